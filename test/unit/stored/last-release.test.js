@@ -10,13 +10,12 @@ import { lastRelease } from "../../harness/last-release.js";
 import { atPostStartup, defaulted, review } from "../../harness/planning.js";
 import { Simulation } from "../../harness/simulation.js";
 
-/** The last release knew no boost of a plain init container. */
 const sizesOf = ({ spec }) =>
-  [spec, ...(spec.initContainers?.filter(({ restartPolicy }) => restartPolicy) ?? []), ...spec.containers]
+  [spec, ...(spec.initContainers ?? []), ...spec.containers]
     .flatMap(({ resources }) => RESOURCES.map((resource) => describeSize(sizeOf(resources, resource))))
     .join();
 
-t.test("pods as the last release admitted them come down", async (t) => {
+t.test("pods as the first release admitted them come down", async (t) => {
   const pods = JSON.parse(readFileSync(new URL("../../fixtures/formats/pods-1.json", import.meta.url), "utf8"));
   t.ok(pods.length > 3);
   for (const { qosClass, pod } of pods) {
@@ -37,8 +36,8 @@ function asStored(given, priority) {
 const last = await lastRelease();
 
 t.test("the last release reads all that is written, and undoes it", { skip: !last && "no git history" }, async (t) => {
-  const { decide } = await import(join(last, "updater/decide.ts"));
-  const { toManagedPod } = await import(join(last, "updater/managed-pod.ts"));
+  const { decide } = await import(join(last, "updater/decide/decide.ts"));
+  const { toManagedPod } = await import(join(last, "updater/observe/managed-pod.ts"));
   const pods = fc
     .sample(anyPod, { seed: 7, numRuns: 500 })
     .map((pod, index) => review(asStored(pod, index % 7 < 3 ? 1 : 0)));
