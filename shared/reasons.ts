@@ -7,10 +7,7 @@ export type ReasonKind = "invalid" | "skipped" | "cut" | "advice" | "progress" |
 
 const reason = (kind: ReasonKind, cause: string, cure = "") => ({ kind, cause, cure });
 
-/**
- * The one catalogue behind warnings, status, events, metric labels and the troubleshooting page.
- * A reason that is newer than the first release also has `storedAs`: the nearest reason that that release can read.
- */
+/** The one catalogue behind warnings, status, events, metric labels and the troubleshooting page. */
 export const REASONS = {
   InvalidSetting: reason(
     "invalid",
@@ -42,30 +39,21 @@ export const REASONS = {
     "A plain init container gets only a CPU boost, from Kubernetes 1.36, and a request only beside a boosted regular container.",
     "Size it in the template, or boost a regular container too.",
   ),
-  NotThrottled: {
-    ...reason(
-      "skipped",
-      "The container has no CPU limit, so only a busy node can slow it.",
-      "A larger request gives it a larger share there: use a factor, or with no request an absolute `cpu` and `post-startup-cpu`.",
-    ),
-    storedAs: "NothingToRaise",
-  },
-  Kueue: {
-    ...reason(
-      "skipped",
-      "Kueue deletes a pod of its own whose containers have changed.",
-      "Remove the settings from this pod, or take it out of the queue.",
-    ),
-    storedAs: "Unsupported",
-  },
-  VirtualNode: {
-    ...reason(
-      "skipped",
-      "The pod runs on Fargate, or may land on a virtual kubelet. Neither resizes a pod.",
-      "Remove the settings from this pod, or keep it on real nodes.",
-    ),
-    storedAs: "Unsupported",
-  },
+  NotThrottled: reason(
+    "skipped",
+    "The container has no CPU limit, so only a busy node can slow it.",
+    "A larger request gives it a larger share there: use a factor, or with no request an absolute `cpu` and `post-startup-cpu`.",
+  ),
+  Kueue: reason(
+    "skipped",
+    "Kueue deletes a pod of its own whose containers have changed.",
+    "Remove the settings from this pod, or take it out of the queue.",
+  ),
+  VirtualNode: reason(
+    "skipped",
+    "The pod runs on Fargate, or may land on a virtual kubelet. Neither resizes a pod.",
+    "Remove the settings from this pod, or keep it on real nodes.",
+  ),
   RestartOnResize: reason(
     "skipped",
     "A container's `resizePolicy` for the resource is `RestartContainer`, so the unboost would restart it.",
@@ -128,78 +116,57 @@ export const REASONS = {
     "No node that the pod may land on is large enough.",
     "Ask for less, or boost only the limit.",
   ),
-  CouldPreempt: {
-    ...reason(
-      "cut",
-      "Another pod could be evicted for a boosted memory request, so only the limit is boosted.",
-      "To reserve the request all the same, set `when-full: wait`.",
-    ),
-    storedAs: "NodeName",
-  },
-  Swap: {
-    ...reason(
-      "cut",
-      "The pod may land on a node with swap, which cannot resize a memory request, so only the limit is boosted.",
-      "Use `memory-limit`, make the pod Guaranteed, or keep it off those nodes.",
-    ),
-    storedAs: "NodeName",
-  },
+  CouldPreempt: reason(
+    "cut",
+    "Another pod could be evicted for a boosted memory request, so only the limit is boosted.",
+    "To reserve the request all the same, set `when-full: wait`.",
+  ),
+  Swap: reason(
+    "cut",
+    "The pod may land on a node with swap, which cannot resize a memory request, so only the limit is boosted.",
+    "Use `memory-limit`, make the pod Guaranteed, or keep it off those nodes.",
+  ),
   NodeName: reason(
     "cut",
     "The pod names its node, and a full node would fail it for good, so its requests stay.",
     "Use node affinity in place of `nodeName`.",
   ),
 
-  MemoryMayPreempt: {
-    ...reason(
-      "advice",
-      "The pod is Guaranteed and can preempt, so a pod of lower priority may be evicted for its boosted memory.",
-      "Make it Burstable, or give it a PriorityClass with `preemptionPolicy: Never`.",
-    ),
-    storedAs: "SizedAtStart",
-  },
+  MemoryMayPreempt: reason(
+    "advice",
+    "The pod is Guaranteed and can preempt, so a pod of lower priority may be evicted for its boosted memory.",
+    "Make it Burstable, or give it a PriorityClass with `preemptionPolicy: Never`.",
+  ),
   SizedAtStart: reason(
     "advice",
     "The program reads a boosted value once, and keeps it after the unboost.",
     "Set `pin: true`, or give it a fixed value that suits the post-startup size.",
   ),
-  CannotPin: {
-    ...reason(
-      "advice",
-      "`pin` sees no heap share in the spec, or a fixed size could keep the JVM from starting.",
-      "Give the program a fixed heap that suits the post-startup limit.",
-    ),
-    storedAs: "SizedAtStart",
-  },
+  CannotPin: reason(
+    "advice",
+    "`pin` sees no heap share in the spec, or a fixed size could keep the JVM from starting.",
+    "Give the program a fixed heap that suits the post-startup limit.",
+  ),
   NoProbe: reason(
     "advice",
     "With no probe and no hold, the boost ends as soon as the container runs.",
     "Add a startup or readiness probe, or set `hold`.",
   ),
-  RaisedByAnother: {
-    ...reason(
-      "advice",
-      "After the boost of one resource, something else raised the other, often a webhook that keeps them in a ratio. The unboost leaves that value alone.",
-      "Boost less or only the limit, or boost both resources so that both come down.",
-    ),
-    storedAs: "SizedAtStart",
-  },
+  RaisedByAnother: reason(
+    "advice",
+    "After the boost of one resource, something else raised the other, often a webhook that keeps them in a ratio. The unboost leaves that value alone.",
+    "Boost less or only the limit, or boost both resources so that both come down.",
+  ),
 
   Starting: reason("progress", "The container is boosted and has not started yet."),
   Holding: reason("progress", "The container has started, and `hold` has not passed."),
-  HeldBack: { ...reason("progress", "The request is not boosted while there is no room for it."), storedAs: "NoRoom" },
-  Partial: {
-    ...reason("progress", "The request has as much of its boost as there is room for."),
-    storedAs: "Starting",
-  },
-  Yielded: {
-    ...reason("progress", "The boosted request was given back, as far as another pod needed."),
-    storedAs: "NoRoom",
-  },
-  WaitingForRoom: {
-    ...reason("progress", "The pod has `when-full: wait`, and no node has room for its boosted request yet."),
-    storedAs: "ResizeDeferred",
-  },
+  HeldBack: reason("progress", "The request is not boosted while there is no room for it."),
+  Partial: reason("progress", "The request has as much of its boost as there is room for."),
+  Yielded: reason("progress", "The boosted request was given back, as far as another pod needed."),
+  WaitingForRoom: reason(
+    "progress",
+    "The pod has `when-full: wait`, and no node has room for its boosted request yet.",
+  ),
   StartupComplete: reason("progress", "The container has started."),
   Reboosted: reason("progress", "The container restarted and is boosted again."),
   ContainerFinished: reason("progress", "The container has ended and will not run again."),
@@ -266,14 +233,11 @@ export const REASONS = {
     "For a minute the API server has refused the resize, failed to store it, or not answered.",
     "Mend the LimitRange, quota, policy, webhook or RBAC rule that it names. The resize is retried within 5 minutes.",
   ),
-  WriteFails: {
-    ...reason(
-      "trouble",
-      "The updater's writes of the pod's status, or of a raise, keep failing or being undone.",
-      "Mend the policy, webhook, controller or RBAC rule that stands in the way. The write is retried within 5 minutes.",
-    ),
-    storedAs: "ResizeRefused",
-  },
+  WriteFails: reason(
+    "trouble",
+    "The updater's writes of the pod's status, or of a raise, keep failing or being undone.",
+    "Mend the policy, webhook, controller or RBAC rule that stands in the way. The write is retried within 5 minutes.",
+  ),
   DamagedPlan: reason(
     "trouble",
     "The pod's plan cannot be read, so its size is left alone.",

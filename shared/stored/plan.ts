@@ -4,7 +4,7 @@ import { FIELDS, RESOURCES, type Resource, resourcesSchema, sameSize, sizeOf } f
 import { MAX_SECONDS } from "../policy/duration.ts";
 import type { Warning } from "../reasons.ts";
 import { readStored } from "./annotation.ts";
-import { nameSchema, oneOf, restoreReason, storeReason } from "./later-releases.ts";
+import { nameSchema, oneOf, restoreReason } from "./later-releases.ts";
 
 const seconds = z.number().min(0).max(MAX_SECONDS);
 
@@ -40,7 +40,7 @@ const containerPlanSchema = z.object({
   sources: z.record(z.string(), z.string()),
 });
 export type ContainerPlan = z.infer<typeof containerPlanSchema> & {
-  /** A plain init container. These are stored apart, since the first release would take a plan of them for damaged. */
+  /** A plain init container. The annotation lists these apart, under `initContainers`. */
   init?: true | undefined;
 };
 
@@ -90,13 +90,9 @@ export type Plan = z.infer<typeof planSchema>;
 
 export const readPlan = (text: string | undefined): Plan | undefined => readStored(planSchema, text);
 
-/** The text of the plan's annotation, which every release can read. */
+/** The text of the plan's annotation. */
 export function writePlan(plan: Plan): string {
-  const warnings = plan.warnings.map(({ reason, message }) => {
-    const { stored, exact } = storeReason(reason);
-    return { reason: stored, exactReason: exact, message };
-  });
   const containers = plan.containers.filter(({ init }) => !init);
   const inits = plan.containers.flatMap(({ init, ...rest }) => (init ? [rest] : []));
-  return JSON.stringify({ ...plan, containers, initContainers: inits.length > 0 ? inits : undefined, warnings });
+  return JSON.stringify({ ...plan, containers, initContainers: inits.length > 0 ? inits : undefined });
 }

@@ -3,7 +3,7 @@ import { BOUNDS } from "../bounds.ts";
 import { resourcesSchema } from "../kube/size.ts";
 import type { Reason } from "../reasons.ts";
 import { readStored } from "./annotation.ts";
-import { nameSchema, oneOf, restoreReason, storeReason } from "./later-releases.ts";
+import { nameSchema, oneOf, restoreReason } from "./later-releases.ts";
 
 const time = z.iso.datetime().optional();
 const count = z
@@ -81,18 +81,6 @@ function restore({ exactReason, exactEndedBy, ...stored }: StoredContainer): Con
   return endedBy ? { ...stored, reason, endedBy } : { ...rest, reason };
 }
 
-function store(status: ContainerStatus): StoredContainer {
-  const reason = storeReason(status.reason);
-  const endedBy = status.endedBy && storeReason(status.endedBy);
-  return {
-    ...status,
-    reason: reason.stored,
-    exactReason: reason.exact,
-    endedBy: endedBy?.stored,
-    exactEndedBy: endedBy?.exact,
-  };
-}
-
 const statusSchema = z.object({
   version: z.literal(1),
   /** When a quota had room again for a sibling that it had refused. Writing this wakes their controller. */
@@ -103,9 +91,8 @@ export type Status = z.infer<typeof statusSchema>;
 
 export const readStatus = (text: string | undefined): Status | undefined => readStored(statusSchema, text);
 
-/** The first release can make no write to a pod whose status has one of these characters as it is. */
+/** A JSON Patch cannot `test` a value that has one of these characters, and each write tests the status. */
 const escapeMarkup = (json: string) => json.replace(/[<>&]/g, (each) => `\\u00${each.charCodeAt(0).toString(16)}`);
 
-/** The text of the status annotation, which every release can read. */
-export const writeStatus = (status: Status): string =>
-  escapeMarkup(JSON.stringify({ ...status, containers: status.containers.map(store) }));
+/** The text of the status annotation. */
+export const writeStatus = (status: Status): string => escapeMarkup(JSON.stringify(status));

@@ -116,7 +116,7 @@ t.test("no text in a status keeps a pod boosted", async (t) => {
   const refused = await app.reaches("NoRoom");
   t.equal(sizeIn(refused), "200m/3");
   t.match(statusIn(refused).message, "must be <= 200m & > 0");
-  t.notMatch(refused.metadata.annotations[STATUS], /[<>&]/, "so that the first release can go on from it");
+  t.notMatch(refused.metadata.annotations[STATUS], /[<>&]/, "so that a patch can test it");
   await app.report({ restartCount: 1, ready: true });
   await app.sized("200m/1");
 

@@ -5,6 +5,7 @@ import fc from "fast-check";
 import t from "tap";
 import { podLevelWithDefaults } from "../../../shared/kube/defaults.ts";
 import { describeSize, RESOURCES, sizeOf } from "../../../shared/kube/size.ts";
+import { writeStatus } from "../../../shared/stored/status.ts";
 import { anyPod } from "../../harness/arbitraries.js";
 import { lastRelease } from "../../harness/last-release.js";
 import { atPostStartup, defaulted, review } from "../../harness/planning.js";
@@ -34,6 +35,14 @@ function asStored(given, priority) {
 }
 
 const last = await lastRelease();
+
+t.test("the last release reads each of its reasons as itself", { skip: !last && "no git history" }, async (t) => {
+  const { REASONS, readStatus } = await import(join(last, "shared/index.ts"));
+  for (const reason of Object.keys(REASONS)) {
+    const status = { version: 1, containers: [{ name: "app", phase: "stuck", reason, instance: 0, endedBy: reason }] };
+    t.strictSame(readStatus(writeStatus(status)), status, reason);
+  }
+});
 
 t.test("the last release reads all that is written, and undoes it", { skip: !last && "no git history" }, async (t) => {
   const { decide } = await import(join(last, "updater/decide/decide.ts"));
