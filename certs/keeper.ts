@@ -1,9 +1,9 @@
 import * as z from "zod";
 import { type Api, path, WEBHOOK_CONFIGURATIONS } from "../shared/runtime/api.ts";
-import { pauseUntil } from "../shared/runtime/pause.ts";
+import { view } from "../shared/runtime/informer.ts";
 import { type Failing, failedAgain } from "../shared/runtime/retry.ts";
 import type { Service } from "../shared/runtime/service.ts";
-import { view } from "../shared/runtime/view.ts";
+import { sleepUntil } from "../shared/runtime/sleep.ts";
 import { messageOf } from "../shared/text.ts";
 import type { Bundle } from "./issue.ts";
 import { trustRecord } from "./record.ts";
@@ -130,11 +130,11 @@ export function keepCertificate(
       try {
         const next = await reconcile();
         failing = undefined;
-        await pauseUntil(next, changed.signal);
+        await sleepUntil(next, changed.signal);
       } catch (error) {
         service.log.warn({ error: messageOf(error) }, "cannot keep the certificate; retrying");
         failing = failedAgain(failing, error);
-        await pauseUntil(failing.retryAt, signal);
+        await sleepUntil(failing.retryAt, signal);
       }
     }
   })();

@@ -5,7 +5,7 @@ import { describeSize, type Field, RESOURCES, type Resource, type Resources, siz
 import { MANAGED_LABEL } from "../shared/names.ts";
 import { REASONS, type Reason } from "../shared/reasons.ts";
 import { connect, pages } from "../shared/runtime/api.ts";
-import { pause } from "../shared/runtime/pause.ts";
+import { sleep } from "../shared/runtime/sleep.ts";
 import { watch } from "../shared/runtime/watch.ts";
 import { boosts } from "../shared/stored/plan.ts";
 import { printable } from "../shared/text.ts";
@@ -141,6 +141,6 @@ export async function status(flags: ScopeFlags & { watch?: boolean }): Promise<n
     query,
     onObject: (key, object) => (object ? pods.set(key, toManagedPod(object as V1Pod)) : pods.delete(key)),
   });
-  for (; !stop.signal.aborted; await pause(500, stop.signal)) if (live.loaded) show([...pods.values()]);
+  for (; !stop.signal.aborted; await sleep(500, stop.signal)) if (live.synced) show([...pods.values()]);
   return 0;
 }

@@ -1,7 +1,7 @@
 import type { Logger } from "pino";
 import { type Api, orMissing, WEBHOOK_CONFIGURATIONS } from "../shared/runtime/api.ts";
-import { pause } from "../shared/runtime/pause.ts";
 import { type Retrying, retrying } from "../shared/runtime/retry.ts";
+import { sleep } from "../shared/runtime/sleep.ts";
 import { InputError } from "../shared/text.ts";
 import { isAllDown } from "./decide/situation.ts";
 import { situationsOf } from "./decide/transitions.ts";
@@ -20,7 +20,7 @@ export async function stopAdmissions(api: Api, name: string, signal: AbortSignal
   };
   const deleted = await retrying(() => orMissing(api.send("DELETE", url, { once: true })), { mayRetry, signal });
   // A try that was not answered may have been the one that deleted it.
-  if (deleted || hasFailed) await pause(ADMISSIONS_SETTLE_MS, signal);
+  if (deleted || hasFailed) await sleep(ADMISSIONS_SETTLE_MS, signal);
 }
 
 const isLowered = (pod: ManagedPod): boolean =>
@@ -43,7 +43,7 @@ export interface Draining {
 
 /** Waits for the drain. Says whether every pod's spec is at its post-startup size. */
 export async function drained({ pods, isQuiet }: Draining, log: Logger, signal: AbortSignal): Promise<boolean> {
-  while (!signal.aborted && !(isQuiet() && [...pods()].every(isSettled))) await pause(100, signal);
+  while (!signal.aborted && !(isQuiet() && [...pods()].every(isSettled))) await sleep(100, signal);
   const left = [...pods()].filter((pod) => !pod.over);
   for (const pod of left) {
     const reasons = pod.status?.containers.map(({ reason }) => reason);

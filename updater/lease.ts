@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
 import type { Logger } from "pino";
 import { type Api, codeOf, leasesPath, orMissing } from "../shared/runtime/api.ts";
-import { pause } from "../shared/runtime/pause.ts";
+import { sleep } from "../shared/runtime/sleep.ts";
 import { messageOf } from "../shared/text.ts";
 
 export interface Lease {
@@ -102,7 +102,7 @@ export async function elect(
     while (!term.signal.aborted) {
       const deadline = setTimeout(() => term.abort(), timeUntil(weLeadUntil));
       // From the last sending, so that a slow answer does not put off the next renewal.
-      await pause(timeUntil(sentAt + RENEW_MS), term.signal);
+      await sleep(timeUntil(sentAt + RENEW_MS), term.signal);
       if (!term.signal.aborted && !(await renew())) term.abort();
       clearTimeout(deadline);
     }
@@ -110,7 +110,7 @@ export async function elect(
 
   while (!stopping.aborted) {
     if (!(await acquire().catch(complain))) {
-      await pause(POLL_MS, stopping);
+      await sleep(POLL_MS, stopping);
       continue;
     }
     log.info({ identity: me }, "leading");

@@ -7,9 +7,9 @@ import { vpaSchema } from "../shared/policy/vpa.ts";
 import type { Access } from "../shared/runtime/access/kubeconfig.ts";
 import { type Api, connect } from "../shared/runtime/api.ts";
 import { collectAfterLoading } from "../shared/runtime/heap.ts";
-import { pause } from "../shared/runtime/pause.ts";
+import { VPAS, view } from "../shared/runtime/informer.ts";
 import { type Service, type ServiceOptions, startService, whenAborted } from "../shared/runtime/service.ts";
-import { VPAS, view } from "../shared/runtime/view.ts";
+import { sleep } from "../shared/runtime/sleep.ts";
 import { watch } from "../shared/runtime/watch.ts";
 import { Controller, type ControllerOptions } from "./act/controller.ts";
 import { startLending } from "./act/lending.ts";
@@ -45,7 +45,7 @@ const VPA_PATIENCE_MS = 10_000;
 function watchVpas(api: Api, service: Service, signal: AbortSignal): ControllerOptions["vpasIn"] {
   const vpas = view(api, service, signal, { ...VPAS, schema: vpaSchema });
   const patience = Date.now() + VPA_PATIENCE_MS;
-  return (namespace) => (vpas.watch.loaded || Date.now() > patience ? vpas.in(namespace) : pause(100));
+  return (namespace) => (vpas.watch.synced || Date.now() > patience ? vpas.in(namespace) : sleep(100));
 }
 
 function start(api: Api, service: Service, metrics: Metrics, flags: UpdaterFlags, signal: AbortSignal) {
@@ -80,7 +80,7 @@ function start(api: Api, service: Service, metrics: Metrics, flags: UpdaterFlags
   });
   if (flags.csa && !drain) adoptCsaPods(api, service, signal, { max, serves, queue: queues.report });
   Object.assign(metrics.state, { pods: managedPods, stuck: () => controller.stuck(), queued: () => queues.waiting });
-  return { queues, pods: managedPods, isQuiet: () => pods.loaded && queues.idle };
+  return { queues, pods: managedPods, isQuiet: () => pods.synced && queues.idle };
 }
 
 /** Returns the exit code. */
@@ -93,7 +93,7 @@ export async function runUpdater(flags: UpdaterFlags): Promise<number> {
 
   if (flags.drain) {
     const patience = new AbortController();
-    void pause(flags.drainTimeout * 1000, stopping).then(() => patience.abort());
+    void sleep(flags.drainTimeout * 1000, stopping).then(() => patience.abort());
     if (webhookConfiguration) await stopAdmissions(api, webhookConfiguration, patience.signal);
     const done = await drained(start(api, service, metrics, flags, new AbortController().signal), log, patience.signal);
     log[done ? "info" : "error"](done ? "drained" : "could not drain every pod");
@@ -108,7 +108,7 @@ export async function runUpdater(flags: UpdaterFlags): Promise<number> {
     await whenAborted(signal);
     metrics.leader.set(0);
     const deadline = Date.now() + flags.shutdownTimeout * 1000;
-    while (!queues.idle && Date.now() < deadline) await pause(20);
+    while (!queues.idle && Date.now() < deadline) await sleep(20);
   }
   collectAfterLoading();
   await (flags.leaderElect ? elect({ api, log, namespace, name: flags.leaseName, stopping }, lead) : lead(stopping));

@@ -3,8 +3,8 @@ import type { Options } from "../shared/boost/plan-pod.ts";
 import { namespaceOf, type Pod } from "../shared/kube/pod.ts";
 import { counts } from "../shared/kube/quota.ts";
 import { PLAN_ANNOTATION } from "../shared/names.ts";
+import type { Views } from "./cache.ts";
 import { type Admit, type Verdict, verdictOf } from "./review.ts";
-import type { Views } from "./views.ts";
 
 const planTextOf = (pod: Pod): string | undefined => pod.metadata?.annotations?.[PLAN_ANNOTATION];
 

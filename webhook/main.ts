@@ -7,13 +7,13 @@ import type { Options } from "../shared/boost/plan-pod.ts";
 import type { Access } from "../shared/runtime/access/kubeconfig.ts";
 import { connect } from "../shared/runtime/api.ts";
 import { collectAfterLoading } from "../shared/runtime/heap.ts";
-import { pause } from "../shared/runtime/pause.ts";
 import { metric, type ServiceOptions, startService, whenAborted } from "../shared/runtime/service.ts";
+import { sleep } from "../shared/runtime/sleep.ts";
 import { InputError, messageOf } from "../shared/text.ts";
 import { admitter } from "./admitter.ts";
+import { startViews, type ViewOptions } from "./cache.ts";
 import { reloader } from "./reload.ts";
 import { createServer } from "./server.ts";
-import { startViews, type ViewOptions } from "./views.ts";
 
 export interface WebhookFlags extends Access, ServiceOptions, ViewOptions {
   port: number;
@@ -70,7 +70,7 @@ export async function runWebhook(flags: WebhookFlags, options: Options): Promise
 
   await whenAborted(stopping);
   log.info({ seconds: flags.shutdownDelay }, "draining");
-  await pause(flags.shutdownDelay * 1000);
-  await Promise.race([new Promise((closed) => app.server.close(closed)), pause(5000)]);
+  await sleep(flags.shutdownDelay * 1000);
+  await Promise.race([new Promise((closed) => app.server.close(closed)), sleep(5000)]);
   log.info("stopped");
 }

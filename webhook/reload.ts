@@ -1,8 +1,8 @@
 import { Gauge } from "prom-client";
 import { BOUNDS } from "../shared/bounds.ts";
 import { fromFile } from "../shared/runtime/files.ts";
-import { pause } from "../shared/runtime/pause.ts";
 import { metric, type Service } from "../shared/runtime/service.ts";
+import { sleep } from "../shared/runtime/sleep.ts";
 import { InputError, messageOf } from "../shared/text.ts";
 
 const INTERVAL_MS = 1000;
@@ -38,7 +38,7 @@ export function reloader({ log, registry, stopping }: Service) {
       complaint = messageOf(error);
     };
     const follow = async () => {
-      for (await pause(INTERVAL_MS, stopping); !stopping.aborted; await pause(INTERVAL_MS, stopping))
+      for (await sleep(INTERVAL_MS, stopping); !stopping.aborted; await sleep(INTERVAL_MS, stopping))
         await load().catch(complain);
     };
     await (optional ? load().catch(complain) : load());

@@ -1,6 +1,6 @@
 import type { V1Job, V1OwnerReference, V1Pod } from "@kubernetes/client-node";
 import { type Api, codeOf, listAll } from "../../shared/runtime/api.ts";
-import { pause } from "../../shared/runtime/pause.ts";
+import { sleep } from "../../shared/runtime/sleep.ts";
 import { InputError, messageOf } from "../../shared/text.ts";
 import { collection } from "../scope.ts";
 import { remark } from "../terminal.ts";
@@ -63,7 +63,7 @@ export async function removeCopies({ api, namespace, id }: Run): Promise<void> {
     for (const { metadata } of left ?? []) {
       if (!metadata?.deletionTimestamp) await api.send("DELETE", `${pods}/${metadata?.name}`).catch(() => undefined);
     }
-    await pause(POLL_MS);
+    await sleep(POLL_MS);
   }
   throw new InputError(
     `a copy is still there; remove it with: kubectl -n ${namespace} delete pods -l ${labelSelector}`,

@@ -1,6 +1,6 @@
 import type { V1Pod } from "@kubernetes/client-node";
 import { codeOf, orMissing } from "../../shared/runtime/api.ts";
-import { pause } from "../../shared/runtime/pause.ts";
+import { sleep } from "../../shared/runtime/sleep.ts";
 import { messageOf } from "../../shared/text.ts";
 import { collection } from "../scope.ts";
 import { createOwner, type Run, removeCopies, removeOwner } from "./clean-up.ts";
@@ -31,7 +31,7 @@ async function timeStart(
     const outcome = outcomeOf(look);
     if (outcome) return outcome;
     progress(`${activityOf(look)}, ${Math.floor(waitedMs(look) / 1000)} s`);
-    await pause(POLL_MS, signal);
+    await sleep(POLL_MS, signal);
   }
   return { problem: "was interrupted" };
 }

@@ -1,7 +1,7 @@
 // The one policy for every call that fails: when to try again, and when to believe a refusal.
 import { messageOf } from "../text.ts";
 import { ApiError, codeOf } from "./api-error.ts";
-import { pauseUntil } from "./pause.ts";
+import { sleepUntil } from "./sleep.ts";
 
 export type Cause = "conflict" | "refused" | "passing";
 
@@ -70,7 +70,7 @@ export async function retrying<T>(call: () => Promise<T>, { mayRetry, signal }: 
     } catch (error) {
       failing = failedAgain(failing, error);
       if (signal?.aborted || !mayRetry(error, failing)) throw error;
-      await pauseUntil(failing.retryAt, signal);
+      await sleepUntil(failing.retryAt, signal);
       if (signal?.aborted) throw error;
     }
   }

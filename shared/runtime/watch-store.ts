@@ -25,7 +25,7 @@ export class WatchStore {
     this.#onObject = onObject;
   }
 
-  get loaded(): boolean {
+  get synced(): boolean {
     return this.#state.name !== "loading";
   }
 

@@ -1,8 +1,8 @@
 import type { Logger } from "pino";
 import { messageOf } from "../text.ts";
 import { type Api, codeOf, pages } from "./api.ts";
-import { pauseUntil } from "./pause.ts";
 import type { Failing } from "./retry.ts";
+import { sleepUntil } from "./sleep.ts";
 import { eventsIn, streamedList } from "./watch-events.ts";
 import { WatchHealth } from "./watch-health.ts";
 import { type OnObject, WatchStore } from "./watch-store.ts";
@@ -21,7 +21,7 @@ export interface WatchOptions {
 
 export interface Watch {
   /** A list has been read to its end. */
-  readonly loaded: boolean;
+  readonly synced: boolean;
   /** Loaded, or optional and tried. */
   readonly ready: boolean;
   /** Known to be current: false from the first failure until a watch is accepted again. */
@@ -106,7 +106,7 @@ export function watch(api: Api, observer: WatchObserver, signal: AbortSignal, op
 
   function goOnWithout(error: unknown): void {
     const forbidden = codeOf(error) === 403;
-    if (!store.loaded || !store.isEmpty)
+    if (!store.synced || !store.isEmpty)
       log[forbidden ? "warn" : "info"]({ error: messageOf(error) }, "not available; going on without it");
     store.clear();
     health.absent(forbidden);
@@ -133,21 +133,21 @@ export function watch(api: Api, observer: WatchObserver, signal: AbortSignal, op
       } catch (error) {
         if (signal.aborted) break;
         const { retryAt, believed } = noteFailure(error);
-        await pauseUntil(believed ? Math.min(retryAt, Date.now() + LONGEST_REFUSED_WAIT_MS) : retryAt, signal);
+        await sleepUntil(believed ? Math.min(retryAt, Date.now() + LONGEST_REFUSED_WAIT_MS) : retryAt, signal);
       }
     }
     observer.watches.delete(name);
   }
 
   const state: Watch = {
-    get loaded() {
-      return store.loaded;
+    get synced() {
+      return store.synced;
     },
     get ready() {
-      return store.loaded || (!!optional && !health.current);
+      return store.synced || (!!optional && !health.current);
     },
     get healthy() {
-      return store.loaded && health.current;
+      return store.synced && health.current;
     },
     get stale() {
       return health.stale;

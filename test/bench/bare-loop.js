@@ -38,5 +38,5 @@ const { state } = follow({ api }, namespace, (pod) => {
     report(pod.metadata);
   }
 });
-await until("the list", () => state.loaded);
+await until("the list", () => state.synced);
 console.log("watching");

@@ -27,7 +27,7 @@ const watches = [
   }),
   confirmResizes(cluster, "default"),
 ];
-await until("the watches", () => watches.every(({ state }) => state.loaded));
+await until("the watches", () => watches.every(({ state }) => state.synced));
 await Promise.all(pods.map((pod, index) => setTimeout(index * GAP_MS).then(pod.turnReady)));
 await until("every status", () => delays.size === COUNT, { seconds: 300 });
 for (const stop of watches) stop();

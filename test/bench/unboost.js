@@ -50,7 +50,7 @@ async function round(start, count, gapMs, args) {
     }),
     confirmResizes(cluster, namespace),
   ];
-  await until("the watches", () => watches.every(({ state }) => state.loaded));
+  await until("the watches", () => watches.every(({ state }) => state.synced));
   const began = performance.now();
   await Promise.all(
     pods.map((pod, index) => setTimeout(index * gapMs).then(() => until("the status write", pod.turnReady))),

@@ -55,7 +55,7 @@ t.test("with no streamed list it is read in pages, and a page that fails is aske
   const faults = [undefined, 429, undefined, 503, "cut"];
   const fault = ({ url, watch }) => (watch ? isStreamedList(url) && 422 : faults.shift());
   const seen = await watchThrough(t, 120, { fault });
-  await until("the list", () => seen.state.loaded);
+  await until("the list", () => seen.state.synced);
   const pages = seen.requests.filter(({ watch }) => !watch);
   t.strictSame([seen.keys.size, seen.failures, pages.length], [120, 0, 6]);
   t.ok(pages[2].at - pages[1].at >= 990, "no sooner than Retry-After");
@@ -82,7 +82,7 @@ t.test("where lists work and watches do not, it backs off and is never healthy",
 t.test("an optional kind blocks no readiness, and is emptied only by a refusal that lasts", async (t) => {
   const seen = await watchThrough(t, 3, { optional: true, fault: () => 503 });
   await until("readiness", () => seen.state.ready);
-  t.strictSame([seen.state.loaded, seen.state.healthy], [false, false]);
+  t.strictSame([seen.state.synced, seen.state.healthy], [false, false]);
   for (const code of [500, 404, 403]) {
     seen.fault = undefined;
     await until("health", () => seen.state.healthy);

@@ -1,7 +1,7 @@
 import type { Logger } from "pino";
 import type { Api } from "../../shared/runtime/api.ts";
-import { pauseUntil } from "../../shared/runtime/pause.ts";
 import { causeOf, type Failing, failedAgain } from "../../shared/runtime/retry.ts";
+import { sleepUntil } from "../../shared/runtime/sleep.ts";
 import type { PodEvent } from "../decide/event.ts";
 import type { Report } from "../decide/report.ts";
 import type { ManagedPod } from "../observe/managed-pod.ts";
@@ -31,7 +31,7 @@ export function announcer({ api, log, metrics, queues, signal, events }: Announc
       const failing = failedAgain(before, error);
       metrics.retries.inc({ write: "event", cause: causeOf(error) });
       if (failing.believed || Date.now() > failing.since + EVENT_PATIENCE_MS || signal.aborted) drop(failing.message);
-      else void pauseUntil(failing.retryAt, signal).then(() => enqueue(namespace, write, failing));
+      else void sleepUntil(failing.retryAt, signal).then(() => enqueue(namespace, write, failing));
     };
     if (queues.event.waitingIn(namespace) >= MOST_WAITING_EVENTS) drop("too many events wait in its namespace");
     else queues.event.add(namespace, () => write().catch(retry));

@@ -2,7 +2,7 @@ import type { V1Pod } from "@kubernetes/client-node";
 import { MANAGED_LABEL } from "../../shared/names.ts";
 import type { Vpa } from "../../shared/policy/vpa.ts";
 import type { Reason } from "../../shared/reasons.ts";
-import { LONGEST_TIMER_MS } from "../../shared/runtime/pause.ts";
+import { LONGEST_TIMER_MS } from "../../shared/runtime/sleep.ts";
 import { messageOf } from "../../shared/text.ts";
 import { look, type ResizeStep, type Step } from "../decide/decide.ts";
 import type { Report } from "../decide/report.ts";

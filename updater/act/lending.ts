@@ -1,8 +1,8 @@
 // Rules on loans, node by node and quota by quota, and has the controller carry each ruling out.
 import type { Version } from "../../shared/kube/version.ts";
 import type { Api } from "../../shared/runtime/api.ts";
-import { pause } from "../../shared/runtime/pause.ts";
 import type { Service } from "../../shared/runtime/service.ts";
+import { sleep } from "../../shared/runtime/sleep.ts";
 import type { Loan } from "../decide/loan-of-pod.ts";
 import type { ManagedPod } from "../observe/managed-pod.ts";
 import { Borrowers } from "./borrowers.ts";
@@ -49,7 +49,7 @@ export function startLending(
       quotas.review(pod.namespace);
     },
     kubeletOf: (node) =>
-      surroundings.isLoaded() || Date.now() > patience ? surroundings.node(node)?.kubelet : pause(100),
+      surroundings.isLoaded() || Date.now() > patience ? surroundings.node(node)?.kubelet : sleep(100),
     hasQuota: (namespace) => surroundings.quotasIn(namespace).some(({ allowances }) => allowances.length > 0),
   };
 }

@@ -2,8 +2,8 @@
 import type { CoreV1Event, V1Pod } from "@kubernetes/client-node";
 import { type Quota, quotaSchema } from "../../shared/kube/quota.ts";
 import type { Api } from "../../shared/runtime/api.ts";
+import { view } from "../../shared/runtime/informer.ts";
 import type { Service } from "../../shared/runtime/service.ts";
-import { view } from "../../shared/runtime/view.ts";
 import { watch } from "../../shared/runtime/watch.ts";
 import { type LendingNode, lendingNodeSchema, toWaitingPod, type WaitingPod } from "../observe/neighbours.ts";
 import { type RefusedPod, toRefusedPod } from "../observe/refused-pod.ts";
@@ -74,7 +74,7 @@ export function watchSurroundings(api: Api, service: Service, signal: AbortSigna
   });
 
   return {
-    isLoaded: () => nodes.watch.loaded && quotas.watch.loaded && unscheduled.loaded,
+    isLoaded: () => nodes.watch.synced && quotas.watch.synced && unscheduled.synced,
     seesWaitingPods: () => unscheduled.healthy,
     node: (name) => nodes.in("").get(name),
     quotasIn: (namespace) => [...quotas.in(namespace).values()],

@@ -1,5 +1,5 @@
-import { pause, pauseUntil } from "../../shared/runtime/pause.ts";
 import { type Failing, failedAgain } from "../../shared/runtime/retry.ts";
+import { sleep, sleepUntil } from "../../shared/runtime/sleep.ts";
 
 /** Changes that come in a burst share a turn. */
 const REST_MS = 50;
@@ -43,12 +43,12 @@ export class Turns {
       try {
         await this.#work(key);
         failing = undefined;
-        await pause(REST_MS);
+        await sleep(REST_MS);
       } catch (error) {
         if (!this.#signal.aborted) this.#onError(key, error);
         this.#again.set(key, true);
         failing = failedAgain(failing, error);
-        await pauseUntil(failing.retryAt, this.#signal);
+        await sleepUntil(failing.retryAt, this.#signal);
       }
     }
     this.#again.delete(key);

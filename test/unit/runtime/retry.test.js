@@ -1,7 +1,7 @@
 import t from "tap";
 import { ApiError } from "../../../shared/runtime/api.ts";
-import { pause } from "../../../shared/runtime/pause.ts";
 import { causeOf, failedAgain, retrying } from "../../../shared/runtime/retry.ts";
+import { sleep } from "../../../shared/runtime/sleep.ts";
 
 const answer = (code, retryAfterMs) => new ApiError(code, "no", retryAfterMs);
 
@@ -60,10 +60,10 @@ t.test("retrying ends with a success, or with the error that is not to be retrie
   await t.rejects(retrying(callsOf([answer(500)]), { mayRetry, signal: AbortSignal.abort() }), { code: 500 });
 });
 
-t.test("a pause of 30 days outlasts a short one", async (t) => {
+t.test("a sleep of 30 days outlasts a short one", async (t) => {
   const stop = new AbortController();
-  const long = pause(30 * 86_400_000, stop.signal).then(() => "long");
-  t.equal(await Promise.race([long, pause(20).then(() => "short")]), "short");
+  const long = sleep(30 * 86_400_000, stop.signal).then(() => "long");
+  t.equal(await Promise.race([long, sleep(20).then(() => "short")]), "short");
   stop.abort();
   await long;
 });

@@ -8,10 +8,10 @@ import type { Selector } from "../shared/kube/selector.ts";
 import { vpaSchema } from "../shared/policy/vpa.ts";
 import type { Api } from "../shared/runtime/api.ts";
 import { discover, type Server } from "../shared/runtime/discovery.ts";
-import { pause } from "../shared/runtime/pause.ts";
+import { VPAS, view } from "../shared/runtime/informer.ts";
 import { retrying } from "../shared/runtime/retry.ts";
 import type { Service } from "../shared/runtime/service.ts";
-import { VPAS, view } from "../shared/runtime/view.ts";
+import { sleep } from "../shared/runtime/sleep.ts";
 import { messageOf } from "../shared/text.ts";
 import { Ledger } from "./ledger.ts";
 
@@ -40,7 +40,7 @@ async function followVersion(api: Api, { log }: Service, signal: AbortSignal, on
   };
   while (!signal.aborted) {
     await retrying(() => discover(api, signal), { mayRetry, signal }).then(onServer, () => undefined);
-    await pause(REDISCOVER_MS, signal);
+    await sleep(REDISCOVER_MS, signal);
   }
 }
 
