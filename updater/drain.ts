@@ -3,9 +3,9 @@ import { type Api, orMissing, WEBHOOK_CONFIGURATIONS } from "../shared/runtime/a
 import { type Retrying, retrying } from "../shared/runtime/retry.ts";
 import { sleep } from "../shared/runtime/sleep.ts";
 import { InputError } from "../shared/text.ts";
-import { isAllDown } from "./decide/situation.ts";
-import { situationsOf } from "./decide/transitions.ts";
-import type { ManagedPod } from "./observe/managed-pod.ts";
+import { isAllDown } from "./pod/decide/situation.ts";
+import { situationsOf } from "./pod/decide/transitions.ts";
+import type { ManagedPod } from "./pod/observe/managed-pod.ts";
 
 /** Longer than the webhook's timeout, so that a pod that was being admitted has arrived. */
 const ADMISSIONS_SETTLE_MS = 5000;

@@ -18,8 +18,8 @@ import { Queues } from "./act/queues.ts";
 import { UNFINISHED } from "./act/surroundings.ts";
 import { adoptCsaPods } from "./adopt.ts";
 import { drained, stopAdmissions } from "./drain.ts";
-import { elect } from "./lease.ts";
-import type { Facts } from "./observe/facts.ts";
+import { elect } from "./leader-election.ts";
+import type { Facts } from "./pod/observe/facts.ts";
 
 export interface UpdaterFlags extends Access, ServiceOptions, Pick<Facts, "onForeignResize" | "drain"> {
   max: Caps;

@@ -18,7 +18,7 @@ import {
   WEBHOOK_CONFIGURATIONS,
 } from "../../shared/runtime/api.ts";
 import { discover } from "../../shared/runtime/discovery.ts";
-import type { Lease } from "../../updater/lease.ts";
+import type { Lease } from "../../updater/leader-election.ts";
 import { collection } from "../scope.ts";
 import { type Finding, fail, ok, orOk, warn } from "./finding.ts";
 

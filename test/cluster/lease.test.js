@@ -2,7 +2,7 @@
 import t from "tap";
 import { leasesPath } from "../../shared/runtime/api.ts";
 import { whenAborted } from "../../shared/runtime/service.ts";
-import { elect } from "../../updater/lease.ts";
+import { elect } from "../../updater/leader-election.ts";
 import { startCluster } from "../harness/cluster.js";
 import { until } from "../harness/run.js";
 import { startSlowProxy } from "../harness/slow-proxy.js";

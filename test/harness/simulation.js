@@ -3,8 +3,8 @@ import assert from "node:assert/strict";
 import jsonPatch from "fast-json-patch";
 import { RESOURCES, sizeOf } from "../../shared/kube/size.ts";
 import { writeStatus } from "../../shared/stored/status.ts";
-import { decide } from "../../updater/decide/decide.ts";
-import { toManagedPod } from "../../updater/observe/managed-pod.ts";
+import { decide } from "../../updater/pod/decide/decide.ts";
+import { toManagedPod } from "../../updater/pod/observe/managed-pod.ts";
 import { resources } from "./workloads.js";
 
 /** The ruling of a node that has room for everything. */

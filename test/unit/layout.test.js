@@ -10,9 +10,9 @@ const PURE = [
   "shared/policy",
   "shared/stored",
   "shared/boost",
-  "updater/observe",
-  "updater/decide",
-  "updater/lend",
+  "updater/pod/observe",
+  "updater/pod/decide",
+  "updater/capacity/plan",
 ];
 const ORDER = [...PURE, "shared/runtime", "certs", "webhook", "updater/act", "updater", "cli"];
 

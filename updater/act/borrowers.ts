@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
-import type { Loan } from "../decide/loan-of-pod.ts";
-import type { Borrower } from "../lend/share.ts";
-import type { ManagedPod } from "../observe/managed-pod.ts";
+import type { Borrower } from "../capacity/plan/share.ts";
+import type { Loan } from "../pod/decide/loan-of-pod.ts";
+import type { ManagedPod } from "../pod/observe/managed-pod.ts";
 
 /** Borrowers by one of their pods' properties. */
 class Index {

@@ -1,10 +1,10 @@
 import { ApiError } from "../../shared/runtime/api.ts";
 import { type Failing, failedAgain } from "../../shared/runtime/retry.ts";
-import { STUCK_AFTER_MS } from "../decide/phase.ts";
-import type { Report } from "../decide/report.ts";
-import type { Resize } from "../decide/resize.ts";
-import { earliest } from "../decide/situation.ts";
-import type { Refusal } from "../observe/facts.ts";
+import { STUCK_AFTER_MS } from "../pod/decide/phase.ts";
+import type { Report } from "../pod/decide/report.ts";
+import type { Resize } from "../pod/decide/resize.ts";
+import { earliest } from "../pod/decide/situation.ts";
+import type { Refusal } from "../pod/observe/facts.ts";
 
 export type Write = { kind: "resize"; resize: Resize } | Report;
 

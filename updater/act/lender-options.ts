@@ -1,7 +1,7 @@
 import type { Api } from "../../shared/runtime/api.ts";
 import type { Service } from "../../shared/runtime/service.ts";
-import type { Ruling } from "../observe/facts.ts";
-import type { ManagedPod } from "../observe/managed-pod.ts";
+import type { Ruling } from "../pod/observe/facts.ts";
+import type { ManagedPod } from "../pod/observe/managed-pod.ts";
 import type { Borrowers } from "./borrowers.ts";
 import type { Metrics } from "./metrics.ts";
 import type { Surroundings } from "./surroundings.ts";

@@ -2,8 +2,8 @@ import { Counter, Gauge, Histogram, type Registry } from "prom-client";
 import { FIELDS, RESOURCES } from "../../shared/kube/size.ts";
 import type { Reason } from "../../shared/reasons.ts";
 import { metric } from "../../shared/runtime/service.ts";
-import { extraOf } from "../observe/extra.ts";
-import type { ManagedPod } from "../observe/managed-pod.ts";
+import { extraOf } from "../pod/observe/extra.ts";
+import type { ManagedPod } from "../pod/observe/managed-pod.ts";
 
 const SHORTAGES = ["HeldBack", "Partial", "Yielded"];
 

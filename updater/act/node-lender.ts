@@ -1,8 +1,8 @@
 import { min } from "../../shared/kube/quantity.ts";
 import { smaller } from "../../shared/kube/size.ts";
 import { messageOf } from "../../shared/text.ts";
-import { earliest } from "../decide/situation.ts";
-import { Attempts } from "../lend/attempts.ts";
+import { Attempts } from "../capacity/plan/attempts.ts";
+import type { BoundPod, LendingNode, WaitingPod } from "../capacity/plan/neighbours.ts";
 import {
   freeNow,
   freeWithoutLoans,
@@ -14,10 +14,10 @@ import {
   planYield,
   requestsAfter,
   type Yield,
-} from "../lend/node.ts";
-import type { Borrower } from "../lend/share.ts";
-import type { BoundPod, LendingNode, WaitingPod } from "../observe/neighbours.ts";
-import { type Amounts, fits } from "../observe/requests.ts";
+} from "../capacity/plan/node.ts";
+import { type Amounts, fits } from "../capacity/plan/requests.ts";
+import type { Borrower } from "../capacity/plan/share.ts";
+import { earliest } from "../pod/decide/situation.ts";
 import type { LenderOptions } from "./lender-options.ts";
 import { NodeReader, type Reading } from "./node-reader.ts";
 import type { QuotaLender } from "./quota-lender.ts";

@@ -1,9 +1,9 @@
 import type { V1Pod } from "@kubernetes/client-node";
 import { pages } from "../../shared/runtime/api.ts";
 import { type Watch, watch } from "../../shared/runtime/watch.ts";
-import { mayLandOn } from "../lend/node.ts";
-import { type BoundPod, type LendingNode, toBoundPod, type WaitingPod } from "../observe/neighbours.ts";
-import { fits } from "../observe/requests.ts";
+import { type BoundPod, type LendingNode, toBoundPod, type WaitingPod } from "../capacity/plan/neighbours.ts";
+import { mayLandOn } from "../capacity/plan/node.ts";
+import { fits } from "../capacity/plan/requests.ts";
 import { FairQueue } from "./fair-queue.ts";
 import type { LenderOptions } from "./lender-options.ts";
 import { UNFINISHED } from "./surroundings.ts";

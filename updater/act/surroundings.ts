@@ -5,8 +5,8 @@ import type { Api } from "../../shared/runtime/api.ts";
 import { view } from "../../shared/runtime/informer.ts";
 import type { Service } from "../../shared/runtime/service.ts";
 import { watch } from "../../shared/runtime/watch.ts";
-import { type LendingNode, lendingNodeSchema, toWaitingPod, type WaitingPod } from "../observe/neighbours.ts";
-import { type RefusedPod, toRefusedPod } from "../observe/refused-pod.ts";
+import { type LendingNode, lendingNodeSchema, toWaitingPod, type WaitingPod } from "../capacity/plan/neighbours.ts";
+import { type RefusedPod, toRefusedPod } from "../capacity/plan/refused-pod.ts";
 
 export const UNFINISHED = "status.phase!=Succeeded,status.phase!=Failed";
 

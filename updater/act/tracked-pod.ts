@@ -1,10 +1,10 @@
 // What the updater keeps beside each pod. Losing any of it costs at most a retry.
 import type { Reason } from "../../shared/reasons.ts";
 import type { Status } from "../../shared/stored/status.ts";
-import { STUCK_AFTER_MS } from "../decide/phase.ts";
-import type { Report } from "../decide/report.ts";
-import type { Ruling } from "../observe/facts.ts";
-import type { ManagedPod } from "../observe/managed-pod.ts";
+import { STUCK_AFTER_MS } from "../pod/decide/phase.ts";
+import type { Report } from "../pod/decide/report.ts";
+import type { Ruling } from "../pod/observe/facts.ts";
+import type { ManagedPod } from "../pod/observe/managed-pod.ts";
 import type { Failures } from "./failures.ts";
 import type { FairQueue } from "./fair-queue.ts";
 

@@ -1,5 +1,5 @@
-import type { NodeState } from "../lend/node.ts";
-import { type Amounts, most } from "../observe/requests.ts";
+import type { NodeState } from "../capacity/plan/node.ts";
+import { type Amounts, most } from "../capacity/plan/requests.ts";
 
 /** How long a node's turn waits for its writes. */
 const PATIENCE_MS = 1000;

@@ -5,10 +5,10 @@ import { CSA_STATUS_ANNOTATION, FIELD_MANAGER, MANAGED_LABEL, STATUS_ANNOTATION 
 import { type Api, ApiError, codeOf, path } from "../../shared/runtime/api.ts";
 import { writeStatus } from "../../shared/stored/status.ts";
 import { messageOf } from "../../shared/text.ts";
-import type { PodEvent } from "../decide/event.ts";
-import type { Report } from "../decide/report.ts";
-import type { Resize } from "../decide/resize.ts";
-import type { ManagedPod } from "../observe/managed-pod.ts";
+import type { PodEvent } from "../pod/decide/event.ts";
+import type { Report } from "../pod/decide/report.ts";
+import type { Resize } from "../pod/decide/resize.ts";
+import type { ManagedPod } from "../pod/observe/managed-pod.ts";
 
 const pointer = (map: "labels" | "annotations", key: string) => `/metadata/${map}/${key.replaceAll("/", "~1")}`;
 const test = (path: string, value: unknown) => ({ op: "test", path, value });

@@ -1,5 +1,5 @@
-import { look } from "../../../updater/decide/decide.ts";
-import { toManagedPod } from "../../../updater/observe/managed-pod.ts";
+import { look } from "../../../updater/pod/decide/decide.ts";
+import { toManagedPod } from "../../../updater/pod/observe/managed-pod.ts";
 import { reasons, resizes, start, summary, test } from "../../harness/histories.js";
 import { container, sizeIn, statusIn } from "../../harness/workloads.js";
 

@@ -2,11 +2,11 @@ import assert from "node:assert/strict";
 import fc from "fast-check";
 import t from "tap";
 import { quotaSchema } from "../../../shared/index.ts";
-import { Attempts } from "../../../updater/lend/attempts.ts";
-import { planGrants, planYield } from "../../../updater/lend/node.ts";
-import { planQuotaYield, quotaGrants } from "../../../updater/lend/quota.ts";
-import { toBoundPod } from "../../../updater/observe/neighbours.ts";
-import { toRefusedPod } from "../../../updater/observe/refused-pod.ts";
+import { Attempts } from "../../../updater/capacity/plan/attempts.ts";
+import { toBoundPod } from "../../../updater/capacity/plan/neighbours.ts";
+import { planGrants, planYield } from "../../../updater/capacity/plan/node.ts";
+import { planQuotaYield, quotaGrants } from "../../../updater/capacity/plan/quota.ts";
+import { toRefusedPod } from "../../../updater/capacity/plan/refused-pod.ts";
 import { container } from "../../harness/workloads.js";
 
 const both = (amount) => ({ requests: BigInt(amount), limits: BigInt(amount) });

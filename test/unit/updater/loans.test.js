@@ -1,5 +1,5 @@
-import { look } from "../../../updater/decide/decide.ts";
-import { toManagedPod } from "../../../updater/observe/managed-pod.ts";
+import { look } from "../../../updater/pod/decide/decide.ts";
+import { toManagedPod } from "../../../updater/pod/observe/managed-pod.ts";
 import { reasons, resizes, start, summary, test, unboosted } from "../../harness/histories.js";
 import { ROOMY } from "../../harness/simulation.js";
 import { container, resources, show, sizeIn, statusIn } from "../../harness/workloads.js";

@@ -1,0 +1,75 @@
+// What a namespace's quotas can lend, and when their loans must go back.
+import { max, min } from "../../../shared/kube/quantity.ts";
+import { type Allowance, countsScopes, type Quota } from "../../../shared/kube/quota.ts";
+import { type Field, mapSize, type Size } from "../../../shared/kube/size.ts";
+import type { RefusedPod } from "./refused-pod.ts";
+import { type Borrower, evenLevel, lessATenth, shareAt, sum } from "./share.ts";
+
+export interface QuotaState {
+  quotas: readonly Quota[];
+  /** Those of the namespace, on a node or not. */
+  borrowers: readonly Borrower[];
+  /** The last pod that was not created there, while its controller may still be trying. */
+  refused: RefusedPod | undefined;
+}
+
+export const cpuAllowances = ({ allowances }: Quota): Allowance[] =>
+  allowances.filter(({ resource }) => resource === "cpu");
+
+const countedBy = (quota: Quota, { borrowers }: QuotaState) =>
+  borrowers.filter(({ pod, loan }) => !loan.insists && countsScopes(quota, pod.scopes));
+
+/** What the refused pod needs of a quota. Where the event does not say, it is taken to be a sibling of a borrower. */
+function neededOf(quota: Quota, field: Field, state: QuotaState): bigint {
+  if (!state.refused) return 0n;
+  const { exceeded } = state.refused;
+  if (exceeded) return exceeded.quota === quota.name ? exceeded.cpu[field] : 0n;
+  return countedBy(quota, state).reduce((largest, { loan }) => max(largest, loan.floor[field]), 0n);
+}
+
+/** Shares out each quota once. Gives the most CPU that they then let one borrower have borrowed. */
+export function quotaGrants(state: QuotaState): (borrower: Borrower) => Size {
+  const claimOf = ({ loan }: Borrower, field: Field) => ({ least: loan.has[field], most: loan.whole[field] });
+  const levels = state.quotas.flatMap((quota) =>
+    cpuAllowances(quota).map(({ field, hard, used }) => {
+      const claims = countedBy(quota, state)
+        .filter(({ loan }) => loan.shares)
+        .map((each) => claimOf(each, field));
+      const free = hard - used - neededOf(quota, field, state) + sum(claims.map(({ least }) => least));
+      return { quota, field, level: evenLevel(lessATenth(free), claims) };
+    }),
+  );
+  return (borrower) => {
+    const { pod, loan } = borrower;
+    const binding = loan.insists ? [] : levels.filter(({ quota }) => countsScopes(quota, pod.scopes));
+    return mapSize((field) =>
+      binding
+        .filter((each) => each.field === field)
+        .reduce((most, { level }) => min(most, shareAt(level, claimOf(borrower, field))), loan.whole[field]),
+    );
+  };
+}
+
+/** The allowances that have too little left for the refused pod. */
+export const exhausted = (state: QuotaState): { quota: Quota; allowance: Allowance }[] =>
+  state.quotas.flatMap((quota) =>
+    cpuAllowances(quota)
+      .filter(({ field, hard, used }) => neededOf(quota, field, state) > max(hard - used, 0n))
+      .map((allowance) => ({ quota, allowance })),
+  );
+
+/**
+ * What each borrower keeps, if the refused pod would fit without the loans. Nothing tells how many more pods are
+ * behind it, and their controller waits longer after each refusal. So what the quota counts goes back whole.
+ */
+export function planQuotaYield(state: QuotaState): Map<Borrower, Size> {
+  const keeps = new Map<Borrower, Size>();
+  for (const { quota, allowance } of exhausted(state)) {
+    const { field, hard, used } = allowance;
+    const holders = countedBy(quota, state).filter(({ loan }) => loan.has[field] > 0n);
+    const withoutLoans = hard - used + sum(holders.map(({ loan }) => loan.has[field]));
+    if (withoutLoans < neededOf(quota, field, state)) return new Map();
+    for (const each of holders) keeps.set(each, { ...(keeps.get(each) ?? each.loan.whole), [field]: 0n });
+  }
+  return keeps;
+}

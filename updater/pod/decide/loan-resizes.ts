@@ -1,0 +1,109 @@
+// The resizes that carry out a ruling on a loan. Every container of a pod gets the same share of its own boost.
+import { min } from "../../../shared/kube/quantity.ts";
+import { type Field, larger, mapSize, RESOURCES, type Size, smaller } from "../../../shared/kube/size.ts";
+import type { Ruling } from "../observe/facts.ts";
+import type { ManagedPod } from "../observe/managed-pod.ts";
+import type { Sizes } from "../observe/sizes.ts";
+import { isLoan } from "./loan.ts";
+import { asksForRoom, type Loan, loanOf } from "./loan-of-pod.ts";
+import { type Resize, resizeTo, type Target } from "./resize.ts";
+import type { Situation } from "./situation.ts";
+import { wanted } from "./wanted.ts";
+
+/** How much of the way from the floor to the startup size each value goes: `part` of `whole`. */
+type Share = Record<Field, { part: bigint; whole: bigint }>;
+
+const ALL = { part: 1n, whole: 1n };
+
+/**
+ * The ways to have this much of a loan, best first. The limit stays as high as it may. If that is refused, as by a
+ * LimitRange's ratio, it moves in step with the request: every size on that line is as valid as its two ends.
+ */
+function sharesOf(pod: ManagedPod, loan: Loan, cpu: Size): Share[] {
+  const shareOf = (field: Field) =>
+    loan.whole[field] > 0n ? { part: min(cpu[field], loan.whole[field]), whole: loan.whole[field] } : ALL;
+  const [requests, limits] = [shareOf("requests"), shareOf("limits")];
+  const lesser = requests.part * limits.whole <= limits.part * requests.whole ? requests : limits;
+  const inStep = { requests: lesser, limits: lesser };
+  return pod.guaranteed ? [inStep] : [{ requests: lesser, limits }, inStep];
+}
+
+const sizeAt = (floor: Size, top: Size, share: Share): Size =>
+  mapSize((field) => floor[field] + ((top[field] - floor[field]) * share[field].part) / share[field].whole);
+
+/** After the first, a raise must bring a quarter of the boost or the rest of it. That bounds the writes of a start. */
+function isWorthRaising({ spec, floor, up }: Sizes, { requests }: Size): boolean {
+  const isFirstOrLast = spec.requests <= floor.requests || requests === up.requests;
+  return isFirstOrLast || (requests - spec.requests) * 4n >= up.requests - floor.requests;
+}
+
+type Top = (sizes: Sizes) => Size;
+
+const whole: Top = ({ up }) => up;
+const asAdmitted: Top = ({ upAsAdmitted }) => upAsAdmitted;
+
+/** A higher limit takes no room on a node, and so needs no ruling. */
+const limitAlone =
+  (top: Top): Target =>
+  ({ pod, sizes, boost }, resource) => {
+    const { spec } = sizes[resource];
+    // A request that is merely short has had its limit raised as far as it could be.
+    const isDue = boost.toRaise || sizes[resource].foreign;
+    return isDue && !pod.guaranteed ? { ...top(sizes[resource]), requests: spec.requests } : undefined;
+  };
+
+const granted =
+  (top: Top, share: Share, memory: boolean): Target =>
+  (situation, resource) => {
+    const sizes = situation.sizes[resource];
+    if (!asksForRoom(situation, resource)) return top(sizes);
+    if (resource === "memory") return memory ? top(sizes) : limitAlone(top)(situation, resource);
+    const size = larger(sizes.spec, sizeAt(smaller(sizes.floor, top(sizes)), top(sizes), share));
+    return situation.boost.toRaise || isWorthRaising(sizes, size) ? size : undefined;
+  };
+
+/** A re-boost waits for its ruling, so that one write raises both the request and the limit. */
+export function awaitsRuling(situation: Situation): boolean {
+  const { facts, boost } = situation;
+  return !facts.ruling && !!boost.toRaise && RESOURCES.some((resource) => asksForRoom(situation, resource));
+}
+
+function raiseTargets(pod: ManagedPod, loan: Loan | undefined, ruling: Ruling | undefined): Target[] {
+  const tops = [whole, asAdmitted];
+  if (!loan?.asks)
+    return tops.map(
+      (top) =>
+        ({ sizes }, resource) =>
+          top(sizes[resource]),
+    );
+  if (!ruling) return [];
+  const withoutRequest = tops.map(limitAlone);
+  if (ruling.kind !== "lend") return withoutRequest;
+  const shares = sharesOf(pod, loan, ruling.cpu);
+  return [...tops.flatMap((top) => shares.map((share) => granted(top, share, ruling.memory))), ...withoutRequest];
+}
+
+/** A LimitRange or a quota may refuse a raise, so each is smaller than the one before. */
+export function raises(pod: ManagedPod, situations: readonly Situation[], ruling: Ruling | undefined): Resize[] {
+  if (!situations.some((each) => RESOURCES.some((resource) => wanted(each, resource) === "up"))) return [];
+  return raiseTargets(pod, loanOf(pod, situations), ruling).flatMap((target) =>
+    resizeTo(situations, "up", (situation, resource) =>
+      wanted(situation, resource) === "up" ? target(situation, resource) : undefined,
+    ),
+  );
+}
+
+export function yields(pod: ManagedPod, situations: readonly Situation[], ruling: Ruling | undefined): Resize[] {
+  const loan = ruling?.kind === "yield" && loanOf(pod, situations);
+  if (!loan || loan.insists) return [];
+  // With the request back, a limit that has stayed is not to follow it.
+  if (loan.has.requests <= ruling.cpu.requests && loan.has.limits <= ruling.cpu.limits) return [];
+  return sharesOf(pod, loan, ruling.cpu).flatMap((share) =>
+    resizeTo(situations, "yield", (situation, resource) => {
+      const { spec, floor, up } = situation.sizes[resource];
+      // A re-boost that status does not show yet would be raised again at once.
+      const isDue = resource === "cpu" && isLoan(situation, resource) && !situation.boost.toRaise;
+      return isDue ? smaller(spec, sizeAt(floor, up, share)) : undefined;
+    }),
+  );
+}

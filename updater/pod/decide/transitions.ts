@@ -1,0 +1,171 @@
+// Which state is each container in? Status holds the last one that was written, and the transitions lead on from there.
+import { RESOURCES } from "../../../shared/kube/size.ts";
+import { isPodLevel } from "../observe/container.ts";
+import type { Facts } from "../observe/facts.ts";
+import { isConfirmed, lacksRoomOnNode, refusesMemoryLimit } from "../observe/kubelet.ts";
+import type { ManagedPod } from "../observe/managed-pod.ts";
+import { mayBeBrokenByRaise } from "../observe/restarts.ts";
+import { isDown } from "../observe/sizes.ts";
+import { untilMetAt } from "../observe/until.ts";
+import { carried, isOpen, isOver, type Run, readBoost, runOf, startOf } from "./boost.ts";
+import { ENDINGS } from "./endings.ts";
+import { nodeHasNoRoom, requestWasGivenBack, requestWasRaisedAgain, restored, yielded } from "./loan-transitions.ts";
+import {
+  hasRestarted,
+  oomKilledWhileStarting,
+  raisedWithoutStatus,
+  restartedAfterItWasDue,
+  restartedAfterLowering,
+  restartedAfterTheEnd,
+  restartedDuringHold,
+} from "./restarts.ts";
+import {
+  hasPassed,
+  heldUntil,
+  isAllDown,
+  restoresResize,
+  type Situation,
+  type Transition,
+  withBoost,
+} from "./situation.ts";
+
+/** The time of a pod's init containers counts as part of its first start. */
+function runOfInit({ boost, container }: Situation): Run | undefined {
+  const { initRun, runningSince = Number.POSITIVE_INFINITY } = container;
+  return boost.instance === 0 && !boost.cause && initRun && initRun.at <= runningSince ? initRun : undefined;
+}
+
+function ownRun({ boost, container: { exit, runningSince, state } }: Situation): Run | undefined {
+  const crashedRanAt = exit && exit.instance >= boost.instance ? exit.ranAt : undefined;
+  // `spec.resources` is down with any one of its containers, though others may run.
+  const at = crashedRanAt ?? (state === "down" ? undefined : runningSince);
+  return at === undefined ? undefined : { at, crashed: crashedRanAt !== undefined };
+}
+
+const ran: Transition = (situation) => {
+  const { boost } = situation;
+  const run = isOpen(boost) && !runOf(boost) && (runOfInit(situation) ?? ownRun(situation));
+  if (!run) return undefined;
+  return boost.state === "Holding" ? { ...boost, run } : { ...boost, state: "Starting", run };
+};
+
+/** A container that starts only after its boost has ended still has a start, and its memory waits for that. */
+const metUntil: Transition = (situation) => {
+  const { pod, container, boost, now } = situation;
+  if (boost.state === "Restarting" || startOf(boost)) return undefined;
+  const at = untilMetAt(pod, container, now);
+  if (at === undefined) return undefined;
+  const { runningSince, restartCount: instance } = container;
+  const since = (instance === 0 && runOfInit(situation)?.at) || runningSince;
+  const start = { at, seconds: since && Math.max(0, Math.round((at - since) / 100) / 10) };
+  return isOver(boost)
+    ? { ...boost, instance, start }
+    : { ...boost, state: "Holding", instance, run: runOf(boost), start };
+};
+
+const raiseKeepsItFromStarting: Transition = ({ boost, container, facts }) =>
+  isOpen(boost) && boost.cause && boost.gaveBack !== "StartError" && mayBeBrokenByRaise(container, facts)
+    ? { ...boost, gaveBack: "StartError" }
+    : undefined;
+
+/** Lowering a finished init container frees nothing, unless a running container is resized in the same write. */
+function waitsForRegularContainer(situation: Situation): boolean {
+  const { container, precedes } = situation;
+  const areAllOpen = precedes.length > 0 && precedes.every(({ boost }) => isOpen(boost) && !boost.cause);
+  return container.state === "finished" && areAllOpen && !isAllDown(situation);
+}
+
+const ended: Transition = (situation) => {
+  const { boost, container, covers, now } = situation;
+  // `spec.resources` stays boosted while one of its containers is.
+  if (!isOpen(boost) || covers.some((each) => isOpen(each.boost))) return undefined;
+  if (waitsForRegularContainer(situation)) return undefined;
+  for (const ending of ENDINGS) {
+    const by = ending({ ...situation, boost });
+    if (!by) continue;
+    const [run, start, end] = [runOf(boost), startOf(boost), { at: now, by, stored: false }];
+    return { ...carried(boost), state: "Ended", instance: container.restartCount, run, start, end };
+  }
+  return undefined;
+};
+
+/** The leader runs on beside a drain, and takes the drain's resize for the end of a startup. */
+const drainHasTheLastWord: Transition = ({ boost, facts }) =>
+  facts.drain && isOver(boost) && boost.end.by === "StartupComplete" && !boost.start
+    ? { ...boost, end: { ...boost.end, by: "Drained" } }
+    : undefined;
+
+/** Less CPU only slows a container that is still starting. Less memory would kill it. */
+const needsNoMoreMemory: Transition = (situation) => {
+  const { boost, container, sizes, facts, now } = situation;
+  if (boost.state !== "Ended") return undefined;
+  const startupIsOver = hasPassed(heldUntil(situation), now) || container.state === "finished" || facts.drain;
+  const hasNone = isDown(sizes.memory) && !(boost.toRaise && boost.end.stored);
+  return startupIsOver || hasNone ? { ...boost, state: "Lowering" } : undefined;
+};
+
+const kubeletConfirmed: Transition = (situation) => {
+  const { boost } = situation;
+  if (boost.state !== "Lowering" || !isAllDown(situation) || lacksRoomOnNode(situation)) return undefined;
+  return RESOURCES.every((resource) => isConfirmed(situation, resource)) ? { ...boost, state: "Unboosted" } : undefined;
+};
+
+/** A size that is above the post-startup one again, or a limit that the kubelet turns out to have refused. */
+const isNotDownAfterAll: Transition = (situation) => {
+  const { boost, sizes, facts } = situation;
+  if (boost.state !== "Unboosted") return undefined;
+  const mustAllComeDown = facts.drain || hasRestarted({ ...situation, boost });
+  const isUp = RESOURCES.some(
+    (resource) =>
+      !isDown(sizes[resource]) &&
+      (sizes[resource].raisedByUs || restoresResize(situation, resource) || mustAllComeDown),
+  );
+  return isUp || refusesMemoryLimit(situation) ? { ...boost, state: "Ended" } : undefined;
+};
+
+/** The first that applies is taken, again and again until none does. */
+const TRANSITIONS: Transition[] = [
+  restartedAfterTheEnd,
+  raisedWithoutStatus,
+  oomKilledWhileStarting,
+  ran,
+  restartedAfterItWasDue,
+  restartedDuringHold,
+  metUntil,
+  yielded,
+  restored,
+  requestWasGivenBack,
+  requestWasRaisedAgain,
+  raiseKeepsItFromStarting,
+  ended,
+  restartedAfterLowering,
+  nodeHasNoRoom,
+  drainHasTheLastWord,
+  needsNoMoreMemory,
+  kubeletConfirmed,
+  isNotDownAfterAll,
+];
+
+/** No history needs nearly this many. A status that someone has edited must not keep us going in a circle. */
+const MOST_TRANSITIONS = 32;
+
+function advance(situation: Situation, taken = 0): Situation {
+  if (taken > MOST_TRANSITIONS) throw new Error(`the boost of ${situation.container.name} comes to no rest`);
+  for (const transition of TRANSITIONS) {
+    const next = transition(situation);
+    if (next) return advance(withBoost(situation, next), taken + 1);
+  }
+  return situation;
+}
+
+export function situationsOf(pod: ManagedPod, facts: Facts, now: number): Situation[] {
+  const situations: Situation[] = [];
+  for (const container of pod.containers) {
+    const covers = isPodLevel(container) ? [...situations] : [];
+    const precedes = situations.filter(
+      (each) => container.plan.init && each.container.isRegular && each.sizes.cpu.planned,
+    );
+    situations.push(advance(withBoost({ pod, container, facts, now, covers, precedes }, readBoost(container.stored))));
+  }
+  return situations;
+}

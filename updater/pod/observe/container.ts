@@ -1,0 +1,179 @@
+import type { V1Container, V1ContainerStatus, V1Pod } from "@kubernetes/client-node";
+import { isSidecar } from "../../../shared/kube/pod.ts";
+import {
+  mapSize,
+  RESOURCES,
+  type Resource,
+  type ResourceList,
+  type Resources,
+  sizeOf,
+  smaller,
+  toResources,
+} from "../../../shared/kube/size.ts";
+import { POD_LEVEL } from "../../../shared/names.ts";
+import type { ContainerPlan, Plan } from "../../../shared/stored/plan.ts";
+import type { ContainerStatus, Status } from "../../../shared/stored/status.ts";
+import { type Condition, conditionOf } from "./conditions.ts";
+import { combinedInstance, type Instance, initInstanceOf, instanceOf, type Surroundings } from "./instance.ts";
+import { NONE, type Owners, ownersOf } from "./owners.ts";
+
+/** A container that has a plan. `spec.resources` counts as one, named `(pod)`. */
+export interface ManagedContainer extends Instance, Owners {
+  name: string;
+  plan: ContainerPlan;
+  /** Its entry in our status annotation. */
+  stored: ContainerStatus | undefined;
+  /** The JSON Pointer to its resources. */
+  path: string;
+  spec: Resources;
+  /** What the kubelet reports as in force. */
+  actual: Resources | undefined;
+  /** The requests that the kubelet has found room for. */
+  allocated: ResourceList | undefined;
+  /** Resources whose resize would restart it. */
+  frozen: readonly Resource[];
+  /** Neither an init container, a sidecar nor `spec.resources`. */
+  isRegular: boolean;
+  /** When the first of its pod's plain init containers ran, and whether one has been restarted. The pod's start begins there. */
+  initRun: { at: number; crashed: boolean } | undefined;
+}
+
+/** A container of the pod, with a plan or without. */
+export interface PodContainer {
+  list: "initContainers" | "containers";
+  index: number;
+  container: V1Container;
+  status: V1ContainerStatus | undefined;
+  instance: Instance;
+}
+
+function surroundingsOf({ spec }: V1Pod, conditions: Condition[]): Surroundings {
+  const rules = [...(spec?.initContainers ?? []), ...(spec?.containers ?? [])].flatMap(
+    ({ restartPolicyRules }) => restartPolicyRules ?? [],
+  );
+  const restartingAll = conditionOf({ conditions }, "AllContainersRestarting");
+  return {
+    restartPolicy: spec?.restartPolicy ?? "Always",
+    ready: !!conditionOf({ conditions }, "Ready")?.isTrue,
+    mayRestartAll: rules.some(({ action }) => action === "RestartAllContainers"),
+    restartingAll: !!restartingAll?.isTrue,
+    restartedAllAt: restartingAll?.since,
+  };
+}
+
+export interface Containers {
+  /** Those that run for the pod's whole life. */
+  lasting: PodContainer[];
+  inits: PodContainer[];
+}
+
+export function containersOf(pod: V1Pod, conditions: Condition[]): Containers {
+  const surroundings = surroundingsOf(pod, conditions);
+  const statuses = { initContainers: pod.status?.initContainerStatuses, containers: pod.status?.containerStatuses };
+  const all: Containers = { lasting: [], inits: [] };
+  for (const list of ["initContainers", "containers"] as const) {
+    for (const [index, container] of (pod.spec?.[list] ?? []).entries()) {
+      const status = statuses[list]?.find(({ name }) => name === container.name);
+      const lasts = list === "containers" || isSidecar(container);
+      const instance = (lasts ? instanceOf : initInstanceOf)(container, status, surroundings);
+      all[lasts ? "lasting" : "inits"].push({ list, index, container, status, instance });
+    }
+  }
+  // A kubelet that has lost track of an init container does not run it again beside the regular ones.
+  const isInitialized = all.lasting.some(({ list, instance }) => list === "containers" && instance.state === "running");
+  if (isInitialized) for (const each of all.inits) each.instance = { ...each.instance, state: "finished" };
+  return all;
+}
+
+function firstRunOf(inits: PodContainer[]): ManagedContainer["initRun"] {
+  const times = inits.flatMap(({ instance }) => instance.exit?.ranAt ?? instance.runningSince ?? []);
+  const crashed = inits.some(({ instance }) => instance.restartCount > 0 || instance.state === "down");
+  return times.length > 0 ? { at: Math.min(...times), crashed } : undefined;
+}
+
+const trim = (list: Record<string, string> | undefined) => list && { cpu: list.cpu, memory: list.memory };
+
+const trimResources = (given: V1Container["resources"]): Resources => ({
+  requests: trim(given?.requests),
+  limits: trim(given?.limits),
+});
+
+type Reported = Pick<V1ContainerStatus, "resources" | "allocatedResources">;
+
+const sizesIn = (resources: V1Container["resources"], reported: Reported | undefined) => ({
+  spec: trimResources(resources),
+  actual: reported?.resources && trimResources(reported.resources),
+  allocated: trim(reported?.allocatedResources),
+});
+
+function frozenIn({ resizePolicy }: V1Container): readonly Resource[] {
+  const restarting = resizePolicy?.filter(({ restartPolicy }) => restartPolicy === "RestartContainer");
+  if (!restarting?.length) return NONE;
+  return RESOURCES.filter((resource) => restarting.some(({ resourceName }) => resourceName === resource));
+}
+
+/** What a finished init container has is all that it needs, and the kubelet has nothing of it left to confirm. */
+function asFinished(container: ManagedContainer): ManagedContainer {
+  const { plan, spec } = container;
+  const startup = toResources((resource) => smaller(sizeOf(plan.startup, resource), sizeOf(spec, resource)), spec);
+  return { ...container, plan: { ...plan, startup }, actual: undefined };
+}
+
+/** In the order of the spec, with plain init containers after the others, and `spec.resources` last. */
+export function managedContainersOf(
+  pod: V1Pod,
+  { lasting, inits }: Containers,
+  plan: Plan | undefined,
+  ours: Status | undefined,
+): ManagedContainer[] {
+  const recordsOf = (name: string) => {
+    const own = plan?.containers.find((each) => each.name === name);
+    return own && { name, plan: own, stored: ours?.containers.find((each) => each.name === name) };
+  };
+  const initRun = firstRunOf(inits);
+  const managed = [...lasting, ...inits].flatMap(
+    ({ list, index, container, status, instance }): ManagedContainer | [] => {
+      const records = recordsOf(container.name);
+      if (!records) return [];
+      const each: ManagedContainer = {
+        name: records.name,
+        plan: records.plan,
+        stored: records.stored,
+        path: `/spec/${list}/${index}/resources`,
+        frozen: frozenIn(container),
+        ...sizesIn(container.resources, status),
+        ...ownersOf(pod, ["f:spec", `f:${list}`, `k:${JSON.stringify({ name: container.name })}`, "f:resources"]),
+        ...instance,
+        isRegular: list === "containers",
+        initRun,
+      };
+      return records.plan.init && instance.state === "finished" ? asFinished(each) : each;
+    },
+  );
+  const podLevel = recordsOf(POD_LEVEL);
+  if (podLevel && pod.spec?.resources) {
+    managed.push({
+      ...podLevel,
+      path: "/spec/resources",
+      frozen: NONE,
+      ...sizesIn(pod.spec.resources, pod.status as Reported | undefined),
+      ...ownersOf(pod, ["f:spec", "f:resources"]),
+      ...combinedInstance(lasting.map(({ instance }) => instance)),
+      isRegular: false,
+      initRun,
+    });
+  }
+  return managed;
+}
+
+export const isPodLevel = ({ name }: ManagedContainer): boolean => name === POD_LEVEL;
+
+/** The resources that it was created with, as far as can be told: a value that has been resized is taken from the plan. */
+export function createdWith({ plan, spec, own, foreign }: ManagedContainer): Resources {
+  const wasResized = (key: Owners["own"][number]) => own.includes(key) || foreign.includes(key);
+  const size = (resource: Resource) =>
+    mapSize(
+      (field) => sizeOf(wasResized(`${field}.${resource}`) ? (plan.heldBack ?? plan.startup) : spec, resource)[field],
+    );
+  return toResources(size, spec);
+}

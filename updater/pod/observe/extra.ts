@@ -1,0 +1,27 @@
+import { max } from "../../../shared/kube/quantity.ts";
+import { type Field, type Resource, sizeOf } from "../../../shared/kube/size.ts";
+import { isPodLevel, type ManagedContainer } from "./container.ts";
+import type { ManagedPod } from "./managed-pod.ts";
+import { sizesOf } from "./sizes.ts";
+
+function extraIn(container: ManagedContainer, resource: Resource, field: Field): bigint {
+  const { phase, oom, endedAt, cause, postStartup } = container.stored ?? {};
+  if (phase === "unboosted") return 0n;
+  const history = { oomKills: oom?.kills ?? 0, ended: !!endedAt, renewed: !!cause, postStartup };
+  const { spec, down, planned } = sizesOf(container, resource, history, {});
+  return planned ? max(0n, max(spec[field], sizeOf(container.actual, resource)[field]) - down[field]) : 0n;
+}
+
+/** What a pod holds above its post-startup size, in thousandths, until the kubelet has let go of it. */
+export function extraOf(pod: ManagedPod, resource: Resource, field: Field): bigint {
+  if (pod.over) return 0n;
+  const podLevel = pod.containers.find((each) => isPodLevel(each) && each.spec[field]?.[resource]);
+  if (podLevel) return extraIn(podLevel, resource, field);
+  const extras = (init: boolean) =>
+    pod.containers.filter(({ plan }) => !!plan.init === init).map((each) => extraIn(each, resource, field));
+  // Plain init containers run one at a time, and before the others.
+  return extras(true).reduce(
+    max,
+    extras(false).reduce((sum, each) => sum + each, 0n),
+  );
+}

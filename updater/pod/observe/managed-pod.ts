@@ -1,0 +1,113 @@
+import type { V1Pod } from "@kubernetes/client-node";
+import type { PodSpec } from "../../../shared/kube/pod.ts";
+import { SYSTEM_CRITICAL_PRIORITY } from "../../../shared/kube/priority.ts";
+import { type Scopes, scopesOf } from "../../../shared/kube/quota.ts";
+import { RESOURCES, type Resource } from "../../../shared/kube/size.ts";
+import { memo } from "../../../shared/memo.ts";
+import {
+  CSA_LABEL,
+  CSA_PREFIX,
+  CSA_STATUS_ANNOTATION,
+  PLAN_ANNOTATION,
+  STATUS_ANNOTATION,
+} from "../../../shared/names.ts";
+import { type Plan, readPlan } from "../../../shared/stored/plan.ts";
+import { readStatus, type Status } from "../../../shared/stored/status.ts";
+import { type Condition, conditionsOf, mayReportEarlierSize } from "./conditions.ts";
+import { containersOf, type ManagedContainer, managedContainersOf, type PodContainer } from "./container.ts";
+import { timeOf } from "./instance.ts";
+import { timeOfOurResize } from "./owners.ts";
+import { type Stage, stagesOf } from "./stages.ts";
+
+/** All that the updater keeps of a pod. */
+export interface ManagedPod {
+  uid: string;
+  namespace: string;
+  name: string;
+  resourceVersion: string;
+  generation: number | undefined;
+  mayReportEarlierSize: boolean;
+  createdAt: number;
+  /** The uid of its controller. */
+  owner: string | undefined;
+  node: string | undefined;
+  /** Finished, or on its way out. */
+  over: boolean;
+  guaranteed: boolean;
+  /** The kubelet would evict others to raise a system-critical pod. Nor is one raised outside the served namespaces. */
+  neverRaised: boolean;
+  /** Its operator, Strimzi, recreates a pod that shows a resize which has failed. */
+  rolledOnFailedResize: boolean;
+  /** The kubelet has admitted it. Until then a raise could get it rejected. */
+  admitted: boolean;
+  /** It has a pod-level CPU request, which nodes and quotas count in place of its containers'. */
+  countsAsPod: boolean;
+  scopes: Scopes;
+  /** When we last wrote to `pods/resize`. */
+  resizedAt: number | undefined;
+  conditions: Condition[];
+  plan: Plan | undefined;
+  status: Status | undefined;
+  statusText: string | undefined;
+  /** Set for a pod that keeps CSA's status annotation. */
+  csa: { statusText: string | undefined; resources: Resource[] } | undefined;
+  containers: ManagedContainer[];
+  /** Only for a pod that has a boosted plain init container. */
+  stages: Stage[] | undefined;
+}
+
+/** The pods of one workload carry the same plan, and share one parsed copy. */
+const sharedPlan = memo(readPlan, 1000);
+const LONGEST_SHARED_PLAN = 8192;
+
+const planIn = (text: string | undefined) =>
+  (text?.length ?? 0) < LONGEST_SHARED_PLAN ? sharedPlan(text) : readPlan(text);
+
+function isOver({ metadata, status }: V1Pod, lasting: PodContainer[]): boolean {
+  if (metadata?.deletionTimestamp || status?.phase === "Succeeded" || status?.phase === "Failed") return true;
+  // Sidecars run on for a moment after the regular containers have finished.
+  return lasting.every(({ list, instance }) => list === "initContainers" || instance.state === "finished");
+}
+
+function csaOf({ metadata }: V1Pod): ManagedPod["csa"] {
+  if (metadata?.labels?.[CSA_LABEL] !== "true") return undefined;
+  return {
+    statusText: metadata.annotations?.[CSA_STATUS_ANNOTATION],
+    resources: RESOURCES.filter((resource) => metadata.annotations?.[`${CSA_PREFIX}${resource}-startup`]),
+  };
+}
+
+export function toManagedPod(pod: V1Pod): ManagedPod {
+  const { metadata = {}, spec } = pod;
+  const plan = planIn(metadata.annotations?.[PLAN_ANNOTATION]);
+  const statusText = metadata.annotations?.[STATUS_ANNOTATION];
+  const status = readStatus(statusText);
+  const conditions = conditionsOf(pod);
+  const containers = containersOf(pod, conditions);
+  return {
+    uid: metadata.uid ?? "",
+    namespace: metadata.namespace ?? "",
+    name: metadata.name ?? "",
+    resourceVersion: metadata.resourceVersion ?? "",
+    generation: metadata.generation,
+    mayReportEarlierSize: mayReportEarlierSize(pod),
+    createdAt: timeOf(metadata.creationTimestamp) ?? 0,
+    owner: metadata.ownerReferences?.find(({ controller }) => controller)?.uid,
+    node: spec?.nodeName,
+    over: isOver(pod, containers.lasting),
+    guaranteed: pod.status?.qosClass === "Guaranteed",
+    neverRaised: (spec?.priority ?? 0) >= SYSTEM_CRITICAL_PRIORITY,
+    rolledOnFailedResize: !!metadata.labels?.["strimzi.io/cluster"],
+    admitted: !!spec?.nodeName && !!pod.status?.containerStatuses,
+    countsAsPod: !!spec?.resources?.requests?.cpu,
+    scopes: scopesOf((spec ?? {}) as PodSpec),
+    resizedAt: timeOfOurResize(pod),
+    conditions,
+    plan,
+    status,
+    statusText,
+    csa: csaOf(pod),
+    containers: managedContainersOf(pod, containers, plan, status),
+    stages: plan?.containers.some(({ init }) => init) ? stagesOf(pod, plan) : undefined,
+  };
+}

@@ -1,0 +1,55 @@
+import type { V1ManagedFieldsEntry, V1Pod } from "@kubernetes/client-node";
+import { FIELDS, type Field, RESOURCES, type Resource } from "../../../shared/kube/size.ts";
+import { FIELD_MANAGER, PLAN_ANNOTATION, STATUS_ANNOTATION } from "../../../shared/names.ts";
+import { timeOf } from "./instance.ts";
+
+type Values = readonly `${Field}.${Resource}`[];
+
+/** Who has set which of a container's values through `pods/resize`, as the pod's `managedFields` tell. */
+export interface Owners {
+  own: Values;
+  foreign: Values;
+}
+
+type Fields = { [key: string]: Fields | undefined };
+
+/** One array for the many containers that have nothing to list. */
+export const NONE: readonly never[] = [];
+
+const resizesOf = ({ metadata }: V1Pod, whose: "ours" | "others"): V1ManagedFieldsEntry[] =>
+  metadata?.managedFields?.filter(
+    ({ subresource, manager }) => subresource === "resize" && (manager === FIELD_MANAGER) === (whose === "ours"),
+  ) ?? [];
+
+function ownedValues(resizes: V1ManagedFieldsEntry[], keys: string[]): Values {
+  if (resizes.length === 0) return NONE;
+  const owned = resizes.map(({ fieldsV1 }) =>
+    keys.reduce<Fields | undefined>((at, key) => at?.[key], fieldsV1 as Fields),
+  );
+  return FIELDS.flatMap((field) =>
+    RESOURCES.filter((resource) => owned.some((at) => at?.[`f:${field}`]?.[`f:${resource}`])).map(
+      (resource) => `${field}.${resource}` as const,
+    ),
+  );
+}
+
+/** `keys` lead from the top of `fieldsV1` to the container's resources. */
+export const ownersOf = (pod: V1Pod, keys: string[]): Owners => ({
+  own: ownedValues(resizesOf(pod, "ours"), keys),
+  foreign: ownedValues(resizesOf(pod, "others"), keys),
+});
+
+export const timeOfOurResize = (pod: V1Pod): number | undefined => timeOf(resizesOf(pod, "ours")[0]?.time);
+
+/**
+ * What a webhook adds at creation has no manager, and what is patched in later has the patcher's. A pod with no managers
+ * at all has had them erased.
+ */
+export function hasOnlyOurRecords({ metadata }: V1Pod): boolean {
+  const managers = metadata?.managedFields ?? [];
+  const hasWrittenOurs = ({ manager, fieldsV1 }: V1ManagedFieldsEntry) => {
+    const annotations = (fieldsV1 as Fields | undefined)?.["f:metadata"]?.["f:annotations"];
+    return manager !== FIELD_MANAGER && [PLAN_ANNOTATION, STATUS_ANNOTATION].some((key) => annotations?.[`f:${key}`]);
+  };
+  return managers.length > 0 && !managers.some(hasWrittenOurs);
+}
