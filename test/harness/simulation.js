@@ -7,8 +7,8 @@ import { decide } from "../../updater/pod/decide/decide.ts";
 import { toManagedPod } from "../../updater/pod/observe/managed-pod.ts";
 import { resources } from "./workloads.js";
 
-/** The ruling of a node that has room for everything. */
-export const ROOMY = { kind: "lend", cpu: { requests: 10n ** 9n, limits: 10n ** 9n }, memory: true };
+/** The grant of a node that has room for everything. */
+export const ROOMY = { kind: "raise", cpu: { requests: 10n ** 9n, limits: 10n ** 9n }, memory: true };
 
 /** The longest wait after a refusal. */
 const RETRY_REFUSED_MS = 300_000;
@@ -45,7 +45,7 @@ export class Simulation {
   refuses = () => undefined;
 
   constructor(pod, { qosClass = "Burstable", ...facts } = {}) {
-    this.facts = { kubelet: 37_002, ruling: ROOMY, refusals: new Map(), ...facts };
+    this.facts = { kubelet: 37_002, grant: ROOMY, refusals: new Map(), ...facts };
     this.pod = structuredClone(pod);
     Object.assign(this.pod.metadata, { uid: "1", generation: 1, creationTimestamp: this.time, managedFields: [] });
     this.pod.spec.nodeName = "node";

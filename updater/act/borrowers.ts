@@ -33,7 +33,7 @@ class Index {
 /** The managed pods whose boosts are open, by node and by namespace. */
 export class Borrowers {
   readonly byNode = new Index();
-  /** Those that wait for a ruling. */
+  /** Those that wait for a grant. */
   readonly askingByNode = new Index();
   readonly byNamespace = new Index();
   readonly #byUid = new Map<string, Borrower>();

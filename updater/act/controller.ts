@@ -4,10 +4,10 @@ import type { Vpa } from "../../shared/policy/vpa.ts";
 import type { Reason } from "../../shared/reasons.ts";
 import { LONGEST_TIMER_MS } from "../../shared/runtime/sleep.ts";
 import { messageOf } from "../../shared/text.ts";
-import { look, type ResizeStep, type Step } from "../pod/decide/decide.ts";
+import { decideWithLoan, type ResizeStep, type Step } from "../pod/decide/decide.ts";
 import type { Report } from "../pod/decide/report.ts";
 import { earliest } from "../pod/decide/situation.ts";
-import type { Facts, Ruling } from "../pod/observe/facts.ts";
+import type { Facts, Grant } from "../pod/observe/facts.ts";
 import { type ManagedPod, toManagedPod } from "../pod/observe/managed-pod.ts";
 import { hasOnlyOurRecords } from "../pod/observe/owners.ts";
 import type { AnnouncerOptions } from "./announcer.ts";
@@ -86,26 +86,26 @@ export class Controller {
     this.#options.lending?.onLoan(tracked.pod, undefined);
   }
 
-  /** Takes the steps that a ruling leads to. After a raise that failed, gives the time for another ruling. */
-  async rule({ namespace, name, uid }: ManagedPod, ruling: Ruling, isSafe = () => true): Promise<number | undefined> {
+  /** Takes the steps that a grant leads to. After a raise that failed, gives the time for another grant. */
+  async rule({ namespace, name, uid }: ManagedPod, grant: Grant, isSafe = () => true): Promise<number | undefined> {
     const tracked = this.#tracked.get(`${namespace}/${name}`);
-    if (tracked?.pod.uid !== uid || (ruling.kind === "wait" && tracked.ruling)) return undefined;
+    if (tracked?.pod.uid !== uid || (grant.kind === "wait" && tracked.grant)) return undefined;
     const began = Date.now();
-    if (ruling.kind === "wait") tracked.ruling = ruling;
+    if (grant.kind === "wait") tracked.grant = grant;
     // Another pod may be waiting for these, so they do not queue behind the namespace's unboosts.
-    else await this.#options.queues.resize.run(`${namespace}/loans`, () => this.#obey(tracked, ruling, isSafe));
+    else await this.#options.queues.resize.run(`${namespace}/loans`, () => this.#obey(tracked, grant, isSafe));
     this.#schedule(tracked);
-    return ruling.kind === "lend" ? tracked.failures?.nextRaiseAt(began) : undefined;
+    return grant.kind === "raise" ? tracked.failures?.nextRaiseAt(began) : undefined;
   }
 
-  async #obey(tracked: TrackedPod, ruling: Ruling, isSafe: () => boolean): Promise<void> {
+  async #obey(tracked: TrackedPod, grant: Grant, isSafe: () => boolean): Promise<void> {
     while (tracked.busy) await tracked.busy;
-    const before = tracked.ruling;
-    if (ruling.kind === "lend" && before?.kind === "yield") return;
-    tracked.ruling = ruling;
+    const before = tracked.grant;
+    if (grant.kind === "raise" && before?.kind === "yield") return;
+    tracked.grant = grant;
     const done = await this.#carryOut(tracked, isSafe);
     // What is free changes, so leave to raise is used up at once.
-    if (ruling.kind === "lend" && tracked.ruling === ruling) tracked.ruling = done ? { kind: "wait" } : before;
+    if (grant.kind === "raise" && tracked.grant === grant) tracked.grant = done ? { kind: "wait" } : before;
   }
 
   /** Makes the resizes that are due, and then their report. Says whether no raise had to be left out as unsafe. */
@@ -120,7 +120,7 @@ export class Controller {
 
   /** Nothing while a view that the pod needs is being loaded. It is scheduled again after that. */
   #factsOf(tracked: TrackedPod): Facts | undefined {
-    const { pod, failures, seenAt, ruling, owesRecount } = tracked;
+    const { pod, failures, seenAt, grant, owesRecount } = tracked;
     const { facts, vpasIn, lending, serves } = this.#options;
     const kubelet =
       pod.node && pod.containers.some(({ state }) => state !== "running") ? lending?.kubeletOf(pod.node) : undefined;
@@ -130,7 +130,7 @@ export class Controller {
       return undefined;
     }
     const hasQuota = lending?.hasQuota(pod.namespace);
-    const all = { ...facts, kubelet, vpas, hasQuota, refusals: failures?.refusals(), seenAt, ruling, owesRecount };
+    const all = { ...facts, kubelet, vpas, hasQuota, refusals: failures?.refusals(), seenAt, grant, owesRecount };
     return serves(pod.namespace) ? all : { ...all, onForeignResize: "adopt", vpas: undefined };
   }
 
@@ -139,9 +139,9 @@ export class Controller {
     const facts = this.#factsOf(tracked);
     if (!facts) return undefined;
     try {
-      const { step, loan } = look(tracked.pod, now, facts);
-      // A ruling is for one boost.
-      if (!loan) tracked.ruling = undefined;
+      const { step, loan } = decideWithLoan(tracked.pod, now, facts);
+      // A grant is for one boost.
+      if (!loan) tracked.grant = undefined;
       lending?.onLoan(tracked.pod, loan);
       const lowers = step.kind === "resize" && step.resize.direction !== "up";
       tracked.resizeDueSince = lowers ? (tracked.resizeDueSince ?? now) : undefined;

@@ -1,6 +1,6 @@
 import type { Api } from "../../shared/runtime/api.ts";
 import type { Service } from "../../shared/runtime/service.ts";
-import type { Ruling } from "../pod/observe/facts.ts";
+import type { Grant } from "../pod/observe/facts.ts";
 import type { ManagedPod } from "../pod/observe/managed-pod.ts";
 import type { Borrowers } from "./borrowers.ts";
 import type { Metrics } from "./metrics.ts";
@@ -17,6 +17,6 @@ export interface LenderOptions {
   surroundings: Surroundings;
   /** Every managed pod, whether it still borrows or not. */
   pods(): Iterable<ManagedPod>;
-  /** Has a ruling carried out at once. `isSafe` is asked at the last moment before each raise. Gives the time to ask again after a raise that failed. */
-  rule(pod: ManagedPod, ruling: Ruling, isSafe?: () => boolean): Promise<number | undefined>;
+  /** Has a grant carried out at once. `isSafe` is asked at the last moment before each raise. Gives the time to ask again after a raise that failed. */
+  rule(pod: ManagedPod, grant: Grant, isSafe?: () => boolean): Promise<number | undefined>;
 }

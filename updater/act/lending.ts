@@ -1,4 +1,4 @@
-// Rules on loans, node by node and quota by quota, and has the controller carry each ruling out.
+// Rules on loans, node by node and quota by quota, and has the controller carry each grant out.
 import type { Version } from "../../shared/kube/version.ts";
 import type { Api } from "../../shared/runtime/api.ts";
 import type { Service } from "../../shared/runtime/service.ts";

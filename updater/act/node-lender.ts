@@ -6,12 +6,12 @@ import type { BoundPod, LendingNode, WaitingPod } from "../capacity/plan/neighbo
 import {
   freeNow,
   freeWithoutLoans,
-  type Grant,
   isWorthLending,
   mayLandOn,
   type NodeState,
-  planGrants,
+  planRaises,
   planYield,
+  type Raise,
   requestsAfter,
   type Yield,
 } from "../capacity/plan/node.ts";
@@ -182,10 +182,10 @@ export class NodeLender {
   #callsForAction(state: NodeState): boolean {
     if (this.#yieldOn(state) || this.#lostClaims(state).length > 0) return true;
     if (this.#isHeldUp(state)) return false;
-    return [...planGrants(state)].some(([borrower, grant]) => this.#isGain(borrower, grant));
+    return [...planRaises(state)].some(([borrower, grant]) => this.#isGain(borrower, grant));
   }
 
-  #isGain(borrower: Borrower, { cpu, memory }: Grant): boolean {
+  #isGain(borrower: Borrower, { cpu, memory }: Raise): boolean {
     const { has, whole, lacksMemory } = borrower.loan;
     const takesNoRoom = has.requests === whole.requests && lacksMemory === 0n;
     const getsCpu = isWorthLending(borrower.loan, min(cpu, this.#quotas.estimate(borrower).requests));
@@ -240,15 +240,15 @@ export class NodeLender {
     this.#heldUpSince.delete(node.name);
     const { waited, isUnchanged } = reading.waitingSince();
     const isSafe = () => isUnchanged() && surroundings.seesWaitingPods();
-    const raise = (borrower: Borrower, grant: Grant) =>
+    const raise = (borrower: Borrower, grant: Raise) =>
       this.#quotas.grant(borrower, async (most) => {
         const cpu = smaller(most, { ...most, requests: grant.cpu });
-        const retryAt = await rule(borrower.pod, { kind: "lend", cpu, memory: grant.memory }, isSafe);
+        const retryAt = await rule(borrower.pod, { kind: "raise", cpu, memory: grant.memory }, isSafe);
         if (retryAt) this.#retryAt.set(node.name, Math.min(retryAt, this.#retryAt.get(node.name) ?? retryAt));
       });
     const state = this.#stateOf(node, reading.pods, waited);
     const raises: Promise<void>[] = [];
-    const awaited = [...planGrants(state)].map(([borrower, grant]) => {
+    const awaited = [...planRaises(state)].map(([borrower, grant]) => {
       if (!this.#isGain(borrower, grant)) return rule(borrower.pod, { kind: "wait" });
       const work = raise(borrower, grant);
       raises.push(work);

@@ -3,7 +3,7 @@ import type { Reason } from "../../shared/reasons.ts";
 import type { Status } from "../../shared/stored/status.ts";
 import { STUCK_AFTER_MS } from "../pod/decide/phase.ts";
 import type { Report } from "../pod/decide/report.ts";
-import type { Ruling } from "../pod/observe/facts.ts";
+import type { Grant } from "../pod/observe/facts.ts";
 import type { ManagedPod } from "../pod/observe/managed-pod.ts";
 import type { Failures } from "./failures.ts";
 import type { FairQueue } from "./fair-queue.ts";
@@ -18,7 +18,7 @@ export interface TrackedPod {
   waitsIn?: FairQueue;
   /** The write that is under way. */
   busy?: Promise<void>;
-  ruling?: Ruling;
+  grant?: Grant;
   owesRecount?: boolean;
   /** Since when a resize other than a raise has been the next step. */
   resizeDueSince?: number;

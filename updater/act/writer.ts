@@ -81,14 +81,14 @@ export function podWriter(options: AnnouncerOptions) {
 
   /** Gives the pod as it was stored, or nothing after a failure. */
   async function write(tracked: TrackedPod, step: ResizeStep | Report): Promise<V1Pod | undefined> {
-    const { pod, ruling, owesRecount } = tracked;
+    const { pod, grant, owesRecount } = tracked;
     tracked.owesRecount = false;
     let written: V1Pod | undefined;
     try {
       written = await (step.kind === "resize" ? resize(tracked, step) : report(tracked, step));
       noteStored(tracked, step, pod, written);
     } catch (error) {
-      tracked.owesRecount = !owesRecount && ruling?.kind === "lend" && isOverQuota(error);
+      tracked.owesRecount = !owesRecount && grant?.kind === "raise" && isOverQuota(error);
       noteFailed(tracked, step, pod, error);
     }
     const untold = tracked.failures?.untold(Date.now(), step.kind === "report");

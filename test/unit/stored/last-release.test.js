@@ -9,7 +9,7 @@ import { writeStatus } from "../../../shared/stored/status.ts";
 import { anyPod } from "../../harness/arbitraries.js";
 import { lastRelease } from "../../harness/last-release.js";
 import { atPostStartup, defaulted, review } from "../../harness/planning.js";
-import { Simulation } from "../../harness/simulation.js";
+import { ROOMY, Simulation } from "../../harness/simulation.js";
 
 const sizesOf = ({ spec }) =>
   [spec, ...(spec.initContainers ?? []), ...spec.containers]
@@ -52,19 +52,20 @@ t.test("the last release reads all that is written, and undoes it", { skip: !las
     .map((pod, index) => review(asStored(pod, index % 7 < 3 ? 1 : 0)));
   const boosted = pods.filter(({ outcome }) => outcome === "boosted").map(({ pod }) => pod);
   t.ok(boosted.length > 200);
-  const ruled = (sim, ruling) => Object.assign(sim.facts, { ruling }) && sim.settle();
+  const ruled = (sim, grant) => Object.assign(sim.facts, { grant }) && sim.settle();
   const beforeRollback = [
     (sim) => sim,
     (sim, name) => sim.run(name).settle(),
     (sim, name) => ruled(sim.run(name), { kind: "wait" }),
-    (sim, name) => ruled(sim.run(name), { kind: "lend", cpu: { requests: 50n, limits: 500n }, memory: false }),
+    (sim, name) => ruled(sim.run(name), { kind: "raise", cpu: { requests: 50n, limits: 500n }, memory: false }),
     (sim, name) => ruled(sim.run(name).settle(), { kind: "yield", cpu: { requests: 0n, limits: 500n }, to: "a pod" }),
     (sim, name) => sim.startAndSettle().exit("OOMKilled", name).settle(),
   ];
   const wrong = boosted.filter((pod, index) => {
     const sim = beforeRollback[index % beforeRollback.length](new Simulation(pod), pod.spec.containers[0].name);
     const { plan, status, statusText } = toManagedPod(sim.pod);
-    sim.decide = (seen) => decide(toManagedPod(seen), sim.now, sim.facts);
+    // A rollback starts a new updater, which has only the pod to go by.
+    sim.decide = (seen) => decide(toManagedPod(seen), sim.now, { ...sim.facts, ruling: { ...ROOMY, kind: "lend" } });
     const after = sizesOf(sim.startAndSettle().wait(60).settle().pod);
     return !plan || !status !== !statusText || after !== sizesOf(atPostStartup(pod));
   });

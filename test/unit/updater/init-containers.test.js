@@ -47,7 +47,7 @@ test("the timeout runs while an init container does, boosted or not, and across 
 test("a pod borrows what its largest stage does, and yields that", (t) => {
   const sim = migrating().run("migrate");
   t.match(loanIn(sim), { floor: { requests: 500n }, has: { requests: 1000n }, whole: { requests: 1000n } });
-  sim.facts.ruling = { kind: "yield", cpu: { requests: 250n, limits: 10_000n }, to: "a pod" };
+  sim.facts.grant = { kind: "yield", cpu: { requests: 250n, limits: 10_000n }, to: "a pod" };
   t.strictSame(sizes(sim.settle()), ["750m/1500m", "300m/3"]);
   t.equal(loanIn(sim).has.requests, 250n);
 });
@@ -58,8 +58,8 @@ test("a Guaranteed pod's init container is raised while it runs, and never once 
   t.strictSame(sizes(early), ["4/4", "4/4"]);
   const onOlderKubelet = migrating(given, { qosClass: "Guaranteed", kubelet: 36_000 }).run("migrate").settle();
   t.strictSame(sizes(onOlderKubelet), ["500m/500m", "200m/200m"], "never alone");
-  const late = migrated(migrating(given, { qosClass: "Guaranteed", ruling: { kind: "wait" } }));
-  late.facts.ruling = early.facts.ruling;
+  const late = migrated(migrating(given, { qosClass: "Guaranteed", grant: { kind: "wait" } }));
+  late.facts.grant = early.facts.grant;
   t.strictSame(sizes(late.run().settle()), ["500m/500m", "4/4"]);
   t.strictSame(resizes(late.ready().settle()), ["up", "down"]);
   t.notOk(late.events.some(({ type }) => type === "Warning"));

@@ -4,7 +4,7 @@ import t from "tap";
 import { quotaSchema } from "../../../shared/index.ts";
 import { Attempts } from "../../../updater/capacity/plan/attempts.ts";
 import { toBoundPod } from "../../../updater/capacity/plan/neighbours.ts";
-import { planGrants, planYield } from "../../../updater/capacity/plan/node.ts";
+import { planRaises, planYield } from "../../../updater/capacity/plan/node.ts";
 import { planQuotaYield, quotaGrants } from "../../../updater/capacity/plan/quota.ts";
 import { toRefusedPod } from "../../../updater/capacity/plan/refused-pod.ts";
 import { container } from "../../harness/workloads.js";
@@ -57,7 +57,7 @@ t.test("what a node lends", async (t) => {
   ];
   for (const [given, wanted] of rows)
     t.strictSame(
-      [...planGrants(nodeState(given)).values()].map(({ cpu }) => Number(cpu)),
+      [...planRaises(nodeState(given)).values()].map(({ cpu }) => Number(cpu)),
       wanted,
     );
 });
@@ -74,7 +74,7 @@ t.test("no raise takes more than is free, and a yield frees what is needed and l
     const capacity = loans.reduce((sum, { floor, has }) => sum + floor + has, free);
     const state = nodeState({ capacity, loans, waits: needs.map((cpu) => waiting(cpu)) });
     const changes = (entries) => entries.reduce((sum, [{ loan }, cpu]) => sum + Number(cpu - loan.has.requests), 0);
-    const raised = changes([...planGrants(state)].map(([each, { cpu }]) => [each, cpu]));
+    const raised = changes([...planRaises(state)].map(([each, { cpu }]) => [each, cpu]));
     const fitting = needs.filter((cpu) => cpu <= free).reduce((sum, cpu) => sum + cpu, 0);
     assert.ok(raised >= 0 && raised <= Math.max(0, free - fitting));
     const yielding = planYield(state, state.waiting);

@@ -1,4 +1,4 @@
-import { look } from "../../../updater/pod/decide/decide.ts";
+import { decideWithLoan } from "../../../updater/pod/decide/decide.ts";
 import { toManagedPod } from "../../../updater/pod/observe/managed-pod.ts";
 import { reasons, resizes, start, summary, test, unboosted } from "../../harness/histories.js";
 import { ROOMY } from "../../harness/simulation.js";
@@ -8,18 +8,18 @@ const GUARANTEED = [{ cpu: "200m/200m", memory: "64Mi/64Mi" }, { qosClass: "Guar
 const ALL = ROOMY.cpu.limits;
 
 const heldBack = (given, facts) =>
-  start({ ...given, spec: { priority: 1, ...given?.spec } }, { ruling: undefined, ...facts });
+  start({ ...given, spec: { priority: 1, ...given?.spec } }, { grant: undefined, ...facts });
 
-function rule(sim, ruling) {
-  sim.facts.ruling = ruling;
+function rule(sim, grant) {
+  sim.facts.grant = grant;
   return sim.settle();
 }
 const lend = (sim, requests, limits = ALL, memory = true) =>
-  rule(sim, { kind: "lend", cpu: { requests, limits }, memory });
+  rule(sim, { kind: "raise", cpu: { requests, limits }, memory });
 const keep = (sim, requests, limits = ALL) => rule(sim, { kind: "yield", cpu: { requests, limits }, to: "pod other" });
-const asks = (sim) => !!look(toManagedPod(sim.pod), sim.now, sim.facts).loan?.asks;
+const asks = (sim) => !!decideWithLoan(toManagedPod(sim.pod), sim.now, sim.facts).loan?.asks;
 
-test("a request that was held back is raised only by a ruling, and costs one write more", (t) => {
+test("a request that was held back is raised only by a grant, and costs one write more", (t) => {
   const sim = heldBack().run().settle();
   t.strictSame([sizeIn(sim.pod), sim.writes], ["200m/3", []]);
   t.equal(sizeIn(rule(sim, ROOMY).pod), "600m/3");
@@ -102,7 +102,7 @@ test("what was yielded is restored once, and otherwise only by the next start", 
   t.strictSame(summary(sim.ready().settle().exit().settle().run().settle()), ["600m/3", "boosted", "Reboosted"]);
 });
 
-test("a re-boost waits for its ruling, and without room raises only limits", (t) => {
+test("a re-boost waits for its grant, and without room raises only limits", (t) => {
   const sim = rule(unboosted({ boost: { memory: "2x" } }), undefined)
     .exit()
     .settle();
@@ -134,12 +134,12 @@ test("a part of a boost is not taken for the post-startup size", (t) => {
 test("under a quota, a raise is taken back only once the kubelet has reported it, or has had its time", (t) => {
   const asleep = () => {};
   const raised = (hasQuota) => {
-    const sim = heldBack(GUARANTEED[0], { ...GUARANTEED[1], hasQuota, ruling: ROOMY });
+    const sim = heldBack(GUARANTEED[0], { ...GUARANTEED[1], hasQuota, grant: ROOMY });
     return sim.run().settle(asleep);
   };
   const endings = {
     down: (sim) => sim.ready(),
-    yield: (sim) => Object.assign(sim.facts, { ruling: { kind: "yield", cpu: { requests: 0n, limits: 0n } } }) && sim,
+    yield: (sim) => Object.assign(sim.facts, { grant: { kind: "yield", cpu: { requests: 0n, limits: 0n } } }) && sim,
   };
   for (const [direction, end] of Object.entries(endings)) {
     t.strictSame(resizes(end(raised(false)).settle(asleep)), ["up", direction], "with no quota, at once");

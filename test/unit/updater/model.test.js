@@ -8,8 +8,8 @@ import { container, fileProbe, pod, resources, show, sizeIn, statusIn } from "..
 const pick = fc.constantFrom;
 const NAMES = ["app", "other"];
 
-function rule(sim, ruling) {
-  sim.facts.ruling = ruling;
+function rule(sim, grant) {
+  sim.facts.grant = grant;
   sim.settle();
 }
 
@@ -40,7 +40,7 @@ const ACTIONS = {
   },
   restartUpdater(sim) {
     sim.facts.refusals.clear();
-    sim.facts.ruling = undefined;
+    sim.facts.grant = undefined;
   },
   lendAll: (sim) => lend(sim, ROOMY.cpu.requests),
   lendLittle: (sim, _, past) => lend(sim, BigInt(past.length * 7)),
@@ -119,7 +119,7 @@ function holds({ cpu, boost, startupProbe, podLevel, schedulerName, kubelet, ans
     assert.ok(turns.length <= NAMES.length + 1, "no request goes back and forth");
   }
 
-  sim.facts.ruling = ROOMY;
+  sim.facts.grant = ROOMY;
   const node = answers ? () => sim.confirm() : () => {};
   for (const name of NAMES) sim.run(name).ready(true, name);
   for (let round = 0; round < 4; round++) {

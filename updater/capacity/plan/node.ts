@@ -76,14 +76,14 @@ function lendable(state: NodeState): Amounts {
 export const isWorthLending = ({ has, whole }: Loan, cpu: bigint): boolean =>
   cpu > has.requests && (has.requests === 0n || cpu >= whole.requests || (cpu - has.requests) * 4n >= whole.requests);
 
-export interface Grant {
+export interface Raise {
   /** The whole CPU request that it may have borrowed afterwards. */
   cpu: bigint;
   memory: boolean;
 }
 
 /** Pods that cannot be raised yet keep their share, so that those which start together end up alike. */
-export function planGrants(state: NodeState): Map<Borrower, Grant> {
+export function planRaises(state: NodeState): Map<Borrower, Raise> {
   const free = lendable(state);
   const here = state.borrowers.filter(({ pod }) => state.pods.some(({ uid }) => uid === pod.uid));
   const insisting = here.filter(({ loan }) => loan.insists && loan.asks);
@@ -93,7 +93,7 @@ export function planGrants(state: NodeState): Map<Borrower, Grant> {
   const shares = shareEvenly(lessATenth(max(0n, cpu + sum(claims.map(({ least }) => least)))), claims);
 
   let memory = free.memory ?? 0n;
-  const grants = new Map<Borrower, Grant>();
+  const grants = new Map<Borrower, Raise>();
   for (const borrower of here.filter(({ loan }) => loan.asks)) {
     const { insists, whole, has, lacksMemory } = borrower.loan;
     const getsMemory = insists || lacksMemory <= memory;
@@ -105,7 +105,7 @@ export function planGrants(state: NodeState): Map<Borrower, Grant> {
 }
 
 /** What a borrower's pod requests in all once it has its grant. */
-export function requestsAfter({ pods }: NodeState, { pod, loan }: Borrower, grant: Grant): Amounts {
+export function requestsAfter({ pods }: NodeState, { pod, loan }: Borrower, grant: Raise): Amounts {
   const before = pods.find(({ uid }) => uid === pod.uid)?.requests ?? {};
   return plus(before, { cpu: max(0n, grant.cpu - loan.has.requests), memory: grant.memory ? loan.lacksMemory : 0n });
 }

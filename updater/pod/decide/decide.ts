@@ -20,10 +20,10 @@ export interface ResizeStep {
 export type Step = ResizeStep | Report | { kind: "alert"; event: PodEvent } | Wait;
 
 /** The next step for a pod, from its state alone: a resize if one is due, else a report if there is news. */
-export const decide = (pod: ManagedPod, now: number, facts: Facts = {}): Step => look(pod, now, facts).step;
+export const decide = (pod: ManagedPod, now: number, facts: Facts = {}): Step => decideWithLoan(pod, now, facts).step;
 
 /** The same, with what the pod has borrowed and would borrow. */
-export function look(pod: ManagedPod, now: number, facts: Facts): { step: Step; loan: Loan | undefined } {
+export function decideWithLoan(pod: ManagedPod, now: number, facts: Facts): { step: Step; loan: Loan | undefined } {
   const situations = pod.over ? [] : situationsOf(pod, facts, now);
   return { step: nextStep(pod, situations, now, facts), loan: loanOf(pod, situations) };
 }

@@ -11,7 +11,7 @@ import { isGivenUp, withdrawals } from "./withdraw.ts";
 
 /** The resizes that are due, best first. Each later one is what to do if those before it are refused. */
 export function dueResizes(pod: ManagedPod, situations: readonly Situation[], facts: Facts): Resize[] {
-  const { drain, ruling } = facts;
+  const { drain, grant } = facts;
   // With no kubelet involved yet, nothing can block a part of it.
   if (drain && !pod.node) return resizeTo(situations, "down", down);
   const toTemplate = findsNoNode(pod, situations) ? shrinksToTemplate(pod, situations) : [];
@@ -19,8 +19,8 @@ export function dueResizes(pod: ManagedPod, situations: readonly Situation[], fa
   return [
     ...raiseForRecount(situations, facts),
     ...shrinksToAllocated(pod, situations),
-    ...yields(pod, situations, ruling),
-    ...raises(pod, situations, ruling),
+    ...yields(pod, situations, grant),
+    ...raises(pod, situations, grant),
     ...withdrawals(situations),
     ...unboosts(
       situations.filter((each) => !isGivenUp(each)),

@@ -16,7 +16,7 @@ export interface Loan {
   whole: Size;
   /** By how much its memory request is to rise. */
   lacksMemory: bigint;
-  /** A request can be raised now, and waits for a ruling. */
+  /** A request can be raised now, and waits for a grant. */
   asks: boolean;
   /** It has a claim to free room, now or once it runs. */
   shares: boolean;

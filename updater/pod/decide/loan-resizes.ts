@@ -1,7 +1,7 @@
-// The resizes that carry out a ruling on a loan. Every container of a pod gets the same share of its own boost.
+// The resizes that carry out a grant on a loan. Every container of a pod gets the same share of its own boost.
 import { min } from "../../../shared/kube/quantity.ts";
 import { type Field, larger, mapSize, RESOURCES, type Size, smaller } from "../../../shared/kube/size.ts";
-import type { Ruling } from "../observe/facts.ts";
+import type { Grant } from "../observe/facts.ts";
 import type { ManagedPod } from "../observe/managed-pod.ts";
 import type { Sizes } from "../observe/sizes.ts";
 import { isLoan } from "./loan.ts";
@@ -42,7 +42,7 @@ type Top = (sizes: Sizes) => Size;
 const whole: Top = ({ up }) => up;
 const asAdmitted: Top = ({ upAsAdmitted }) => upAsAdmitted;
 
-/** A higher limit takes no room on a node, and so needs no ruling. */
+/** A higher limit takes no room on a node, and so needs no grant. */
 const limitAlone =
   (top: Top): Target =>
   ({ pod, sizes, boost }, resource) => {
@@ -62,13 +62,13 @@ const granted =
     return situation.boost.toRaise || isWorthRaising(sizes, size) ? size : undefined;
   };
 
-/** A re-boost waits for its ruling, so that one write raises both the request and the limit. */
-export function awaitsRuling(situation: Situation): boolean {
+/** A re-boost waits for its grant, so that one write raises both the request and the limit. */
+export function awaitsGrant(situation: Situation): boolean {
   const { facts, boost } = situation;
-  return !facts.ruling && !!boost.toRaise && RESOURCES.some((resource) => asksForRoom(situation, resource));
+  return !facts.grant && !!boost.toRaise && RESOURCES.some((resource) => asksForRoom(situation, resource));
 }
 
-function raiseTargets(pod: ManagedPod, loan: Loan | undefined, ruling: Ruling | undefined): Target[] {
+function raiseTargets(pod: ManagedPod, loan: Loan | undefined, grant: Grant | undefined): Target[] {
   const tops = [whole, asAdmitted];
   if (!loan?.asks)
     return tops.map(
@@ -76,29 +76,29 @@ function raiseTargets(pod: ManagedPod, loan: Loan | undefined, ruling: Ruling | 
         ({ sizes }, resource) =>
           top(sizes[resource]),
     );
-  if (!ruling) return [];
+  if (!grant) return [];
   const withoutRequest = tops.map(limitAlone);
-  if (ruling.kind !== "lend") return withoutRequest;
-  const shares = sharesOf(pod, loan, ruling.cpu);
-  return [...tops.flatMap((top) => shares.map((share) => granted(top, share, ruling.memory))), ...withoutRequest];
+  if (grant.kind !== "raise") return withoutRequest;
+  const shares = sharesOf(pod, loan, grant.cpu);
+  return [...tops.flatMap((top) => shares.map((share) => granted(top, share, grant.memory))), ...withoutRequest];
 }
 
 /** A LimitRange or a quota may refuse a raise, so each is smaller than the one before. */
-export function raises(pod: ManagedPod, situations: readonly Situation[], ruling: Ruling | undefined): Resize[] {
+export function raises(pod: ManagedPod, situations: readonly Situation[], grant: Grant | undefined): Resize[] {
   if (!situations.some((each) => RESOURCES.some((resource) => wanted(each, resource) === "up"))) return [];
-  return raiseTargets(pod, loanOf(pod, situations), ruling).flatMap((target) =>
+  return raiseTargets(pod, loanOf(pod, situations), grant).flatMap((target) =>
     resizeTo(situations, "up", (situation, resource) =>
       wanted(situation, resource) === "up" ? target(situation, resource) : undefined,
     ),
   );
 }
 
-export function yields(pod: ManagedPod, situations: readonly Situation[], ruling: Ruling | undefined): Resize[] {
-  const loan = ruling?.kind === "yield" && loanOf(pod, situations);
+export function yields(pod: ManagedPod, situations: readonly Situation[], grant: Grant | undefined): Resize[] {
+  const loan = grant?.kind === "yield" && loanOf(pod, situations);
   if (!loan || loan.insists) return [];
   // With the request back, a limit that has stayed is not to follow it.
-  if (loan.has.requests <= ruling.cpu.requests && loan.has.limits <= ruling.cpu.limits) return [];
-  return sharesOf(pod, loan, ruling.cpu).flatMap((share) =>
+  if (loan.has.requests <= grant.cpu.requests && loan.has.limits <= grant.cpu.limits) return [];
+  return sharesOf(pod, loan, grant.cpu).flatMap((share) =>
     resizeTo(situations, "yield", (situation, resource) => {
       const { spec, floor, up } = situation.sizes[resource];
       // A re-boost that status does not show yet would be raised again at once.

@@ -9,16 +9,16 @@ import { plannedSizes, type Transition } from "./situation.ts";
 export const yielded: Transition = (situation) => {
   const {
     boost,
-    facts: { ruling },
+    facts: { grant },
   } = situation;
-  if (ruling?.kind !== "yield" || !isLoan(situation, "cpu") || boost.toRaise) return undefined;
-  if (isClosed(boost.loan) && boost.loan?.to === ruling.to) return undefined;
+  if (grant?.kind !== "yield" || !isLoan(situation, "cpu") || boost.toRaise) return undefined;
+  if (isClosed(boost.loan) && boost.loan?.to === grant.to) return undefined;
   const state = !boost.loan || boost.loan.state === "yielded" ? "yielded" : "final";
-  return { ...boost, gaveBack: "NoRoom", loan: { state, to: ruling.to } };
+  return { ...boost, gaveBack: "NoRoom", loan: { state, to: grant.to } };
 };
 
 export const restored: Transition = ({ boost, facts }) =>
-  facts.ruling?.kind === "restore" && isOpen(boost) && boost.loan?.state === "yielded"
+  facts.grant?.kind === "restore" && isOpen(boost) && boost.loan?.state === "yielded"
     ? { ...boost, loan: { state: "restored" } }
     : undefined;
 

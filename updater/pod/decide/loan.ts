@@ -41,5 +41,5 @@ export const mayBorrowMore = (situation: Situation, resource: Resource): boolean
 /** Most requests are raised within a moment, so a shortage is told only once it has been ruled on. */
 export function isShortageSettled({ pod, container, facts }: Situation): boolean {
   const wasTold = container.stored?.reason === "HeldBack" || container.stored?.reason === "Partial";
-  return !!facts.ruling || wasTold || (pod.neverRaised && container.state === "running");
+  return !!facts.grant || wasTold || (pod.neverRaised && container.state === "running");
 }

@@ -7,16 +7,16 @@ import type { Refusal } from "../observe/facts.ts";
 import { isConfirmed, lacksRoomOnNode } from "../observe/kubelet.ts";
 import { type Boost, isOpen, isOver, type Open, type Over } from "./boost.ts";
 import { isAtFloor, isClosed, isShort, isShortageSettled } from "./loan.ts";
-import { awaitsRuling } from "./loan-resizes.ts";
+import { awaitsGrant } from "./loan-resizes.ts";
 import { isMemoryBlocked, type Resize } from "./resize.ts";
 import { adoptsResize, dueAt, earliest, heldUntil, isAllDown, type Situation } from "./situation.ts";
 import { awaitsKubelet, isBetweenTries, isDueDown, nextTryAt } from "./unboost.ts";
 
 export const STUCK_AFTER_MS = 60_000;
 
-export interface Telling {
+export interface Outcome {
   /** Undefined while a resize is on its way and there is nothing to tell yet. */
-  says?: Pick<ContainerStatus, "phase" | "reason" | "message"> | undefined;
+  summary?: Pick<ContainerStatus, "phase" | "reason" | "message"> | undefined;
   /** When this may change with no change to the pod. */
   until?: number | undefined;
 }
@@ -24,12 +24,12 @@ export interface Telling {
 /** The last resize of a container, if the API server has turned it down. */
 export type Refused = (Refusal & Pick<Resize, "direction">) | undefined;
 
-const tell = (phase: ContainerStatus["phase"], reason: Reason, message?: string, until?: number): Telling => ({
-  says: { phase, reason, message },
+const outcomeOf = (phase: ContainerStatus["phase"], reason: Reason, message?: string, until?: number): Outcome => ({
+  summary: { phase, reason, message },
   until,
 });
 
-const NOTHING_YET: Telling = {};
+const NOTHING_YET: Outcome = {};
 
 /** Messages change with usage and time. The first is kept, so that they cost no more writes. */
 const firstMessage = ({ container: { stored } }: Situation, reason: Reason | undefined, message?: string) =>
@@ -50,7 +50,7 @@ function whyShort(situation: Situation<Open>): Reason | undefined {
   return container.plan.heldBack || boost.cause || boost.loan ? "HeldBack" : undefined;
 }
 
-function openPhase(situation: Situation<Open>, refused: Refused): Telling {
+function openPhase(situation: Situation<Open>, refused: Refused): Outcome {
   const { boost } = situation;
   const short = whyShort(situation);
   const reason =
@@ -59,7 +59,7 @@ function openPhase(situation: Situation<Open>, refused: Refused): Telling {
     short === "Yielded"
       ? `yielded to ${boost.loan?.to}`
       : (refused?.message ?? firstMessage(situation, short ?? whyChanged(boost)));
-  const say = (phase: ContainerStatus["phase"], why = reason) => tell(phase, why, message, dueAt(situation));
+  const say = (phase: ContainerStatus["phase"], why = reason) => outcomeOf(phase, why, message, dueAt(situation));
   if (isAllDown(situation)) {
     if (short === "HeldBack") return say("waiting");
     if (boost.gaveBack) return say("unboosted");
@@ -85,23 +85,23 @@ function whyUnboosted(situation: Situation<Over>): Reason {
   return boost.end.by ?? "StartupComplete";
 }
 
-function overPhase(situation: Situation<Over>): Telling {
-  if (situation.boost.state === "Unboosted") return tell("unboosted", whyUnboosted(situation));
+function overPhase(situation: Situation<Over>): Outcome {
+  if (situation.boost.state === "Unboosted") return outcomeOf("unboosted", whyUnboosted(situation));
   // Its turn comes once another resize is confirmed.
   if (situation.boost.state === "Lowering" || RESOURCES.some((resource) => isDueDown(situation, resource)))
     return NOTHING_YET;
   // An OOM bump that was refused has left nothing to wait for.
-  if (isAllDown(situation)) return tell("unboosted", whyUnboosted(situation));
-  return tell("waiting", whyMemoryStays(situation), undefined, heldUntil(situation));
+  if (isAllDown(situation)) return outcomeOf("unboosted", whyUnboosted(situation));
+  return outcomeOf("waiting", whyMemoryStays(situation), undefined, heldUntil(situation));
 }
 
 /** `usual` is what would be told with nothing in the way, while the boost is open. */
-type Obstacle = (situation: Situation, usual: Telling | undefined, refused: Refused) => Telling | undefined;
+type Obstacle = (situation: Situation, usual: Outcome | undefined, refused: Refused) => Outcome | undefined;
 
-function stuckAfterWait(situation: Situation, since: number, reason: Reason, message: string, meanwhile?: Telling) {
+function stuckAfterWait(situation: Situation, since: number, reason: Reason, message: string, meanwhile?: Outcome) {
   const stuckAt = since + STUCK_AFTER_MS;
-  if (situation.now >= stuckAt) return tell("stuck", reason, firstMessage(situation, reason, message));
-  return { says: meanwhile?.says, until: earliest([stuckAt, meanwhile?.until]) };
+  if (situation.now >= stuckAt) return outcomeOf("stuck", reason, firstMessage(situation, reason, message));
+  return { summary: meanwhile?.summary, until: earliest([stuckAt, meanwhile?.until]) };
 }
 
 const resizeRefused: Obstacle = (situation, usual, refused) =>
@@ -116,7 +116,7 @@ const resizeRefused: Obstacle = (situation, usual, refused) =>
     : undefined;
 
 const noRoom: Obstacle = (situation, usual) =>
-  lacksRoomOnNode(situation) ? (usual ?? tell("waiting", "NoRoom")) : undefined;
+  lacksRoomOnNode(situation) ? (usual ?? outcomeOf("waiting", "NoRoom")) : undefined;
 
 /** The resources whose last resize the kubelet has not confirmed. */
 function unconfirmed(situation: Situation): Resource[] {
@@ -131,16 +131,16 @@ const onNode = ({ pod }: Situation, message = "") => `node ${pod.node}: ${messag
 const resizeInfeasible: Obstacle = (situation) => {
   const pending = conditionOf(situation.pod, "PodResizePending");
   if (pending?.reason !== "Infeasible" || unconfirmed(situation).length === 0) return undefined;
-  return tell("stuck", "ResizeInfeasible", onNode(situation, pending.message));
+  return outcomeOf("stuck", "ResizeInfeasible", onNode(situation, pending.message));
 };
 
 const memoryInUse: Obstacle = (situation) => {
   const [first] = unconfirmed(situation);
   const said = conditionOf(situation.pod, "PodResizeInProgress")?.message;
   const message = firstMessage(situation, "MemoryInUse", said);
-  if (first === "memory" && isMemoryBlocked(situation)) return tell("waiting", "MemoryInUse", message);
+  if (first === "memory" && isMemoryBlocked(situation)) return outcomeOf("waiting", "MemoryInUse", message);
   return !first && isBetweenTries(situation)
-    ? tell("waiting", "MemoryInUse", message, nextTryAt(situation))
+    ? outcomeOf("waiting", "MemoryInUse", message, nextTryAt(situation))
     : undefined;
 };
 
@@ -150,7 +150,7 @@ const kubeletIsBehind: Obstacle = (situation, usual) => {
   const since = pod.resizedAt ?? facts.seenAt ?? now;
   const [pending, progress] = [conditionOf(pod, "PodResizePending"), conditionOf(pod, "PodResizeInProgress")];
   // With `when-full: wait`, a deferred raise is what was asked for.
-  if (pending && usual) return tell("waiting", "ResizeDeferred", undefined, usual.until);
+  if (pending && usual) return outcomeOf("waiting", "ResizeDeferred", undefined, usual.until);
   if (pending) return stuckAfterWait(situation, since, "ResizeDeferred", onNode(situation, pending.message));
   if (progress?.reason === "Error")
     return stuckAfterWait(situation, since, "ResizeError", onNode(situation, progress.message), usual);
@@ -159,7 +159,9 @@ const kubeletIsBehind: Obstacle = (situation, usual) => {
 
 const waitsForNode: Obstacle = ({ pod, sizes }, usual) => {
   const insistsOnMore = RESOURCES.some((resource) => sizes[resource].spec.requests > sizes[resource].template.requests);
-  return usual && !pod.node && isUnschedulable(pod) && insistsOnMore ? tell("waiting", "WaitingForRoom") : undefined;
+  return usual && !pod.node && isUnschedulable(pod) && insistsOnMore
+    ? outcomeOf("waiting", "WaitingForRoom")
+    : undefined;
 };
 
 /** The timeout begins only when something runs, so a boost that holds a node without that needs a deadline of its own. */
@@ -171,7 +173,7 @@ const neverRan: Obstacle = (situation, usual) => {
   if (boost.state !== "Waiting" || container.state === "running" || !holdsNode || timeout === null) return undefined;
   const scheduledAt = conditionOf(pod, "PodScheduled")?.since ?? pod.createdAt;
   const overdueAt = Math.max(scheduledAt, container.exit?.at ?? 0) + timeout * 1000;
-  return now >= overdueAt ? tell("stuck", "NeverRan") : { says: usual?.says, until: overdueAt };
+  return now >= overdueAt ? outcomeOf("stuck", "NeverRan") : { summary: usual?.summary, until: overdueAt };
 };
 
 /** The first that applies is what status tells. */
@@ -185,13 +187,13 @@ const OBSTACLES: Obstacle[] = [
   neverRan,
 ];
 
-export function phaseOf(situation: Situation, refused: Refused): Telling {
+export function phaseOf(situation: Situation, refused: Refused): Outcome {
   const { boost } = situation;
-  if (boost.state === "Restarting" || awaitsRuling(situation)) return NOTHING_YET;
+  if (boost.state === "Restarting" || awaitsGrant(situation)) return NOTHING_YET;
   const usual = isOpen(boost) ? openPhase({ ...situation, boost }, refused) : overPhase({ ...situation, boost });
   for (const obstacle of OBSTACLES) {
-    const telling = obstacle(situation, isOpen(boost) ? usual : undefined, refused);
-    if (telling) return telling;
+    const outcome = obstacle(situation, isOpen(boost) ? usual : undefined, refused);
+    if (outcome) return outcome;
   }
   return usual;
 }

@@ -10,7 +10,7 @@ import type { ManagedPod } from "../observe/managed-pod.ts";
 import { type Resize, resizeTo } from "./resize.ts";
 import type { Situation } from "./situation.ts";
 
-const KUBELET_PATIENCE_MS = 15_000;
+const KUBELET_TIMEOUT_MS = 15_000;
 
 function hasUnreportedRaise(situation: Situation): boolean {
   const { container, sizes } = situation;
@@ -27,7 +27,7 @@ export function earliestLowering(pod: ManagedPod, situations: readonly Situation
   // The kubelet will not report a raise that it has put off.
   if (!facts.hasQuota || conditionOf(pod, "PodResizePending")?.isTrue) return undefined;
   const raisedAt = facts.seenAt ?? pod.resizedAt;
-  return raisedAt && situations.some(hasUnreportedRaise) ? raisedAt + KUBELET_PATIENCE_MS : undefined;
+  return raisedAt && situations.some(hasUnreportedRaise) ? raisedAt + KUBELET_TIMEOUT_MS : undefined;
 }
 
 /** The least that every runtime reports as a change, in millicores. */

@@ -43,19 +43,19 @@ function withShortage(situation: Situation, refused: Refused): Boost {
 
 function statusOf(given: Situation, refused: Refused): { status?: ContainerStatus; until: number | undefined } {
   const situation = { ...given, boost: withShortage(given, refused) };
-  const { says, until } = phaseOf(situation, refused);
-  if (!says) return { until };
+  const { summary, until } = phaseOf(situation, refused);
+  if (!summary) return { until };
   const status = {
     name: situation.container.name,
-    ...says,
-    message: says.message && printable(says.message, MESSAGE_LENGTH),
+    ...summary,
+    message: summary.message && printable(summary.message, MESSAGE_LENGTH),
     ...writeBoost({ ...situation.boost, postStartup: postStartupToStore(situation) }),
   };
   return { status, until };
 }
 
 /** A first boost that is simply starting needs no status: the plan says it all. */
-const goesWithoutSaying = ({ reason, ranAt, endedAt, postStartup }: ContainerStatus): boolean =>
+const isImpliedByPlan = ({ reason, ranAt, endedAt, postStartup }: ContainerStatus): boolean =>
   reason === "Starting" && !ranAt && !endedAt && !postStartup;
 
 const canonical = (status: ContainerStatus) =>
@@ -67,7 +67,7 @@ const canonical = (status: ContainerStatus) =>
 
 function isUnsaved({ situation, status }: Change): boolean {
   const { stored } = situation.container;
-  return stored ? canonical(stored) !== canonical(status) : !goesWithoutSaying(status);
+  return stored ? canonical(stored) !== canonical(status) : !isImpliedByPlan(status);
 }
 
 /** Worth an event and a count, and not only a change of detail. */
@@ -89,7 +89,7 @@ function needsNothingMore({ situation, status }: Change): boolean {
 }
 
 /** A controller's client drops the webhook's warnings, so the pod's first event repeats them. */
-function untoldWarnings(pod: ManagedPod): Warning[] {
+function unreportedWarnings(pod: ManagedPod): Warning[] {
   if (pod.status?.containers.some(({ reason }) => isWorthAnEvent(reason))) return [];
   // Admission cannot see what a webhook does after our last turn.
   const afterAdmission = pod.containers.flatMap((each) => raisedByAnother(each.plan, createdWith(each)) ?? []);
@@ -105,16 +105,16 @@ export function reportOn(
   refusedOf: (situation: Situation) => Refused,
   now: number,
 ): Report | Wait {
-  const told = situations.map((situation) => ({ situation, ...statusOf(situation, refusedOf(situation)) }));
-  const until = earliest(told.map(({ until }) => (until !== undefined && until > now ? until : undefined)));
+  const outcomes = situations.map((situation) => ({ situation, ...statusOf(situation, refusedOf(situation)) }));
+  const until = earliest(outcomes.map(({ until }) => (until !== undefined && until > now ? until : undefined)));
   // A container with nothing to tell yet keeps the status that it has.
-  const current = told.flatMap(({ situation, status = situation.container.stored }) =>
+  const current = outcomes.flatMap(({ situation, status = situation.container.stored }) =>
     status ? { situation, status } : [],
   );
   const unsaved = current.filter(isUnsaved);
   const csa = csaStatus(
     pod,
-    told.flatMap(({ situation, status }) => (status ? { situation, status } : [])),
+    outcomes.flatMap(({ situation, status }) => (status ? { situation, status } : [])),
     now,
   );
   const release = current.length === situations.length && current.every(needsNothingMore);
@@ -127,7 +127,7 @@ export function reportOn(
     csaStatus: csa,
     release,
     urgent: situations.some(holdsUpResize),
-    event: changeEvent(news, untoldWarnings(pod)),
+    event: changeEvent(news, unreportedWarnings(pod)),
     changes: news.map(({ status }) => status),
     until,
   };

@@ -14,7 +14,7 @@ import { POD_LEVEL } from "../../../shared/names.ts";
 import type { ContainerPlan, Plan } from "../../../shared/stored/plan.ts";
 import type { ContainerStatus, Status } from "../../../shared/stored/status.ts";
 import { type Condition, conditionOf } from "./conditions.ts";
-import { combinedInstance, type Instance, initInstanceOf, instanceOf, type Surroundings } from "./instance.ts";
+import { combinedInstance, type Instance, initInstanceOf, instanceOf, type PodRestarts } from "./instance.ts";
 import { NONE, type Owners, ownersOf } from "./owners.ts";
 
 /** A container that has a plan. `spec.resources` counts as one, named `(pod)`. */
@@ -47,7 +47,7 @@ export interface PodContainer {
   instance: Instance;
 }
 
-function surroundingsOf({ spec }: V1Pod, conditions: Condition[]): Surroundings {
+function podRestartsOf({ spec }: V1Pod, conditions: Condition[]): PodRestarts {
   const rules = [...(spec?.initContainers ?? []), ...(spec?.containers ?? [])].flatMap(
     ({ restartPolicyRules }) => restartPolicyRules ?? [],
   );
@@ -68,14 +68,14 @@ export interface Containers {
 }
 
 export function containersOf(pod: V1Pod, conditions: Condition[]): Containers {
-  const surroundings = surroundingsOf(pod, conditions);
+  const restarts = podRestartsOf(pod, conditions);
   const statuses = { initContainers: pod.status?.initContainerStatuses, containers: pod.status?.containerStatuses };
   const all: Containers = { lasting: [], inits: [] };
   for (const list of ["initContainers", "containers"] as const) {
     for (const [index, container] of (pod.spec?.[list] ?? []).entries()) {
       const status = statuses[list]?.find(({ name }) => name === container.name);
       const lasts = list === "containers" || isSidecar(container);
-      const instance = (lasts ? instanceOf : initInstanceOf)(container, status, surroundings);
+      const instance = (lasts ? instanceOf : initInstanceOf)(container, status, restarts);
       all[lasts ? "lasting" : "inits"].push({ list, index, container, status, instance });
     }
   }

@@ -12,9 +12,9 @@ export interface Refusal {
 }
 
 /** What has been decided of a pod's loan, in view of its node and its quotas. A CPU loan is counted from the floor. */
-export type Ruling =
+export type Grant =
   /** Raise it now, to this much CPU in all, and if so to the whole memory request. It holds for this moment only. */
-  | { kind: "lend"; cpu: Size; memory: boolean }
+  | { kind: "raise"; cpu: Size; memory: boolean }
   /** There is nothing more for it now. */
   | { kind: "wait" }
   /** Keep at most this much. */
@@ -35,7 +35,7 @@ export interface Facts {
   hasQuota?: boolean | undefined;
   /** A quota has just refused a raise that it had room for. */
   owesRecount?: boolean | undefined;
-  ruling?: Ruling | undefined;
+  grant?: Grant | undefined;
   /** By the key of the resize. */
   refusals?: ReadonlyMap<string, Refusal> | undefined;
   /** When this process first saw the pod's present spec. */

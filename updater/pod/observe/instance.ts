@@ -23,7 +23,7 @@ export interface Instance {
 }
 
 /** What the rest of its pod means for a container. */
-export interface Surroundings {
+export interface PodRestarts {
   restartPolicy: string;
   ready: boolean;
   /** Some container has a `RestartAllContainers` rule. */
@@ -53,7 +53,7 @@ function endOf(status: V1ContainerStatus | undefined): V1ContainerStateTerminate
   return waiting && !BEING_CREATED.includes(waiting.reason ?? "") ? status?.lastState?.terminated : undefined;
 }
 
-function willRestart(container: V1Container, { exitCode, reason }: V1ContainerStateTerminated, pod: Surroundings) {
+function willRestart(container: V1Container, { exitCode, reason }: V1ContainerStateTerminated, pod: PodRestarts) {
   if (pod.restartingAll || reason === RESTARTING_ALL) return true;
   const byRule = container.restartPolicyRules?.some(
     ({ exitCodes }) => !!exitCodes?.values?.includes(exitCode) === (exitCodes?.operator === "In"),
@@ -68,7 +68,7 @@ function passesProbe(container: V1Container, status: V1ContainerStatus | undefin
   return container.readinessProbe ? status?.ready : undefined;
 }
 
-export function instanceOf(container: V1Container, status: V1ContainerStatus | undefined, pod: Surroundings): Instance {
+export function instanceOf(container: V1Container, status: V1ContainerStatus | undefined, pod: PodRestarts): Instance {
   const { running, terminated, waiting } = status?.state ?? {};
   const end = endOf(status);
   const last = terminated ?? status?.lastState?.terminated;
@@ -98,7 +98,7 @@ export function instanceOf(container: V1Container, status: V1ContainerStatus | u
 }
 
 /** A plain init container never counts as started, and is not run again once it has succeeded. */
-export function initInstanceOf(container: V1Container, status: V1ContainerStatus | undefined, pod: Surroundings) {
+export function initInstanceOf(container: V1Container, status: V1ContainerStatus | undefined, pod: PodRestarts) {
   const restartPolicy = pod.restartPolicy === "Never" ? "Never" : "OnFailure";
   return instanceOf(container, status, { ...pod, restartPolicy, ready: false });
 }
