@@ -94,6 +94,15 @@ test("a yield gives back what is asked, and the limit only where it must", (t) =
   );
 });
 
+test("a yield never takes the pod's own request under its containers'", (t) => {
+  const containers = [container({ cpu: "200m/1" }), container({ name: "other", cpu: "200m/1" })];
+  const spec = { containers, resources: resources({ cpu: "400m/1" }) };
+  const timedOut = start({ spec, boost: { timeout: "50s" } }).run();
+  const sim = keep(timedOut.wait(61), 100n);
+  t.strictSame([sizeIn(sim.pod), sizeIn(sim.pod, "cpu", "other")], ["200m/1", "250m/3"]);
+  t.equal(show(sim.pod.spec.resources), "500m/3");
+});
+
 test("what was yielded is restored once, and otherwise only by the next start", (t) => {
   const sim = keep(start().run(), 0n);
   t.equal(sizeIn(rule(sim, ROOMY).pod), "200m/3");

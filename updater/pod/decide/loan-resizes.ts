@@ -1,6 +1,6 @@
 // The resizes that carry out a grant on a loan. Every container of a pod gets the same share of its own boost.
 import { min } from "../../../shared/kube/quantity.ts";
-import { type Field, larger, mapSize, RESOURCES, type Size, smaller } from "../../../shared/kube/size.ts";
+import { FIELDS, type Field, larger, mapSize, RESOURCES, type Size, smaller } from "../../../shared/kube/size.ts";
 import type { Grant } from "../observe/facts.ts";
 import type { ManagedPod } from "../observe/managed-pod.ts";
 import type { Sizes } from "../observe/sizes.ts";
@@ -93,17 +93,32 @@ export function raises(pod: ManagedPod, situations: readonly Situation[], grant:
   );
 }
 
+/** A re-boost that status does not show yet would be raised again at once, so it does not yield. */
+const mayYield = (situation: Situation): boolean => isLoan(situation, "cpu") && !situation.boost.toRaise;
+
+/** The CPU that a container is left with after a yield. One whose boost has just ended comes down in the same resize. */
+function cpuAfterYield(situation: Situation, share: Share): Size {
+  const { spec, floor, up, down } = situation.sizes.cpu;
+  if (!situation.covers.every((each) => isWithinShare(each, share))) return spec;
+  if (mayYield(situation)) return smaller(spec, sizeAt(floor, up, share));
+  return wanted(situation, "cpu") === "down" ? smaller(spec, down) : spec;
+}
+
+/** The API server refuses a `spec.resources` that is smaller than its containers, so it yields only as far as they do. */
+function isWithinShare(situation: Situation, share: Share): boolean {
+  const { floor, up } = situation.sizes.cpu;
+  const [left, most] = [cpuAfterYield(situation, share), sizeAt(floor, up, share)];
+  return FIELDS.every((field) => left[field] <= most[field]);
+}
+
 export function yields(pod: ManagedPod, situations: readonly Situation[], grant: Grant | undefined): Resize[] {
   const loan = grant?.kind === "yield" && loanOf(pod, situations);
-  if (!loan || loan.insists) return [];
-  // With the request back, a limit that has stayed is not to follow it.
+  if (!loan || loan.insists || !situations.some(mayYield)) return [];
+  // Once the request is back, a limit that has stayed high must not follow it.
   if (loan.has.requests <= grant.cpu.requests && loan.has.limits <= grant.cpu.limits) return [];
   return sharesOf(pod, loan, grant.cpu).flatMap((share) =>
-    resizeTo(situations, "yield", (situation, resource) => {
-      const { spec, floor, up } = situation.sizes[resource];
-      // A re-boost that status does not show yet would be raised again at once.
-      const isDue = resource === "cpu" && isLoan(situation, resource) && !situation.boost.toRaise;
-      return isDue ? smaller(spec, sizeAt(floor, up, share)) : undefined;
-    }),
+    resizeTo(situations, "yield", (situation, resource) =>
+      resource === "cpu" ? cpuAfterYield(situation, share) : undefined,
+    ),
   );
 }
