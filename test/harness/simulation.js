@@ -165,8 +165,8 @@ export class Simulation {
     const { key, direction, values } = step.resize;
     const patch = Object.entries(values).map(([path, value]) => ({ op: "replace", path, value }));
     const invalid = passesPodLevel(jsonPatch.applyPatch(this.pod, patch, true, false).newDocument.spec);
-    assert.ok(!invalid || direction === "up", `the way down passes the pod's own size: ${key}`);
-    const message = invalid ? "above the pod's own size" : this.refuses(step.resize);
+    assert.ok(!invalid, `a resize passes the pod's own size: ${key}`);
+    const message = this.refuses(step.resize);
     this.writes.push(message ? "refused" : direction);
     if (message) {
       const since = this.facts.refusals.get(key)?.since ?? this.now;

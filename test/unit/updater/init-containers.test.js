@@ -1,4 +1,4 @@
-import { look } from "../../../updater/pod/decide/decide.ts";
+import { decideWithLoan } from "../../../updater/pod/decide/decide.ts";
 import { toManagedPod } from "../../../updater/pod/observe/managed-pod.ts";
 import { reasons, resizes, start, summary, test } from "../../harness/histories.js";
 import { container, sizeIn, statusIn } from "../../harness/workloads.js";
@@ -11,7 +11,7 @@ const migrating = ({ init = "500m/500m", memory, ...given } = {}, facts, cluster
   );
 const migrated = (sim) => sim.run("migrate").wait(20).exit("Completed", "migrate").settle();
 const sizes = (sim) => ["migrate", "app"].map((name) => sizeIn(sim.pod, "cpu", name));
-const loanIn = (sim) => look(toManagedPod(sim.pod), sim.now, sim.facts).loan;
+const loanIn = (sim) => decideWithLoan(toManagedPod(sim.pod), sim.now, sim.facts).loan;
 
 test("a finished init container comes down in one write with a running container, and its time counts", (t) => {
   const sim = migrated(migrating()).run().wait(5).settle();

@@ -1,4 +1,4 @@
-import { type Facts, withoutRecommendations } from "../observe/facts.ts";
+import { type Facts, type Refusal, withoutRecommendations } from "../observe/facts.ts";
 import type { ManagedPod } from "../observe/managed-pod.ts";
 import { dueResizes } from "./due-resizes.ts";
 import { type PodEvent, reasonEvent } from "./event.ts";
@@ -7,7 +7,7 @@ import type { Refused } from "./phase.ts";
 import { earliestLowering } from "./recount.ts";
 import { type Report, reportOn, reportSkipped, type Wait } from "./report.ts";
 import type { Resize } from "./resize.ts";
-import { dueAt, earliest, type Situation } from "./situation.ts";
+import { dueAt, earliest, hasPassed, type Situation } from "./situation.ts";
 import { situationsOf } from "./transitions.ts";
 
 export interface ResizeStep {
@@ -28,6 +28,11 @@ export function decideWithLoan(pod: ManagedPod, now: number, facts: Facts): { st
   return { step: nextStep(pod, situations, now, facts), loan: loanOf(pod, situations) };
 }
 
+/** A raise that the API server is certain to refuse is not sent. */
+const ABOVE_POD_LEVEL: Refusal = { since: 0, retryAt: undefined, message: "it would not fit in spec.resources" };
+
+const isToBeTried = (refusal: Refusal | undefined, now: number): boolean => !refusal || hasPassed(refusal.retryAt, now);
+
 function nextStep(pod: ManagedPod, situations: Situation[], now: number, facts: Facts): Step {
   if (pod.over) return { kind: "wait", until: undefined };
   if (pod.plan?.containers.length === 0) return reportSkipped(pod, now);
@@ -35,10 +40,10 @@ function nextStep(pod: ManagedPod, situations: Situation[], now: number, facts: 
   if (pod.containers.length === 0) return { kind: "alert", event: reasonEvent("DamagedPlan") };
 
   const resizes = dueResizes(pod, situations, facts);
-  const retryAt = ({ key }: Resize) => facts.refusals?.get(key)?.retryAt ?? now;
+  const refusalOf = (resize: Resize) => (resize.exceedsPodLevel ? ABOVE_POD_LEVEL : facts.refusals?.get(resize.key));
   const moves = (resize: Resize, { container }: Situation) => resize.names.includes(container.name);
 
-  const resize = resizes.find((each) => now >= retryAt(each));
+  const resize = resizes.find((each) => isToBeTried(refusalOf(each), now));
   if (resize) {
     const notBefore = resize.direction === "up" ? undefined : earliestLowering(pod, situations, facts);
     if (notBefore && now < notBefore) return { kind: "wait", until: notBefore };
@@ -47,8 +52,8 @@ function nextStep(pod: ManagedPod, situations: Situation[], now: number, facts: 
   }
 
   // Every resize that is due has been refused.
-  if (resizes.some(({ key }) => facts.refusals?.get(key)?.doubted))
-    return { kind: "wait", until: earliest(resizes.map(retryAt)) };
+  const retryAt = earliest(resizes.map((each) => refusalOf(each)?.retryAt));
+  if (resizes.some((each) => refusalOf(each)?.doubted)) return { kind: "wait", until: retryAt };
 
   // A recommended CPU size gives way to the plan's own.
   const plainer = withoutRecommendations(facts);
@@ -57,9 +62,9 @@ function nextStep(pod: ManagedPod, situations: Situation[], now: number, facts: 
 
   const refusedOf = (situation: Situation): Refused => {
     const last = resizes.findLast((each) => moves(each, situation));
-    const refusal = last && facts.refusals?.get(last.key);
+    const refusal = last && refusalOf(last);
     return refusal && { ...refusal, direction: last.direction };
   };
   const step = reportOn(pod, situations, refusedOf, now);
-  return { ...step, until: earliest([step.until, ...resizes.map(retryAt)]) };
+  return { ...step, until: earliest([step.until, retryAt]) };
 }

@@ -10,6 +10,7 @@ import {
   toResources,
 } from "../../../shared/kube/size.ts";
 import { conditionOf } from "../observe/conditions.ts";
+import { isPodLevel } from "../observe/container.ts";
 import { isLoweringMemoryLimit, refusesMemoryLimit } from "../observe/kubelet.ts";
 import type { Situation } from "./situation.ts";
 
@@ -23,6 +24,14 @@ export interface Resize {
   resources: Resource[];
   /** The same for the same values, so that a refusal can be recognised. */
   key: string;
+  /** The API server would refuse it, because the containers would be larger than `spec.resources`. */
+  exceedsPodLevel: boolean;
+}
+
+interface Move {
+  situation: Situation;
+  resource: Resource;
+  size: Size;
 }
 
 /** The size that one resource of one container is to get, if any. */
@@ -51,6 +60,18 @@ function valuesOf({ container, sizes }: Situation, resource: Resource, size: Siz
   ]);
 }
 
+function exceedsPodLevel(situations: readonly Situation[], moves: readonly Move[], resource: Resource): boolean {
+  const podLevel = situations.find(({ container }) => isPodLevel(container));
+  if (!podLevel) return false;
+  const sizeAfter = (situation: Situation) =>
+    moves.find((move) => move.situation === situation && move.resource === resource)?.size ??
+    situation.sizes[resource].spec;
+  const { requests, limits } = sizeAfter(podLevel);
+  const containers = podLevel.covers.filter(({ container }) => !container.plan.init).map(sizeAfter);
+  const requested = containers.reduce((sum, size) => sum + size.requests, 0n);
+  return (requests > 0n && requested > requests) || (limits > 0n && containers.some((size) => size.limits > limits));
+}
+
 /** The resize that takes every container to its target, or none if all are there. */
 export function resizeTo(situations: readonly Situation[], direction: Resize["direction"], target: Target): Resize[] {
   const moves = situations.flatMap((situation) =>
@@ -70,5 +91,6 @@ export function resizeTo(situations: readonly Situation[], direction: Resize["di
   const values = Object.fromEntries(
     moves.flatMap(({ situation, resource, size }) => valuesOf(situation, resource, size, direction)),
   );
-  return [{ direction, values, names, resources, key: JSON.stringify(values) }];
+  const exceeds = direction === "up" && RESOURCES.some((resource) => exceedsPodLevel(situations, moves, resource));
+  return [{ direction, values, names, resources, key: JSON.stringify(values), exceedsPodLevel: exceeds }];
 }

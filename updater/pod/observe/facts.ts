@@ -5,7 +5,8 @@ import type { Vpa } from "../../../shared/policy/vpa.ts";
 /** A resize that the API server has refused. Times are in milliseconds. */
 export interface Refusal {
   since: number;
-  retryAt: number;
+  /** Undefined for a resize that is not worth another try. */
+  retryAt: number | undefined;
   message: string;
   /** It has not lasted yet. Other sizes are tried meanwhile, but nothing is given up or told. */
   doubted?: boolean | undefined;
