@@ -48,6 +48,8 @@ const storedContainerSchema = z.object({
   ranAt: time,
   /** When `until` was met. The hold counts from here. */
   startedAt: time,
+  /** When the instance that met `until` began to run, by its node's clock. */
+  runningSince: time,
   /** When the boost was due to end, and why. Memory may come down later. */
   endedAt: time,
   endedBy: nameSchema.optional(),

@@ -219,6 +219,15 @@ export class Simulation {
     return this.ready(false).condition("AllContainersRestarting", { status: "False" });
   }
 
+  /** The node comes back without its containers, so their restart counts begin again. */
+  reboot() {
+    for (const { name } of this.containers) {
+      const state = { waiting: { reason: "ContainerCreating" } };
+      Object.assign(this.state(name), { state, lastState: undefined, restartCount: 0, ready: false, started: false });
+    }
+    return this.ready(false).wait(60);
+  }
+
   /** Steps until there is nothing to do. `kubelet` answers after each. */
   settle(kubelet = () => this.confirm()) {
     for (let steps = 0; this.step(); steps++) {

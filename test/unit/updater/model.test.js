@@ -22,6 +22,7 @@ const ACTIONS = {
   exit: (sim, name) => sim.exit("Error", name),
   oom: (sim, name) => sim.exit("OOMKilled", name),
   startError: (sim, name) => sim.run(name).exit("StartError", name),
+  reboot: (sim) => sim.reboot(),
   backOff: (sim, name) => sim.backOff(name),
   confirm: (sim) => sim.confirm(),
   defer: (sim) => sim.condition("PodResizePending", { reason: "Deferred" }),
@@ -100,7 +101,7 @@ function holds({ cpu, boost, startupProbe, podLevel, schedulerName, kubelet, ans
       for (const raised of step.resize.names.filter((each) => NAMES.includes(each))) {
         const { state, lastState } = sim.state(raised);
         const { endedAt, instance } = statusIn(sim.pod, raised) ?? {};
-        const restarted = lastState || state.terminated;
+        const restarted = lastState || state.terminated || actions.some(([each]) => each === "reboot");
         assert.ok(restarted || (!endedAt && !instance), "only a restart brings a boost back");
         assert.ok(state.running || kubelet === 37_002, "an old kubelet's stopped container is never raised");
       }
@@ -108,7 +109,9 @@ function holds({ cpu, boost, startupProbe, podLevel, schedulerName, kubelet, ans
     ACTIONS[action](sim, name, past);
   }
   // Each restart may begin a new start, which is raised at most five times, and once more if a yield is restored.
-  const starts = NAMES.length + actions.filter(([action]) => /^(exit|oom|startError)$/.test(action)).length;
+  const count = (...kinds) => actions.filter(([action]) => kinds.includes(action)).length;
+  const restarts = count("exit", "oom", "startError") + NAMES.length * count("reboot");
+  const starts = NAMES.length + restarts;
   assert.ok(sim.writes.filter((write) => write === "up").length <= 10 * starts, "raises are bounded for each start");
   if (starts === NAMES.length && boost["when-full"] === undefined) {
     const turns =
@@ -137,12 +140,11 @@ function holds({ cpu, boost, startupProbe, podLevel, schedulerName, kubelet, ans
     }
     assert.equal(show(sim.pod.spec.resources), show(template.spec.resources));
   }
-  const count = (...kinds) => actions.filter(([action]) => kinds.includes(action)).length;
   const bound =
     14 +
     (schedulerName || count("noRoom", "yieldSome", "yieldAll") ? 10 : 0) +
     3 * count("yieldSome", "yieldAll", "restore") +
-    10 * count("exit", "oom", "startError") +
+    10 * restarts +
     3 * count("refusedStep", "defer", "blockMemory", "minute");
   assert.ok(sim.writes.length <= bound, `${sim.writes.length} writes, more than ${bound}`);
 }

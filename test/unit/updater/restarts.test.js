@@ -1,5 +1,5 @@
 import { reasons, resizes, start, summary, test, unboosted } from "../../harness/histories.js";
-import { container, sizeIn } from "../../harness/workloads.js";
+import { container, sizeIn, statusIn } from "../../harness/workloads.js";
 
 test("a crash loop costs one resize up and one down", (t) => {
   for (const kubelet of [37_002, 34_004]) {
@@ -18,6 +18,19 @@ test("on an old kubelet a StartError takes the boost back, even before the re-bo
     t.equal(sizeIn(sim.pod), "600m/3");
     t.equal(sizeIn(sim.exit().run().exit("StartError").settle().pod), "200m/1");
   }
+});
+
+test("a container that comes back after a reboot is boosted again, though its restart count is not higher", (t) => {
+  for (const restarts of [5, 0]) {
+    const sim = unboosted();
+    for (let restart = 0; restart < restarts; restart++) sim.exit().settle().wait(1).startAndSettle();
+    t.equal(statusIn(sim.pod).instance, restarts);
+    t.strictSame(summary(sim.reboot().settle().run().settle()), ["600m/3", "boosted", "Reboosted"]);
+    t.strictSame(summary(sim.wait(5).ready().settle()), ["200m/1", "unboosted", "StartupComplete"]);
+    t.equal(sim.events.at(-1).reason, "StartupComplete");
+  }
+  const holding = start({ boost: { hold: "30s" } }).startAndSettle();
+  t.equal(sizeIn(holding.reboot().run().settle().wait(5).settle().pod), "600m/3", "a hold begins anew");
 });
 
 test("a restart needs no status of the boost before", (t) => {

@@ -8,6 +8,7 @@
  */
 import type { Reason } from "../../../shared/reasons.ts";
 import type { ContainerStatus } from "../../../shared/stored/status.ts";
+import { timeOf } from "../observe/instance.ts";
 
 /** What every state carries. The fields are those of status, which explains them. */
 export type Carried = Pick<ContainerStatus, "instance" | "cause" | "gaveBack" | "loan" | "oom" | "postStartup"> & {
@@ -26,6 +27,8 @@ export interface Run {
 export interface Start {
   at: number;
   seconds: number | undefined;
+  /** When that instance began to run. */
+  runningSince: number | undefined;
 }
 
 export interface End {
@@ -86,7 +89,8 @@ export function readBoost(stored: ContainerStatus | undefined): Boost {
   const { instance, cause, gaveBack, loan, oom, postStartup, ranAt, startedAt, endedAt } = stored;
   const common = { instance, cause, gaveBack, loan, oom, postStartup };
   const run = ranAt ? { at: Date.parse(ranAt), crashed: true } : undefined;
-  const start = startedAt ? { at: Date.parse(startedAt), seconds: stored.startupSeconds } : undefined;
+  const runningSince = timeOf(stored.runningSince);
+  const start = startedAt ? { at: Date.parse(startedAt), seconds: stored.startupSeconds, runningSince } : undefined;
   if (endedAt) {
     const end = { at: Date.parse(endedAt), by: stored.endedBy, stored: true };
     return { ...common, state: stored.phase === "unboosted" ? "Unboosted" : "Ended", run, start, end };
@@ -110,6 +114,7 @@ export function writeBoost(boost: Boost): Omit<ContainerStatus, "name" | "phase"
     ranAt: run?.crashed || end ? iso(run?.at) : undefined,
     startedAt: iso(start?.at),
     startupSeconds: start?.seconds,
+    runningSince: iso(start?.runningSince),
     endedAt: iso(end?.at),
     endedBy: end?.by,
     oom,

@@ -1,9 +1,10 @@
 // The transitions that a container's exit brings about. None needs the status of the boost before to have been written.
 import { FIELDS, RESOURCES, sameSize, sizeOf } from "../../../shared/kube/size.ts";
 import { boosts } from "../../../shared/stored/plan.ts";
+import type { ManagedContainer } from "../observe/container.ts";
 import { canRaiseNow, isAdopted, mayReboost } from "../observe/restarts.ts";
 import { MOST_OOM_BUMPS } from "../observe/sizes.ts";
-import { type Boost, carried, isOpen, isOver, type Over } from "./boost.ts";
+import { type Boost, carried, isOpen, isOver, type Over, readBoost, startOf } from "./boost.ts";
 import {
   adoptsResize,
   dueAt,
@@ -22,12 +23,23 @@ function reboost({ boost, container, facts }: Situation): Boost {
   if (!canRaiseNow(container, facts)) return { ...carried(boost), state: "Restarting" };
   const { state, exit, restartCount } = container;
   const instance = state === "down" && exit ? exit.instance + 1 : restartCount;
-  const { oom, postStartup } = boost;
-  return { state: "Waiting", instance, cause: "Reboosted", oom, postStartup, toRaise: true };
+  // The restart count may have begun again, and later OOM kills must still count as new.
+  const oom = boost.oom && { ...boost.oom, instance: Math.min(boost.oom.instance, instance) };
+  return { state: "Waiting", instance, cause: "Reboosted", oom, postStartup: boost.postStartup, toRaise: true };
+}
+
+/**
+ * Whether the container has a later instance than the one that a boost refers to. The restart count alone cannot say,
+ * because it begins again at 0 on a node that has lost its containers, as after a reboot.
+ */
+function hasLaterInstance({ restartCount, state, runningSince = 0 }: ManagedContainer, boost: Boost): boolean {
+  if (restartCount > boost.instance) return true;
+  const beganLater = runningSince > (startOf(boost)?.runningSince ?? runningSince);
+  return state === "running" && (restartCount < boost.instance || beganLater);
 }
 
 export function hasRestarted({ container, boost }: Situation<Over>): boolean {
-  if (container.restartCount > boost.instance) return true;
+  if (hasLaterInstance(container, boost)) return true;
   // A timeout between two instances gives the CPU back until the next one has run.
   const exitedBeforeTimeout = boost.end.by === "Timeout" && (container.exit?.at ?? 0) <= boost.end.at;
   return container.state === "down" && !exitedBeforeTimeout;
@@ -48,8 +60,9 @@ export const restartedAfterTheEnd: Transition = (situation) => {
 
 /** The instance that status speaks of has exited, and its successor may be boosted. */
 export function restartedSinceStatus(situation: Situation): boolean {
-  const { restartCount, state, stored } = situation.container;
-  return allowsReboost(situation) && (state === "down" || restartCount > (stored?.instance ?? 0));
+  const { container } = situation;
+  const hasExited = container.state === "down" || hasLaterInstance(container, readBoost(container.stored));
+  return hasExited && allowsReboost(situation);
 }
 
 /** The boost was due to end before the restart, so the new instance has a boost and a timeout of its own. */
@@ -89,7 +102,7 @@ export const raisedWithoutStatus: Transition = (situation) => {
 
 /** The next instance has to start, and hold, anew. It is still the same boost, so the timeout runs on. */
 export const restartedDuringHold: Transition = ({ boost, container }) => {
-  if (boost.state !== "Holding" || (container.restartCount <= boost.instance && container.state !== "down"))
+  if (boost.state !== "Holding" || (!hasLaterInstance(container, boost) && container.state !== "down"))
     return undefined;
   return boost.run ? { ...carried(boost), state: "Starting", run: boost.run } : { ...carried(boost), state: "Waiting" };
 };

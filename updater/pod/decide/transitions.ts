@@ -57,7 +57,7 @@ const metUntil: Transition = (situation) => {
   if (at === undefined) return undefined;
   const { runningSince, restartCount: instance } = container;
   const since = (instance === 0 && runOfInit(situation)?.at) || runningSince;
-  const start = { at, seconds: since && Math.max(0, Math.round((at - since) / 100) / 10) };
+  const start = { at, runningSince, seconds: since && Math.max(0, Math.round((at - since) / 100) / 10) };
   return isOver(boost)
     ? { ...boost, instance, start }
     : { ...boost, state: "Holding", instance, run: runOf(boost), start };
