@@ -47,7 +47,7 @@ function boosted(spec: Pod["spec"], { resources, pinned }: Boost): Pod["spec"] {
 }
 
 function fitsAnnotations(annotations: Labels, plan: Plan): boolean {
-  const room = BOUNDS.annotationBytes - STATUS_BYTES * (plan.containers.length + 1);
+  const room = BOUNDS.annotationBytes - STATUS_BYTES * (plan.containers.length + 2);
   let length = 0;
   for (const key in annotations) length += key.length + (annotations[key]?.length ?? 0);
   // A character is at most three bytes, so most pods need no exact count.

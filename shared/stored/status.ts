@@ -83,10 +83,29 @@ function restore({ exactReason, exactEndedBy, ...stored }: StoredContainer): Con
   return endedBy ? { ...stored, reason, endedBy } : { ...rest, reason };
 }
 
+/** A pod keeps its latest yields, in about as many bytes as one container's status. */
+export const MOST_YIELD_RECORDS = 8;
+
+/** A pending pod that this one has yielded to. Only UIDs are kept, since it may belong to another tenant. */
+const yieldRecordSchema = z.object({
+  pod: z.string().max(64),
+  /** Its controller, or the pod itself if it has none. */
+  owner: z.string().max(64),
+  /** When the yield was made, or when it was found to be in vain. */
+  at: z.iso.datetime(),
+  /** The pod stayed Pending all the same. */
+  inVain: z.boolean().optional(),
+});
+export type YieldRecord = z.infer<typeof yieldRecordSchema>;
+
 const statusSchema = z.object({
   version: z.literal(1),
   /** When a quota had room again for a sibling that it had refused. Writing this wakes their controller. */
   roomAt: time,
+  yields: z
+    .array(yieldRecordSchema)
+    .max(8 * MOST_YIELD_RECORDS)
+    .optional(),
   containers: z.array(storedContainerSchema.transform(restore)).max(2 * BOUNDS.containers + 1),
 });
 export type Status = z.infer<typeof statusSchema>;

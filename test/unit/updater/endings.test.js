@@ -109,11 +109,16 @@ test("a container that the runtime cannot start times out", (t) => {
   t.strictSame(summary(sim.settle()), ["200m/1", "unboosted", "Timeout"]);
 });
 
-test("a drain has the last word, though the leader reports its resize first", (t) => {
-  const sim = start({}, { drain: true }).run().settle(silent).confirm();
-  sim.facts.drain = false;
-  sim.settle().facts.drain = true;
-  t.strictSame(summary(sim.settle()), ["200m/1", "unboosted", "Drained"]);
+test("the leader, which runs on beside a drain, reports the drain's resize as drained", (t) => {
+  for (const boost of [{}, { memory: "2x" }]) {
+    for (const drainSteps of [1, 2, 3]) {
+      const sim = start({ boost }, { drain: true }).run();
+      for (let step = 0; step < drainSteps; step++) sim.step();
+      sim.facts.drain = false;
+      sim.confirm().settle().facts.drain = true;
+      t.strictSame([summary(sim.settle()), reasons(sim)], [["200m/1", "unboosted", "Drained"], ["Drained"]]);
+    }
+  }
 });
 
 test("under a rule's auto, a pod that never runs or never gets Ready has no Warning of ours", (t) => {

@@ -1,4 +1,4 @@
-import { decideWithLoan } from "../../../updater/pod/decide/decide.ts";
+import { decide, decideWithLoan } from "../../../updater/pod/decide/decide.ts";
 import { toManagedPod } from "../../../updater/pod/observe/managed-pod.ts";
 import { reasons, resizes, start, summary, test, unboosted } from "../../harness/histories.js";
 import { ROOMY } from "../../harness/simulation.js";
@@ -101,6 +101,17 @@ test("a yield never takes the pod's own request under its containers'", (t) => {
   const sim = keep(timedOut.wait(61), 100n);
   t.strictSame([sizeIn(sim.pod), sizeIn(sim.pod, "cpu", "other")], ["200m/1", "250m/3"]);
   t.equal(show(sim.pod.spec.resources), "500m/3");
+});
+
+test("a yield is on record before its resize, unless status cannot be written", (t) => {
+  const sim = start(...GUARANTEED).run();
+  sim.facts.grant = { kind: "yield", cpu: { requests: 0n, limits: 0n }, to: "pod other" };
+  t.equal(decide(toManagedPod(sim.pod), sim.now, { ...sim.facts, statusFails: true }).kind, "resize");
+  sim.step();
+  sim.step();
+  t.strictSame(sim.writes, ["status", "yield"]);
+  t.strictSame(summary(rule(sim.confirm(), undefined)), ["200m/200m", "unboosted", "Yielded"], "for a new leader");
+  t.strictSame(summary(rule(rule(sim, { kind: "restore" }), ROOMY)), ["600m/600m", "boosted", "Starting"]);
 });
 
 test("what was yielded is restored once, and otherwise only by the next start", (t) => {

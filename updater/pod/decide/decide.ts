@@ -4,6 +4,7 @@ import { dueResizes } from "./due-resizes.ts";
 import { type PodEvent, reasonEvent } from "./event.ts";
 import { type Loan, loanOf } from "./loan-of-pod.ts";
 import type { Refused } from "./phase.ts";
+import { recordFirst } from "./record-first.ts";
 import { earliestLowering } from "./recount.ts";
 import { type Report, reportOn, reportSkipped, type Wait } from "./report.ts";
 import type { Resize } from "./resize.ts";
@@ -16,16 +17,28 @@ export interface ResizeStep {
   dueAt: number | undefined;
 }
 
-/** Times are in milliseconds. `until` is when to look again even if the pod has not changed. */
+/** Times are in milliseconds. `until` is when to reconcile again even if the pod has not changed. */
 export type Step = ResizeStep | Report | { kind: "alert"; event: PodEvent } | Wait;
 
-/** The next step for a pod, from its state alone: a resize if one is due, else a report if there is news. */
+export interface Decision {
+  step: Step;
+  /** What the pod has borrowed and would borrow. Undefined once its boosts are over. */
+  loan: Loan | undefined;
+  /** A raise is due, though it may have to wait for another write or for its retry. */
+  isRaiseDue: boolean;
+}
+
+/** Returns the next step for a pod, from its state alone: a resize if one is due, else a report if there is news. */
 export const decide = (pod: ManagedPod, now: number, facts: Facts = {}): Step => decideWithLoan(pod, now, facts).step;
 
-/** The same, with what the pod has borrowed and would borrow. */
-export function decideWithLoan(pod: ManagedPod, now: number, facts: Facts): { step: Step; loan: Loan | undefined } {
+export function decideWithLoan(pod: ManagedPod, now: number, facts: Facts): Decision {
   const situations = pod.over ? [] : situationsOf(pod, facts, now);
-  return { step: nextStep(pod, situations, now, facts), loan: loanOf(pod, situations) };
+  const resizes = dueResizes(pod, situations, facts);
+  return {
+    step: nextStep(pod, situations, resizes, now, facts),
+    loan: loanOf(pod, situations),
+    isRaiseDue: resizes.some(({ direction }) => direction === "up"),
+  };
 }
 
 /** A raise that the API server is certain to refuse is not sent. */
@@ -33,17 +46,18 @@ const ABOVE_POD_LEVEL: Refusal = { since: 0, retryAt: undefined, message: "it wo
 
 const isToBeTried = (refusal: Refusal | undefined, now: number): boolean => !refusal || hasPassed(refusal.retryAt, now);
 
-function nextStep(pod: ManagedPod, situations: Situation[], now: number, facts: Facts): Step {
+function nextStep(pod: ManagedPod, situations: Situation[], resizes: Resize[], now: number, facts: Facts): Step {
   if (pod.over) return { kind: "wait", until: undefined };
   if (pod.plan?.containers.length === 0) return reportSkipped(pod, now);
   // Status is left as it is, since a later release may be able to read the plan.
   if (pod.containers.length === 0) return { kind: "alert", event: reasonEvent("DamagedPlan") };
 
-  const resizes = dueResizes(pod, situations, facts);
   const refusalOf = (resize: Resize) => (resize.exceedsPodLevel ? ABOVE_POD_LEVEL : facts.refusals?.get(resize.key));
   const moves = (resize: Resize, { container }: Situation) => resize.names.includes(container.name);
 
   const resize = resizes.find((each) => isToBeTried(refusalOf(each), now));
+  const record = recordFirst(pod, situations, facts, !!resize);
+  if (record) return record;
   if (resize) {
     const notBefore = resize.direction === "up" ? undefined : earliestLowering(pod, situations, facts);
     if (notBefore && now < notBefore) return { kind: "wait", until: notBefore };

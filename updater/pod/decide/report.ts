@@ -17,15 +17,15 @@ import { adoptsResize, earliest, isAllDown, postStartupToStore, type Situation }
 export interface Report {
   kind: "report";
   status: Status;
-  csaStatus: string | undefined;
+  csaStatus?: string | undefined;
   /** The pod needs nothing more, and leaves the watch. */
-  release: boolean;
+  release?: boolean;
   /** A resize waits for this. */
-  urgent: boolean;
-  event: PodEvent | undefined;
+  urgent?: boolean;
+  event?: PodEvent | undefined;
   /** The containers whose phase or reason is new. */
   changes: ContainerStatus[];
-  until: number | undefined;
+  until?: number | undefined;
 }
 
 export interface Wait {
@@ -123,7 +123,7 @@ export function reportOn(
   const news = unsaved.filter(isNews);
   return {
     kind: "report",
-    status: { version: 1, containers: current.map(({ status }) => status) },
+    status: { ...pod.status, version: 1, containers: current.map(({ status }) => status) },
     csaStatus: csa,
     release,
     urgent: situations.some(holdsUpResize),
@@ -139,8 +139,6 @@ export const reportSkipped = (pod: ManagedPod, now: number): Report => ({
   status: { version: 1, containers: [] },
   csaStatus: csaStatus(pod, [], now),
   release: true,
-  urgent: false,
   event: pod.status ? undefined : skipEvent(pod.plan?.warnings ?? []),
   changes: [],
-  until: undefined,
 });

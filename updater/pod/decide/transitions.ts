@@ -89,12 +89,6 @@ const ended: Transition = (situation) => {
   return undefined;
 };
 
-/** The leader runs on beside a drain, and takes the drain's resize for the end of a startup. */
-const drainHasTheLastWord: Transition = ({ boost, facts }) =>
-  facts.drain && isOver(boost) && boost.end.by === "StartupComplete" && !boost.start
-    ? { ...boost, end: { ...boost.end, by: "Drained" } }
-    : undefined;
-
 /** Less CPU only slows a container that is still starting. Less memory would kill it. */
 const needsNoMoreMemory: Transition = (situation) => {
   const { boost, container, sizes, facts, now } = situation;
@@ -140,7 +134,6 @@ const TRANSITIONS: Transition[] = [
   ended,
   restartedAfterLowering,
   nodeHasNoRoom,
-  drainHasTheLastWord,
   needsNoMoreMemory,
   kubeletConfirmed,
   isNotDownAfterAll,

@@ -1,6 +1,7 @@
 import type { Caps, Size } from "../../../shared/kube/size.ts";
 import type { Version } from "../../../shared/kube/version.ts";
 import type { Vpa } from "../../../shared/policy/vpa.ts";
+import type { Status } from "../../../shared/stored/status.ts";
 
 /** A resize that the API server has refused. Times are in milliseconds. */
 export interface Refusal {
@@ -8,40 +9,46 @@ export interface Refusal {
   /** Undefined for a resize that is not worth another try. */
   retryAt: number | undefined;
   message: string;
-  /** It has not lasted yet. Other sizes are tried meanwhile, but nothing is given up or told. */
+  /** The refusal may be transient. Other sizes are tried meanwhile, but nothing is given up or reported. */
   doubted?: boolean | undefined;
 }
 
-/** What has been decided of a pod's loan, in view of its node and its quotas. A CPU loan is counted from the floor. */
+/** What a pod may have, as its node and quota reconcilers have worked out. CPU is counted from the loan's floor. */
 export type Grant =
-  /** Raise it now, to this much CPU in all, and if so to the whole memory request. It holds for this moment only. */
+  /** It may be raised to this much CPU and, if `memory` is set, to its whole memory request. */
   | { kind: "raise"; cpu: Size; memory: boolean }
-  /** There is nothing more for it now. */
+  /** There is no more for it now. */
   | { kind: "wait" }
-  /** Keep at most this much. */
+  /** It may keep at most this much. `to` names whom the rest is for. */
   | { kind: "yield"; cpu: Size; to: string }
-  /** Its yield has not helped. */
+  /** Its yield has not helped, so it may borrow again. */
   | { kind: "restore" };
 
-/** What `decide` needs to know that is not on the pod. Losing any of it costs at most a retry. */
+/** What the node and quota reconcilers want stored in a pod's status. */
+export type Notes = Pick<Status, "yields" | "roomAt">;
+
+/** What `decide` needs to know that is not on the pod. A new leader works all of it out again. */
 export interface Facts {
   max?: Caps | undefined;
   onForeignResize?: "adopt" | "restore" | undefined;
   /** End every boost now. */
   drain?: boolean | undefined;
-  /** Unknown counts as old. */
+  /** The version of the pod's kubelet. An unknown one counts as old. */
   kubelet?: Version | undefined;
   vpas?: ReadonlyMap<string, Vpa> | undefined;
-  /** Its namespace has a quota of CPU or memory. */
+  /** The pod's namespace has a quota of CPU or memory. */
   hasQuota?: boolean | undefined;
   /** A quota has just refused a raise that it had room for. */
   owesRecount?: boolean | undefined;
   grant?: Grant | undefined;
+  notes?: Notes | undefined;
   /** By the key of the resize. */
   refusals?: ReadonlyMap<string, Refusal> | undefined;
+  /** The last write of status has failed, and the next is in back-off. */
+  statusFails?: boolean | undefined;
   /** When this process first saw the pod's present spec. */
   seenAt?: number | undefined;
 }
 
-/** The same facts with no VPA's recommendation among them, or nothing if there is none. */
+/** Returns the same facts without the VPAs' recommendations, or undefined if there are none. */
 export const withoutRecommendations = (facts: Facts): Facts | undefined => facts.vpas && { ...facts, vpas: undefined };

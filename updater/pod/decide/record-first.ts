@@ -1,0 +1,43 @@
+/**
+ * A resize is normally written before the status that reports it. But the spec does not show why it was lowered, and
+ * another updater would take a yield or a drain for the end of a startup. So these are recorded in status first.
+ */
+import type { ContainerStatus, Status } from "../../../shared/stored/status.ts";
+import type { Facts } from "../observe/facts.ts";
+import type { ManagedPod } from "../observe/managed-pod.ts";
+import { isOver, writeBoost } from "./boost.ts";
+import type { Report } from "./report.ts";
+import { postStartupToStore, type Situation } from "./situation.ts";
+
+const hasUnrecordedYield = ({ boost: { loan }, container }: Situation): boolean =>
+  !!loan && loan.state !== "refused" && loan.state !== container.stored?.loan?.state;
+
+const hasUnrecordedDrain = ({ boost }: Situation): boolean =>
+  isOver(boost) && boost.end.by === "Drained" && !boost.end.stored;
+
+const isUnrecorded = (situation: Situation): boolean => hasUnrecordedYield(situation) || hasUnrecordedDrain(situation);
+
+/** The phase and the reason stay as they are, because the resize has not been made yet. */
+function recordOf(situation: Situation): ContainerStatus {
+  const { name, stored } = situation.container;
+  const boost = writeBoost({ ...situation.boost, postStartup: postStartupToStore(situation) });
+  // A boost that was given back whole shows as unboosted. Together with an end, that would read as confirmed.
+  const phase = !stored || (stored.phase === "unboosted" && boost.endedAt) ? "boosted" : stored.phase;
+  return { name, phase, reason: stored?.reason ?? "Starting", message: stored?.message, ...boost };
+}
+
+/** Returns the status to write before anything else, if there is one. A resize does not wait for one that fails. */
+export function recordFirst(
+  pod: ManagedPod,
+  situations: readonly Situation[],
+  { notes, statusFails }: Facts,
+  isResizeDue: boolean,
+): Report | undefined {
+  const stored: Status = pod.status ?? { version: 1, containers: [] };
+  const hasNewNotes = !!notes && JSON.stringify(stored) !== JSON.stringify({ ...stored, ...notes });
+  if (statusFails || !(hasNewNotes || (isResizeDue && situations.some(isUnrecorded)))) return undefined;
+  const containers = situations.flatMap((each) =>
+    isUnrecorded(each) ? recordOf(each) : (each.container.stored ?? []),
+  );
+  return { kind: "report", status: { ...stored, ...notes, containers }, urgent: true, changes: [] };
+}
