@@ -18,7 +18,7 @@ export const BOUNDS = {
   manifestBytes: 128 * MiB,
   /** What is parsed at one time: a document, or an item of a List. */
   documentBytes: 16 * MiB,
-  /** How many values the aliases of a document may stand for: for each that is written out, and in all. */
+  /** Aliases may expand a YAML document to this many values for each one written, and to `aliasedValues` in total. */
   aliasGrowth: 1000,
   aliasedValues: 2_000_000,
   /** Kubernetes' own limit on all of a pod's annotations together. */

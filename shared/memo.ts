@@ -1,4 +1,4 @@
-/** Remembers results by key. It forgets all of them when full, so odd input cannot make it grow. */
+/** Caches results by key. The cache is cleared when it is full, so that no input can make it grow without bound. */
 export function memo<Key, Value>(compute: (key: Key) => Value, capacity = 2000): (key: Key) => Value {
   const known = new Map<Key, Value>();
   return (key) => {

@@ -1,7 +1,11 @@
 /**
  * What a reason says about a pod:
- * `invalid` a setting was dropped, `skipped` a boost was not made, `cut` it was made smaller,
- * `advice` it was made but may surprise, `progress` all is well, `trouble` it is not.
+ * - `invalid`: a setting was dropped.
+ * - `skipped`: the pod or container was not boosted.
+ * - `cut`: the boost was made smaller.
+ * - `advice`: the boost was made, but may have a surprising effect.
+ * - `progress`: the boost is going as planned.
+ * - `trouble`: something went wrong after admission.
  */
 export type ReasonKind = "invalid" | "skipped" | "cut" | "advice" | "progress" | "trouble";
 

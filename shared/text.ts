@@ -21,10 +21,10 @@ export function firstIssue({ issues: [issue] }: z.ZodError): string {
   return printable(`${path ? `${path}: ` : ""}${issue?.message}`);
 }
 
-/** A fault in what the user gave us. Its message names the cause and is shown without a stack. */
+/** An error in the user's input. Its message names the cause, and is shown without a stack trace. */
 export class InputError extends Error {}
 
-/** Decodes a file as editors and shells save it: UTF-8, UTF-16 or UTF-32, with or without a mark. */
+/** Decodes a file as editors and shells save it: UTF-8, UTF-16 or UTF-32, with or without a byte order mark. */
 export function decode(bytes: Uint8Array): string {
   const [a, b, c, d] = bytes;
   const little = (a === 0xff && b === 0xfe) || (a !== 0 && b === 0);
@@ -39,7 +39,7 @@ export function decode(bytes: Uint8Array): string {
     // Every key and value that matters is ASCII, so a legacy code page can only garble comments.
     text = new TextDecoder(little ? "utf-16le" : big ? "utf-16be" : "utf-8").decode(bytes);
   }
-  // Joined files carry a mark each, and text pasted from a page is indented with no-break spaces.
+  // Concatenated files each have a byte order mark, and text pasted from a web page is indented with no-break spaces.
   return text
     .replace(/^\uFEFF+/gm, "")
     .replace(/\r\n?/g, "\n")

@@ -1,6 +1,6 @@
 /**
- * A request that is added to a container can never be removed. So one that has none is boosted only if its settings say
- * both where to start and where to end, and that end becomes its template.
+ * A resize cannot remove a request. So a container with no CPU request is boosted only if its settings name both the
+ * startup and the post-startup value. The post-startup value is then treated as its template.
  */
 
 import { isUnset, type Size, sameSize } from "../kube/size.ts";
@@ -17,7 +17,7 @@ export function addRequest(sizes: ContainerSizes, pod: PodSizes, policy: Policy)
   if (end && startup?.op === "to" && startup.value > end.value) startFrom(sizes, { requests: end.value, limits: 0n });
 }
 
-/** A container whose boost has been cut to nothing is created as it came. */
+/** Removes the added request from each container whose boost was cut to nothing, so that it is created unchanged. */
 export function withdrawUnboostedRequests({ containers }: PodSizes): void {
   for (const sizes of containers)
     if (isUnset(sizes.current) && sameSize(sizes.startup, sizes.floor)) startFrom(sizes, sizes.current);

@@ -11,9 +11,9 @@ import type { Cluster } from "./cluster.ts";
 import { type Boost, type Options, planPod } from "./plan-pod.ts";
 
 export interface Admission {
-  /** The pod to create. It shares with the given one every part that did not change. */
+  /** The pod to create. Parts that did not change are shared with the input pod. */
   pod: Pod;
-  /** The plan that it carries, if any. */
+  /** The plan in the pod's annotation, if it has one. */
   plan?: Plan;
   totals?: Boost["totals"];
   warnings: Warning[];
@@ -57,7 +57,7 @@ function fitsAnnotations(annotations: Labels, plan: Plan): boolean {
 const without = (map: Labels | null | undefined, ...keys: string[]) =>
   Object.fromEntries(Object.entries(map ?? {}).filter(([key]) => !keys.includes(key)));
 
-/** Removes what a copy of a pod brought along from its original. */
+/** Removes our label and annotations, which a copied pod inherits from its original. */
 function unmarked(pod: Pod): Pod {
   const { labels, annotations } = pod.metadata ?? {};
   const metadata = { ...pod.metadata };
@@ -68,7 +68,7 @@ function unmarked(pod: Pod): Pod {
   return pod.metadata ? { ...pod, metadata } : pod;
 }
 
-/** The pod as admission leaves it: boosted, labelled and carrying its plan. */
+/** Returns the pod as the webhook would mutate it: boosted, labelled and annotated with its plan. */
 export function admit(pod: Pod, options?: Options, cluster?: Cluster): Admission {
   const boost = planPod(pod, options, cluster);
   if (!boost || boost.plan.containers.length + boost.plan.warnings.length === 0)

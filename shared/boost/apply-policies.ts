@@ -1,4 +1,4 @@
-/** Gives each container that can be resized the sizes that its policy asks for, one resource at a time. */
+/** Sets the sizes that each resizable container's policy asks for, one resource at a time. */
 
 import { isUnset, larger, mapSize, sameSize } from "../kube/size.ts";
 import { SINCE, type Version } from "../kube/version.ts";
@@ -23,7 +23,9 @@ const restartsOnResize = ({ container, resource }: ContainerSizes): boolean =>
     (each) => each.resourceName === resource && each.restartPolicy === "RestartContainer",
   );
 
-/** A container with no limit of its own has the pod's, and the kubelet applies its resizePolicy to that. */
+/**
+ * A container with no limit inherits the pod-level limit, so the kubelet applies its resizePolicy when that changes.
+ */
 function restartedByPodLevelResize(pod: PodSizes): ContainerSizes | undefined {
   if (!pod.podLevel?.template.limits) return undefined;
   return pod.containers.find((each) => !each.template.limits && restartsOnResize(each));
@@ -54,7 +56,9 @@ function warnNotResizable(sizes: ContainerSizes, pod: PodSizes, warn: Warn): voi
   }
 }
 
-/** A copy or a backup keeps its boost, and comes down, though nothing asks for the boost now. */
+/**
+ * A copied or restored pod keeps its earlier boost and is unboosted as usual, even if no policy asks for a boost now.
+ */
 function keepEarlierBoost(sizes: ContainerSizes): void {
   const { current, template, restoreTo } = sizes;
   const keeps = restoreTo ? sizes.resizable : !sameSize(current, template);
@@ -63,7 +67,10 @@ function keepEarlierBoost(sizes: ContainerSizes): void {
   sizes.postStartup = template;
 }
 
-/** A memory limit that could not be lowered again is not moved at all. */
+/**
+ * Kubernetes 1.33 cannot lower a memory limit in place, so there the limit is not boosted.
+ * https://github.com/kubernetes/kubernetes/issues/129152
+ */
 function keepMemoryLimitOnOldVersion(sizes: ContainerSizes, { guaranteed, version, warn }: Asked): void {
   const { resource, startup, postStartup, floor } = sizes;
   if (resource !== "memory" || version >= SINCE.lowerMemoryLimit || startup.limits === postStartup.limits) return;

@@ -1,4 +1,4 @@
-/** Turns `cpu: auto` into the settings that suit one pod. None of them changes what the scheduler sees at admission. */
+/** Turns `cpu: auto` into concrete settings for one pod. None of them changes the requests that the scheduler sees. */
 
 import { lastingContainers, type PodSpec } from "../kube/pod.ts";
 import { priorityOf, SYSTEM_CRITICAL_PRIORITY } from "../kube/priority.ts";
@@ -13,7 +13,7 @@ import { subject } from "./wanted.ts";
 /** In millicores. */
 const DEFAULT_AIM = 4000n;
 
-/** With no probe, nothing tells when a start is over. */
+/** Without a probe, the end of startup cannot be detected, so the boost lasts this many seconds. */
 const HOLD_WITHOUT_PROBE = 30;
 
 export const hasNoProbe = (spec: PodSpec): boolean =>
@@ -44,7 +44,7 @@ function amountsFor(sizes: ContainerSizes, { spec, cpu, guaranteed, aim = DEFAUL
   return {};
 }
 
-/** The same policies, with amounts in place of `auto`. The user's own `cpu-limit` and `hold` stand. */
+/** Returns the policies with amounts in place of `auto`. A `cpu-limit` or `hold` that the user set is kept. */
 export function withAutoAmounts(policies: ReadonlyMap<string, Resolved>, setting: Setting): Map<string, Resolved> {
   const settled = new Map(policies);
   for (const sizes of setting.cpu.all) {
@@ -58,13 +58,15 @@ export function withAutoAmounts(policies: ReadonlyMap<string, Resolved>, setting
   return settled;
 }
 
-/** Whether every container that asks for another size of CPU says `auto`. */
+/** Whether every container that asks for a CPU change uses `auto`. */
 export function cpuIsAllAuto(policies: ReadonlyMap<string, Resolved>): boolean {
   const asking = [...policies.values()].filter(({ policy }) => asksToSize(policy, "cpu"));
   return asking.length > 0 && asking.every(isAuto);
 }
 
-/** Whether a rule's `auto` is all that asks for a boost. Whoever owns the pod may never have heard of us. */
+/**
+ * Whether the only request for a boost is `cpu: auto` in a rule. The pod's owner may then not know of startup-boost.
+ */
 export function isOnlyRuledAuto(policies: ReadonlyMap<string, Resolved>): boolean {
   const asking = [...policies.values()].filter(asks);
   const asksNothingElse = ({ policy, sources }: Resolved) => !asks({ policy: { ...policy, cpu: undefined }, sources });
@@ -72,6 +74,6 @@ export function isOnlyRuledAuto(policies: ReadonlyMap<string, Resolved>): boolea
   return asking.length > 0 && asking.every((each) => isAuto(each) && isRuled(each) && asksNothingElse(each));
 }
 
-/** A mistake in the pod's own settings, or a surprise for a pod that is boosted, is told even under such a rule. */
+/** A pod that only a rule's `auto` boosts gets few warnings: those about its own invalid settings, and advice. */
 export const isWorthTellingUnasked = ({ reason }: Warning): boolean =>
   REASONS[reason].kind === "invalid" || REASONS[reason].kind === "advice";

@@ -6,7 +6,7 @@ import type { Quota } from "../kube/quota.ts";
 import type { Version } from "../kube/version.ts";
 import type { Vpa } from "../policy/vpa.ts";
 
-/** What is known of the cluster, and of the pod's namespace in it. What is left out binds nothing. */
+/** The state of the cluster and of the pod's namespace. A field that is omitted does not constrain the boost. */
 export interface Cluster {
   version?: Version | undefined;
   canResize?: boolean | undefined;
@@ -15,6 +15,6 @@ export interface Cluster {
   priorityClasses?: readonly PriorityClass[] | undefined;
   vpas?: Iterable<Vpa> | undefined;
   place?: ((spec: PodSpec) => Placement) | undefined;
-  /** Views that may have missed changes. */
+  /** Which of the webhook's caches may have missed changes. */
   stale?: { limitRanges: boolean; quotas: boolean; nodes: boolean } | undefined;
 }

@@ -2,21 +2,21 @@ import type { LimitRange } from "../kube/limit-range.ts";
 import type { PodSpec } from "../kube/pod.ts";
 import type { Quota } from "../kube/quota.ts";
 
-/** Everything that binds one resource of one pod. */
+/** Everything that constrains one resource of one pod. */
 export interface Constraints {
   spec: PodSpec;
   guaranteed: boolean;
-  /** Whether it falls to this resource to keep a Burstable pod from turning Guaranteed. */
+  /** Whether this resource must keep a request under its limit, so that a Burstable pod does not become Guaranteed. */
   keepsBurstable: boolean;
-  /** Another pod could be evicted for its request, and it does not insist on that request. */
+  /** True if a larger request could preempt another pod, and this pod does not set `when-full: wait`. */
   sparesOthers: boolean;
-  /** Names a node with swap that it may land on. */
+  /** The name of a node with swap that the pod may be scheduled to. */
   swaps: string | undefined;
   /** From `--max-cpu` or `--max-memory`. */
   cap: bigint | undefined;
-  /** That of the node which suits the pod best. */
+  /** The allocatable amount of the node that fits the most of the boost. */
   allocatable: bigint | undefined;
   limitRanges: readonly LimitRange[];
-  /** Only those that count this pod. */
+  /** The ResourceQuotas whose scopes match this pod. */
   quotas: readonly Quota[];
 }

@@ -1,4 +1,4 @@
-/** Writes down one container's finished sizes, and its timing, as the updater will read them. */
+/** Builds one container's entry in the plan: its final sizes and its timing, which the updater reads. */
 
 import { RESOURCES, type Resource, type Resources, type Size, sameSize, smaller, toResources } from "../kube/size.ts";
 import { SINCE, type Version } from "../kube/version.ts";
@@ -16,7 +16,7 @@ export type SizedContainer = Record<Resource, ContainerSizes>;
 const DEFAULT_TIMEOUT = 600;
 const UNSET: Size = { requests: 0n, limits: 0n };
 
-/** A value that `spelling` has too is written the same way. */
+/** Converts the chosen size to requests and limits. A value that is also in `spelling` keeps its unit suffix. */
 export const resourcesAt = (container: SizedContainer, which: WhichSize, spelling?: Resources | null): Resources =>
   toResources((resource) => which(container[resource]), spelling);
 
@@ -25,7 +25,7 @@ export const differ = (container: SizedContainer, one: WhichSize, other: WhichSi
 
 export const atCreation: WhichSize = ({ heldBack, startup }) => heldBack ?? startup;
 
-/** No size in a plan may be above the startup size, and a restored backup can be cut to less than its template. */
+/** A plan's sizes may not exceed its startup size. A restored pod can be cut below its template, so this is capped. */
 const storedTemplate: WhichSize = ({ template, startup }) => smaller(template, startup);
 
 function restoredOf(container: SizedContainer): ContainerPlan["restored"] {
@@ -45,11 +45,11 @@ function oomBumpOf(memory: ContainerSizes, resolved: Resolved, version: Version)
 
 function timeoutOf({ timeout, hold = 0 }: Policy): number | null {
   if (timeout !== undefined) return timeout;
-  // A hold as long as the default timeout was not meant to be cut short by it.
+  // The default timeout must not cut a long hold short, so it is added to the hold.
   return hold < DEFAULT_TIMEOUT ? DEFAULT_TIMEOUT : Math.min(DEFAULT_TIMEOUT + hold, MAX_SECONDS);
 }
 
-/** Nothing for a container that the updater would have nothing to do for. */
+/** Returns undefined if the updater would have nothing to do for this container. */
 export function planContainer(
   container: SizedContainer,
   resolved: Resolved,

@@ -7,8 +7,8 @@ import { lowerEach, lowerSums, lowerTotal } from "./lower.ts";
 import type { PodSizes } from "./sizes.ts";
 
 /**
- * Holds the startup sizes to one maximum, and warns if that lowered any. A cut only lowers, so none undoes another.
- * It may leave a request and its limit at odds: `reconcile` mends that afterwards.
+ * Lowers the startup sizes to one maximum, and warns if any changed. A cut only lowers, so no cut undoes another. It
+ * may leave a request inconsistent with its limit, which `reconcile` fixes afterwards.
  */
 type Cut = (pod: PodSizes, constraints: Constraints, warn: Warn) => void;
 
@@ -24,7 +24,10 @@ const requestsOnNamedNode: Cut = ({ resource, all }, { spec }, warn) => {
   }
 };
 
-/** CPU can be held back and raised later. Memory is needed from the start, so its request is left as it is. */
+/**
+ * Avoids preempting a pod for a boosted memory request. CPU can be raised after scheduling, but memory is needed from
+ * the start, so the memory request is not boosted at all.
+ */
 const memoryThatCouldPreempt: Cut = ({ resource, all }, { sparesOthers, guaranteed }, warn) => {
   if (resource !== "memory" || !sparesOthers) return;
   if (!guaranteed && lowerSums([all], "requests", 0n))
@@ -33,7 +36,10 @@ const memoryThatCouldPreempt: Cut = ({ resource, all }, { sparesOthers, guarante
     warn("MemoryMayPreempt", "a pod of lower priority may be evicted for this Guaranteed pod's boosted memory");
 };
 
-/** The kubelet will not move the memory request of a container that may swap, and a Guaranteed one never does. */
+/**
+ * The kubelet marks a change to the memory request as Infeasible if the container may swap. Guaranteed pods never swap.
+ * https://github.com/kubernetes/kubernetes/issues/130659
+ */
 const memoryThatMaySwap: Cut = ({ resource, all }, { swaps, guaranteed }, warn) => {
   if (resource !== "memory" || !swaps || guaranteed) return;
   for (const sizes of all) {
@@ -82,7 +88,7 @@ const toNodeSize: Cut = (pod, { spec, allocatable }, warn) => {
   }
 };
 
-/** In the order in which they apply. One that finds nothing left to lower says nothing. */
+/** The cuts, in the order in which they apply. A cut that lowers nothing adds no warning. */
 export const CUTS: readonly Cut[] = [
   toCap,
   requestsOnNamedNode,

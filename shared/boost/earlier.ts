@@ -1,33 +1,40 @@
-/** Sees through a boost that we made before: on reinvocation, in a copy of a boosted pod, or in a restored backup. */
+/** Recovers a pod's original sizes when it already has a boost: on reinvocation, in a copy, or in a restored backup. */
 
 import { max } from "../kube/quantity.ts";
 import { FIELDS, mapSize, type Resource, type Size, sameSize, sizeOf, smaller } from "../kube/size.ts";
 import { boosts, type ContainerPlan, templateOf } from "../stored/plan.ts";
 import type { ContainerStatus } from "../stored/status.ts";
 
-/** Where one resource of one container starts from. */
+/** The sizes of one resource of one container before this admission boosts it. */
 export interface Origin {
   /** The size before any boost of ours. */
   template: Size;
   /** No cut goes below this. The pod would have been created at this size without us. */
   floor: Size;
-  /** Only in a restored backup: the startup size that its plan records. */
+  /** Set only for a pod restored from a backup: the startup size that its plan records. */
   restoreTo?: Size | undefined;
 }
 
-/** What a container brought along from an earlier admission. */
+/** A container's plan and status from an earlier admission. */
 export interface Earlier {
   plan: ContainerPlan;
   status: ContainerStatus | undefined;
 }
 
-/** Anyone may have edited the plan, and no key can be added to a pod or removed from it. */
+/**
+ * The plan is an annotation that anyone can edit. So a size from it is used only if it is valid, and sets the same
+ * requests and limits as the pod does.
+ */
 const canReplace = (size: Size, current: Size): boolean =>
   FIELDS.every((field) => size[field] > 0n === current[field] > 0n) && size.requests <= (size.limits || size.requests);
 
-/** Whether the unboost has moved a value, and nothing else has. */
+/**
+ * Whether the container has been unboosted: some value differs from the startup size, and each that does is at its
+ * post-startup value.
+ */
 function isUnboosted(current: Size, resource: Resource, { plan, status }: Earlier): boolean {
-  // On reinvocation, a VPA's own webhook has set the recommendation, which is also the post-startup size.
+  // On reinvocation the VPA's webhook has applied its recommendation. That equals the post-startup size, but is no
+  // unboost.
   if (resource === "cpu" && plan.vpa && !status) return false;
   const startup = sizeOf(plan.startup, resource);
   const ends = [plan.postStartup, status?.postStartup].map((resources) => sizeOf(resources, resource));
@@ -35,7 +42,10 @@ function isUnboosted(current: Size, resource: Resource, { plan, status }: Earlie
   return moved.length > 0 && ends.some((end) => moved.every((field) => current[field] === end[field]));
 }
 
-/** A backup of an unboosted pod comes at its post-startup size, which may be too small to start at. */
+/**
+ * A backup of an unboosted pod is restored at its post-startup size, which may be too small to start with. Returns
+ * undefined if the pod is not such a backup.
+ */
 export function restoredOrigin(current: Size, resource: Resource, earlier: Earlier): Origin | undefined {
   const { plan } = earlier;
   const restoreTo = sizeOf(plan.startup, resource);
@@ -51,7 +61,10 @@ export function restoredOrigin(current: Size, resource: Resource, earlier: Earli
   return { template, floor: current, restoreTo };
 }
 
-/** A value at or above the planned one is our boost. A lower one is someone's new template. */
+/**
+ * A value at or above the plan's startup value is our boost. A lower value was set by someone else, and is the new
+ * template.
+ */
 export function boostedOrigin(current: Size, resource: Resource, plan: ContainerPlan | undefined): Origin {
   if (!plan || !boosts(plan, resource)) return { template: current, floor: current };
   const planned = sizeOf(plan.startup, resource);

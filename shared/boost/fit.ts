@@ -14,12 +14,15 @@ interface Attempt {
   eighths: bigint;
 }
 
-/** A pod's ratio couples its containers, and cannot be solved directly. So less and less is tried, in this order. */
+/**
+ * A LimitRange's pod-wide `maxLimitRequestRatio` depends on all containers at once, so no formula gives a valid size.
+ * Smaller and smaller boosts are tried instead, in this order.
+ */
 const ATTEMPTS: readonly Attempt[] = (["asked", "template"] as const).flatMap((endsAt) =>
   [8n, 6n, 4n, 2n, 1n, 0n].map((eighths) => ({ endsAt, eighths })),
 );
 
-/** What the cuts left, from which each attempt starts again. */
+/** The sizes after the cuts. Each attempt starts again from these. */
 interface AfterCuts {
   sizes: ContainerSizes;
   startup: Size;

@@ -1,7 +1,8 @@
 /**
- * A boosted request that the scheduler sees can cost another pod its place for good, or be acted on by someone who
- * never learns that we would give it back. Such a pod is created with its request held back, and the updater raises it
- * once the pod is on a node. The plan's startup size is the whole boost all the same.
+ * If the scheduler sees a boosted request, it may preempt another pod for it. Another scheduler, or the owner of a
+ * scheduling gate, may also act on the request without knowing that it is temporary. So such a pod is created without
+ * the boost to its request, and the updater raises the request once the pod is bound. The plan still records the full
+ * startup size.
  */
 import type { PodSpec } from "../kube/pod.ts";
 import { canPreempt } from "../kube/priority.ts";
@@ -14,7 +15,7 @@ import { fit } from "./fit.ts";
 import { lowerTo } from "./lower.ts";
 import { type ContainerSizes, coveringContainers, type PodSizes } from "./sizes.ts";
 
-/** `when-full: wait` on any container has the whole pod's request reserved at admission. */
+/** `when-full: wait` on any container means that the whole pod is created with its boosted requests. */
 export const insists = (policies: ReadonlyMap<string, Resolved>): boolean =>
   [...policies.values()].some(({ policy }) => policy["when-full"] === "wait");
 
@@ -36,7 +37,10 @@ function copyOf(pod: PodSizes): PodSizes {
   };
 }
 
-/** Lowers each request to the least that a loan leaves. `fit` takes the limit along where it cannot stay. */
+/**
+ * Computes the size to create the pod with: each request at its floor or post-startup value, whichever is larger. `fit`
+ * also lowers a limit if the QoS class or a LimitRange requires it.
+ */
 export function holdBack(pod: PodSizes, constraints: Constraints): void {
   const held = copyOf(pod);
   if (held.podLevel) held.podLevel.floor = coveringContainers(held, held.podLevel, (each) => each.floor);
@@ -48,7 +52,10 @@ export function holdBack(pod: PodSizes, constraints: Constraints): void {
   });
 }
 
-/** On reinvocation a size that we held back stands for the startup size, so that it is not taken for a new template. */
+/**
+ * On reinvocation the pod has the held-back size, which would be mistaken for a new template. Returns the plan's
+ * startup CPU size in that case, and otherwise the current one.
+ */
 export function sizeBehindHoldBack(name: string, written: ContainerSizes["written"], plan: Plan | undefined) {
   const own = plan?.containers.find((each) => each.name === name);
   const current = sizeOf(written, "cpu");

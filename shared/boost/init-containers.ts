@@ -1,6 +1,8 @@
 /**
- * A plain init container gets only a CPU boost. Once it has finished it still counts for its node, and lowering it frees
- * nothing until a running container is resized too. So its request is boosted only beside a regular container's boost.
+ * A plain init container gets only a CPU boost. The node keeps its request reserved after it has finished, and lowering
+ * that request frees nothing until a running container is resized too. So the request is boosted only if a regular
+ * container is also boosted.
+ * https://github.com/kubernetes/kubernetes/issues/119547
  */
 
 import type { Placement } from "../kube/nodes.ts";
@@ -19,7 +21,8 @@ const plainInitsOf = ({ containers }: PodSizes, spec: PodSpec): ContainerSizes[]
   containers.filter(({ name }) => isPlainInit(spec, name));
 
 function whyNotResizable({ cpu, version, placement: { fixesInitContainers } }: Setting): string | undefined {
-  // The first release lowers no init container, and after a rollback could not lower `spec.resources` past one.
+  // Our first release does not unboost init containers. After a rollback to it, a boosted one would keep
+  // `spec.resources` from being lowered.
   if (cpu.podLevel) return "the pod has spec.resources";
   if (version < SINCE.resizeInitContainers) return tooOld("resizing it", SINCE.resizeInitContainers, version);
   return fixesInitContainers && `node ${fixesInitContainers} does not declare that it can resize one`;
@@ -33,7 +36,9 @@ interface Setting {
   warn: Warn;
 }
 
-/** Leaves out the plain init containers that have no CPU to boost, or whose boost the cluster could not undo. */
+/**
+ * Drops the policy of each plain init container that has no CPU to boost, or that the cluster could not resize back.
+ */
 export function withoutFixedInits(policies: ReadonlyMap<string, Resolved>, setting: Setting): Map<string, Resolved> {
   const left = new Map(policies);
   const problem = whyNotResizable(setting);
@@ -51,7 +56,7 @@ export function withoutFixedInits(policies: ReadonlyMap<string, Resolved>, setti
   return left;
 }
 
-/** Takes back the boost of each init container's request, if no regular container comes down with it. */
+/** Removes the boost from the init containers' requests, unless a regular container will be unboosted too. */
 export function keepInitRequestsUndoable(cpu: PodSizes, constraints: Constraints, warn: Warn): void {
   const { spec } = constraints;
   const comesDown = ({ container, startup, postStartup }: ContainerSizes) =>

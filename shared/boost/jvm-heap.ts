@@ -1,6 +1,6 @@
 /**
- * Gives a JVM's heap share a fixed size. The flag is replaced where it stands, by another single word. So it keeps its
- * rank among the JVM's sources of options, and whatever splits or quotes the text around it does as before.
+ * Replaces a JVM flag that sets the heap as a share of memory with a fixed `-Xmx`. The flag is replaced in place by a
+ * single word, so its precedence among the JVM's options and any quoting around it do not change.
  */
 
 import type { Container } from "../kube/pod.ts";
@@ -22,11 +22,11 @@ const textsOf = ({ env, command, args }: Container): string[] => [
   ...(args ?? []),
 ];
 
-/** A fixed maximum wins over any share. */
+/** The JVM prefers a fixed maximum heap to any percentage or fraction. */
 export const hasFixedMaximum = (container: Container): boolean =>
   textsOf(container).some((text) => FIXED_MAXIMUM.test(text));
 
-/** A size that cannot be read, such as one from a variable, may be any. */
+/** Returns Infinity for a size that cannot be parsed, such as a variable, because it could be any size. */
 function mebibytesIn(size: string): number {
   const [, number, unit = ""] = /^(\d+)([kmgt]?)(?![\w$])/i.exec(size) ?? [];
   return number ? (Number(number) * 1024 ** (unit ? "kmgt".indexOf(unit.toLowerCase()) + 1 : 0)) / MIB : Infinity;
@@ -45,7 +45,10 @@ function whyUnsafe(container: Container, heap: number): string | undefined {
   return larger && `the JVM would not start with ${larger[0]} and -Xmx${heap}m`;
 }
 
-/** `limit` is the post-startup memory limit, in thousandths. `cannot` is told why a share has to stay. */
+/**
+ * `limit` is the post-startup memory limit, in thousandths of a byte. If the flag cannot be replaced safely, `cannot`
+ * is called with the reason.
+ */
 export function withFixedHeap(container: Container, limit: bigint, cannot: (why: string) => void): Container {
   const heapOf = (kind = "", number = "") =>
     Math.floor(

@@ -1,4 +1,7 @@
-/** The ways to lower startup values. None goes below a floor, and each says whether it changed anything. */
+/**
+ * Functions that lower startup values. None goes below a container's floor, and each returns whether it changed a
+ * value.
+ */
 
 import { max } from "../kube/quantity.ts";
 import { FIELDS, type Field, roundDown } from "../kube/size.ts";
@@ -23,7 +26,7 @@ export function lowerEach(
   return changed;
 }
 
-/** Brings each group's sum within `most`. Its containers share what there is in proportion to their boosts. */
+/** Lowers each group's sum to `most`. The amount above the floors is shared in proportion to the containers' boosts. */
 export function lowerSums(groups: readonly (readonly ContainerSizes[])[], field: Field, most: bigint): boolean {
   let changed = false;
   for (const group of groups) {
@@ -39,6 +42,6 @@ export function lowerSums(groups: readonly (readonly ContainerSizes[])[], field:
   return changed;
 }
 
-/** Brings the pod's total within `most`. A pod-level value stands for all the containers. */
+/** Lowers the pod's total to `most`. If the pod has a pod-level value, that is its total. */
 export const lowerTotal = (pod: PodSizes, field: Field, most: bigint): boolean =>
   lowerSums(pod.podLevel?.startup[field] ? [[pod.podLevel]] : pod.stages, field, most);

@@ -1,4 +1,7 @@
-/** `pin` writes what a runtime reads once, at its start, as it will be after the unboost. It never adds a variable. */
+/**
+ * A language runtime reads its resources once, at startup, and would keep the boosted values. `pin` replaces those
+ * inputs with their post-startup values. It never adds an environment variable.
+ */
 
 import { allContainers, type Container, type PodSpec } from "../kube/pod.ts";
 import { divideUp, toMilli } from "../kube/quantity.ts";
@@ -9,7 +12,7 @@ import { withFixedHeap } from "./jvm-heap.ts";
 import { boostedMemoryLimitOf, boostedValueOf, type Variable } from "./sized-at-start.ts";
 import { subject } from "./wanted.ts";
 
-/** The kubelet gives a value in whole divisors, rounded up. */
+/** Computes the value as the downward API does: divided by the divisor, and rounded up. */
 function withFixedValue(variable: Variable, container: Container, plans: readonly ContainerPlan[]): Variable {
   const boosted = boostedValueOf(variable, container, plans);
   if (!boosted) return variable;
@@ -49,7 +52,7 @@ function pinReferences(container: Container, plans: readonly ContainerPlan[], is
   return env ? { ...container, env } : container;
 }
 
-/** The containers as they are to be created, or none if none has `pin`. */
+/** Returns the containers to create, by name. The map is empty if no container sets `pin`. */
 export function pin(
   spec: PodSpec,
   policies: ReadonlyMap<string, Resolved>,

@@ -45,15 +45,15 @@ export interface Boost {
   plan: Plan;
   /** The resources to create the pod with, by container name. */
   resources: Map<string, Resources>;
-  /** In a pod with `pin`, the containers with their variables, command and arguments as they are to be. */
+  /** If any container sets `pin`: all containers, with their final `env`, `command` and `args`. */
   pinned: Map<string, Container>;
-  /** What the whole pod then counts as, overhead aside. */
+  /** The pod's effective requests and limits at creation, without overhead. */
   totals: Record<Resource, Size>;
 }
 
 const nowhere = placer(new Map());
 
-/** Keeps each message once, and no more of them than a plan may hold. */
+/** Collects warnings, without duplicates and up to the number that a plan may hold. */
 function collectWarnings(): { warnings: Warning[]; warn: Warn } {
   const warnings: Warning[] = [];
   const warn: Warn = (reason, text) => {
@@ -64,7 +64,7 @@ function collectWarnings(): { warnings: Warning[]; warn: Warn } {
   return { warnings, warn };
 }
 
-/** Most pods ask for nothing, so nodes are matched only once something needs them. */
+/** Most pods ask for no boost, so the pod is matched against nodes only on first use. */
 function lazyPlacement({ spec }: Pod, cluster: Cluster): () => Placement {
   let placement: Placement | undefined;
   return () => (placement ??= (cluster.place ?? nowhere)(spec));
@@ -95,7 +95,7 @@ function planContainers(
     const plan = planContainer(container, resolved, version, earlier);
     return plan && isPlainInit(spec, name) ? { ...plan, init: true } : (plan ?? []);
   });
-  // A plan that has been read back has them in this order.
+  // `readPlan` returns init containers first, so a new plan uses the same order.
   return plans.toSorted((a, b) => Number(!a.init) - Number(!b.init));
 }
 
@@ -114,8 +114,8 @@ function resourcesToWrite(sizes: SizesByResource, plans: readonly ContainerPlan[
 }
 
 /**
- * Works out the boost of a pod that the API server has defaulted. The webhook and `explain` both call this.
- * Returns nothing for a pod that asks for nothing.
+ * Computes the boost of a pod that the API server has defaulted. The webhook and `explain` both call this. Returns
+ * undefined if the pod asks for no boost and has no warnings.
  */
 export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}): Boost | undefined {
   const { spec, metadata } = pod;
@@ -148,7 +148,7 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
   const skip = asked && podSkip(pod, qos, cluster, placement, version);
   if (skip) warn(skip.reason, skip.message);
   if (skip || !asked) {
-    // Whatever we boosted earlier keeps its plan, so that it still comes off.
+    // Containers that an earlier admission boosted stay in the plan, so that the updater still unboosts them.
     const plan = planOf(earlierPlan?.containers ?? []);
     return { plan, resources: new Map(), pinned: new Map(), totals: totalsAt(sizes, (each) => each.current) };
   }

@@ -5,13 +5,13 @@ import type { Warning } from "../reasons.ts";
 import { boosts, type ContainerPlan, type Plan } from "../stored/plan.ts";
 import { subject } from "./wanted.ts";
 
-/** A limit where there was none is no raise. */
+/** Adding a limit where the plan has none does not count as a raise. */
 const isAbove = (size: Size, planned: Size): boolean =>
   size.requests > planned.requests || (planned.limits > 0n && size.limits > planned.limits);
 
 /**
- * Some platforms keep CPU and memory in a ratio, and so answer our boost of one by raising the other.
- * That value is not ours to lower, so it outlasts the boost, and the user should know.
+ * Some platforms keep CPU and memory in a fixed ratio, so when we boost one they raise the other. The updater does not
+ * lower a value that it did not raise, so that value outlasts the boost. This warns the user of it.
  */
 export function raisedByAnother(plan: ContainerPlan, resources: Resources): Warning | undefined {
   const planned = (resource: Resource) => sizeOf(plan.startup, resource);
@@ -28,10 +28,12 @@ export function raisedByAnother(plan: ContainerPlan, resources: Resources): Warn
   };
 }
 
-/** A new plan takes the raised value for the template's, so the warnings of the earlier plan are carried over. */
+/**
+ * A new plan treats the raised value as the template and would not warn again, so earlier warnings are carried over.
+ */
 export function raisedSince(earlier: Plan, { metadata, spec }: Pod): Warning[] {
   const known = earlier.warnings.filter(({ reason }) => reason === "RaisedByAnother");
-  // A status means a copy of a pod that has run, whose memory our own OOM bump may have raised.
+  // A pod with a status annotation is a copy of one that has run. Our own OOM bump may have raised its memory.
   if (metadata?.annotations?.[STATUS_ANNOTATION] !== undefined) return known;
   const found = earlier.containers.flatMap((plan) => {
     const owner = plan.name === POD_LEVEL ? spec : allContainers(spec).find(({ name }) => name === plan.name);

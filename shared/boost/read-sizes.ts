@@ -14,7 +14,7 @@ export interface Submitted {
   spec: PodSpec;
   apiVersion: Version;
   policies: ReadonlyMap<string, Resolved>;
-  /** What the pod brought along from an earlier admission. */
+  /** The plan and the status in the pod's annotations, from an earlier admission. */
   earlierPlan: Plan | undefined;
   earlierStatus: Status | undefined;
 }
@@ -64,7 +64,10 @@ function readResource(resource: Resource, podLevelOwner: Owner | undefined, subm
   };
 }
 
-/** Pod-level values that we wrote out would otherwise have been defaulted with the containers injected since. */
+/**
+ * Our first pass set the pod-level values explicitly, so the API server will not default them again for containers that
+ * were injected later. This raises them to cover those containers.
+ */
 function coverInjectedContainers(pod: PodSizes): void {
   const { podLevel } = pod;
   if (!podLevel) return;
@@ -74,13 +77,15 @@ function coverInjectedContainers(pod: PodSizes): void {
   podLevel.postStartup = podLevel.floor;
 }
 
-/** A later webhook that changed the QoS class has made a new pod of it, with no way back to the template. */
+/**
+ * If a later webhook changed the QoS class, no resize can return to the old template. The floor becomes the template.
+ */
 function forgetTemplateOfAnotherQos(sizes: SizesByResource): void {
   if (qosAt(sizes, (each) => each.template) === qosAt(sizes, (each) => each.floor)) return;
   for (const resource of RESOURCES) for (const each of sizes[resource].all) each.template = each.floor;
 }
 
-/** The pod's sizes before any boost: each startup and post-startup size begins at the floor. */
+/** Reads the pod's sizes before any boost. The startup and post-startup sizes both start at the floor. */
 export function readSizes(submitted: Submitted): SizesByResource {
   const { spec, apiVersion, earlierPlan } = submitted;
   const podLevel = hasPodLevel(spec)

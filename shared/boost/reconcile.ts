@@ -14,7 +14,7 @@ function lowerLimitsToRequests(pod: PodSizes): void {
   lowerEach(pod.decideQos, ({ startup }) => startup.requests);
 }
 
-/** One container whose request stays under its limit is enough. Best is one that needs no change. */
+/** A pod is Burstable if one container's request is under its limit. Prefers a container where that is already so. */
 const containerToKeepBurstable = ({ decideQos }: PodSizes): ContainerSizes | undefined =>
   decideQos.find(isAlwaysBurstable) ?? decideQos.find(({ template }) => !isExact(template));
 
@@ -33,7 +33,10 @@ function lowerContainersToPodLevel({ podLevel, containers, stages }: PodSizes): 
   if (podLevel?.startup.requests) lowerSums(stages, "requests", podLevel.startup.requests);
 }
 
-/** Lowers the startup limit to the range's ratio, and raises the post-startup size into it. Says whether either moved. */
+/**
+ * Lowers the startup limit to the LimitRange's ratio, and raises the post-startup size until the LimitRange allows it.
+ * Returns whether either changed.
+ */
 function moveIntoRange(sizes: ContainerSizes, range: LimitRange): boolean {
   const { resource } = sizes;
   const allowed = raiseIntoRange(range, resource, smaller(sizes.postStartup, sizes.startup));
@@ -65,7 +68,9 @@ function coverContainersAfterStartup(pod: PodSizes, guaranteed: boolean): void {
   lowerPostStartupToStartup(podLevel);
 }
 
-/** Makes the sizes agree with each other again after cuts. Names the LimitRanges that moved them. */
+/**
+ * Makes requests and limits consistent again after the cuts. Returns the names of the LimitRanges that changed a size.
+ */
 export function reconcile(pod: PodSizes, { guaranteed, keepsBurstable, limitRanges }: Constraints): Set<string> {
   lowerRequestsToLimits(pod);
   if (guaranteed) lowerLimitsToRequests(pod);
@@ -74,7 +79,7 @@ export function reconcile(pod: PodSizes, { guaranteed, keepsBurstable, limitRang
   lowerContainersToPodLevel(pod);
   const movedBy = moveContainersIntoRanges(pod, limitRanges);
 
-  // The startup sizes now stand, and the post-startup sizes follow them.
+  // The startup sizes are now final. The post-startup sizes are adjusted to them.
   pod.containers.forEach(lowerPostStartupToStartup);
   coverContainersAfterStartup(pod, guaranteed);
   if (burstable) keepPostStartupBurstable(burstable);

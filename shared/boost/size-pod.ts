@@ -22,11 +22,11 @@ export interface Sizing extends Asked {
   max: Caps | undefined;
   cluster: Cluster;
   placement: Placement;
-  /** Whether any container, and whether every one, has its CPU amount from `auto`. */
+  /** Whether some containers, and whether all that boost CPU, use `cpu: auto`. */
   auto: { some: boolean; all: boolean };
 }
 
-/** What is allocatable on the node that holds the pod unboosted, and the most of its boost. */
+/** Returns the allocatable resources of the node that fits the unboosted pod and the largest part of its boost. */
 function bestAllocatable(sizes: SizesByResource, { spec, placement, policies, daemonSet }: Sizing) {
   const requestsAt = (which: WhichSize) => {
     const total = (resource: Resource) => totalOf(sizes[resource], which).requests + toMilli(spec.overhead?.[resource]);
@@ -34,7 +34,7 @@ function bestAllocatable(sizes: SizesByResource, { spec, placement, policies, da
   };
   const least = requestsAt((each) => each.floor);
   const wanted = requestsAt((each) => each.startup);
-  // A pod that waits for its whole request would wait for ever for the part that DaemonSets hold.
+  // A pod with `when-full: wait` stays Pending until its whole request fits, and DaemonSets never free their share.
   const rooms = insists(policies) ? placement.roomsBesideDaemonSets(daemonSet) : placement.rooms;
   return bestRoom(rooms, least, wanted);
 }
@@ -42,7 +42,9 @@ function bestAllocatable(sizes: SizesByResource, { spec, placement, policies, da
 const staysAtTemplate = ({ template, startup, postStartup, restoreTo }: ContainerSizes): boolean =>
   !restoreTo && sameSize(startup, template) && sameSize(postStartup, template);
 
-/** Where either resource could keep the pod Burstable, CPU does: it gives up 1m, and memory 1Mi. */
+/**
+ * Whether the other resource keeps the pod Burstable. CPU is preferred for that, as it costs 1m and memory costs 1Mi.
+ */
 function otherKeepsBurstable(resource: Resource, { cpu, memory }: SizesByResource): boolean {
   if (resource === "memory") return cpu.decideQos.some(({ template }) => !isExact(template));
   return memory.decideQos.some(isAlwaysBurstable);
@@ -54,13 +56,13 @@ function fitCpu(cpu: PodSizes, constraints: Constraints, { spec, policies, clust
   fit(cpu, constraints, noteCut);
   keepInitRequestsUndoable(cpu, constraints, noteCut);
   withdrawUnboostedRequests(cpu);
-  // `auto` takes what there is, so a cut is news only if it has left nothing.
+  // `auto` means as much as is available, so a cut is reported only if it leaves no boost at all.
   if (!auto.all || cpu.all.every(staysAtTemplate)) for (const cut of cuts) warn(...cut);
   const hidesRequest = (auto.some && constraints.guaranteed) || mustHoldBack(spec, cluster);
   if (hidesRequest && !insists(policies)) holdBack(cpu, constraints);
 }
 
-/** Memory goes first, since what is asked of CPU depends on whether memory's final sizes keep the pod Burstable. */
+/** Memory is fitted first, because CPU must keep the pod Burstable if memory's final sizes do not. */
 const FITTING_ORDER = ["memory", "cpu"] as const;
 
 /** Works out every startup and post-startup size: first as the policies ask, then as the cluster allows. */

@@ -6,7 +6,7 @@ import type { ContainerPlan } from "../stored/plan.ts";
 
 export type Variable = NonNullable<Container["env"]>[number];
 
-/** In thousandths. Nothing for a value that the unboost leaves as it is. */
+/** Returns the post-startup value in thousandths, or undefined if the unboost does not change it. */
 function endOf(name: string, field: Field, resource: Resource, plans: readonly ContainerPlan[]): bigint | undefined {
   const plan = plans.find((each) => each.name === name);
   // A plain init container has its boost for as long as it runs.
@@ -15,7 +15,7 @@ function endOf(name: string, field: Field, resource: Resource, plans: readonly C
   return postStartup === sizeOf(plan?.startup, resource)[field] ? undefined : postStartup;
 }
 
-/** Where a container's limit ends, if it is boosted. One that has none of its own has the pod's. */
+/** Returns a container's post-startup limit, if the limit is boosted. A container with no limit inherits the pod's. */
 const boostedLimitOf = (
   name: string,
   resource: Resource,
@@ -26,7 +26,7 @@ const boostedLimitOf = (
 export const boostedMemoryLimitOf = (container: Container, plans: readonly ContainerPlan[]): bigint | undefined =>
   boostedLimitOf(container.name, "memory", container, plans);
 
-/** The boosted value that a variable's `resourceFieldRef` names, if it names one. */
+/** If a variable's `resourceFieldRef` refers to a boosted value, returns that field and its post-startup value. */
 export function boostedValueOf({ valueFrom }: Variable, container: Container, plans: readonly ContainerPlan[]) {
   const reference = valueFrom?.resourceFieldRef;
   const match = reference && /^(requests|limits)\.(cpu|memory)$/.exec(reference.resource);

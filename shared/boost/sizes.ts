@@ -6,19 +6,19 @@ import type { Origin } from "./earlier.ts";
 /** One resource of one container, while its sizes are being worked out. `spec.resources` counts as a container. */
 export interface ContainerSizes extends Origin {
   readonly name: string;
-  /** None for `spec.resources`. */
+  /** Undefined for `spec.resources`. */
   readonly container: Container | undefined;
   readonly resource: Resource;
-  /** Both resources as the pod spells them now. */
+  /** The container's `resources` field, as it is in the pod now. */
   readonly written: Resources | null | undefined;
   /** The size in the pod now, boosted already or not. */
   readonly current: Size;
   startup: Size;
   postStartup: Size;
-  /** The size to create it with, where that is less than the startup size. */
+  /** The size to create the container with, if that is less than the startup size. */
   heldBack?: Size;
   resizable: boolean;
-  /** The cluster could not undo a boost of it, so even a copy of a boosted pod goes back to its floor. */
+  /** The cluster could not resize this container back. So it is set to its floor, even in a copy of a boosted pod. */
   fixed?: boolean;
 }
 
@@ -32,7 +32,7 @@ export interface PodSizes {
   readonly all: readonly ContainerSizes[];
   /** Each set of containers that run at the same time. */
   readonly stages: readonly (readonly ContainerSizes[])[];
-  /** What the QoS class is judged by: the pod level, or else the containers. */
+  /** The entries that determine the QoS class: `spec.resources` if the pod has it, and otherwise the containers. */
   readonly decideQos: readonly ContainerSizes[];
 }
 
@@ -50,14 +50,14 @@ export function sumOf(containers: readonly ContainerSizes[], value: (sizes: Cont
   return sum;
 }
 
-/** The containers together need what their largest stage needs. */
+/** The containers' effective value: the largest sum over the sets of containers that run at the same time. */
 function containerTotal(pod: PodSizes, value: (sizes: ContainerSizes) => bigint): bigint {
   let total = 0n;
   for (const stage of pod.stages) total = max(total, sumOf(stage, value));
   return total;
 }
 
-/** The pod-level size, raised to the least that it may be: the sum of the containers' requests, and each one's limit. */
+/** Returns the pod-level size, raised to cover the sum of the containers' requests and each container's limit. */
 export function coveringContainers(pod: PodSizes, podLevel: ContainerSizes, which: WhichSize): Size {
   const own = which(podLevel);
   const requested = containerTotal(pod, (each) => which(each).requests);
@@ -66,6 +66,6 @@ export function coveringContainers(pod: PodSizes, podLevel: ContainerSizes, whic
   return { requests: own.requests && requests, limits: own.limits && limits };
 }
 
-/** What the whole pod counts as, overhead aside. */
+/** The pod's effective request and limit, without overhead. */
 export const totalOf = (pod: PodSizes, which: WhichSize): Size =>
   mapSize((field) => (pod.podLevel && which(pod.podLevel)[field]) || containerTotal(pod, (each) => which(each)[field]));

@@ -20,7 +20,10 @@ const runsOnFargate = ({ metadata, spec }: Pod): boolean =>
   !!metadata?.labels?.["eks.amazonaws.com/fargate-profile"] ||
   spec.nodeSelector?.["eks.amazonaws.com/compute-type"] === "fargate";
 
-/** Why no boost of this pod could be undone, if so. `version` is the oldest that the resize would meet. */
+/**
+ * Returns why the pod must not be boosted, or undefined if it may be. `version` is the oldest of the API server and the
+ * kubelets that the pod may be scheduled to.
+ */
 export function podSkip(
   pod: Pod,
   qos: Qos,
@@ -51,6 +54,8 @@ export function podSkip(
     (hasPodLevel(spec) && needs("resizing a pod with spec.resources", SINCE.resizePodLevel)) ||
     (hasClaims && needs("resizing a pod with resource claims", SINCE.resizeWithClaims));
   if (unsupported) return unsupported;
+  // The static CPU and memory managers make the resize of a Guaranteed pod Infeasible.
+  // https://github.com/kubernetes/kubernetes/issues/127262
   if (qos === "Guaranteed" && placement.pinned) {
     return skip("PinnedNode", `a Guaranteed pod may land on node ${placement.pinned}, which pins CPUs or memory`);
   }

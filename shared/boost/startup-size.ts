@@ -7,7 +7,7 @@ import { InputError } from "../text.ts";
 
 const startupKeys = (resource: Resource) => [SIZE_KEYS[resource].startup, SIZE_KEYS[resource].limit];
 
-/** What a policy's startup keys make of a size. The request may pass the limit. */
+/** Applies a policy's startup keys to a size. The resulting request may exceed the limit. */
 export function applyStartupKeys(policy: Policy, base: Size, resource: Resource): Size {
   const [amount, limit] = startupKeys(resource).map((key) => policy[key]);
   const raised = amount ? raise(base, amount, resource) : base;
@@ -15,11 +15,11 @@ export function applyStartupKeys(policy: Policy, base: Size, resource: Resource)
   return { ...raised, limits: max(base.limits, applyToLimit({ ...raised, limits: base.limits }, limit, resource)) };
 }
 
-/** A request that would pass a limit of the user's stops under it. */
+/** Lowers a request that exceeds the limit to just under it, which keeps the QoS class. */
 export const requestWithinLimit = (size: Size, resource: Resource): Size =>
   size.limits > 0n && size.requests > size.limits ? { ...size, requests: justUnder(size.limits, resource) } : size;
 
-/** A policy's startup keys for these resources, as a plan keeps them. */
+/** Formats a policy's startup keys for these resources, for storing in the plan. */
 export function amountsOf(policy: Policy, resources: readonly Resource[]): ContainerPlan["amounts"] {
   const entries = resources.flatMap((resource) =>
     startupKeys(resource).flatMap((key) => (policy[key] ? [[key, formatSetting(policy[key], resource)]] : [])),
@@ -27,7 +27,7 @@ export function amountsOf(policy: Policy, resources: readonly Resource[]): Conta
   return entries.length > 0 ? Object.fromEntries(entries) : undefined;
 }
 
-/** Amounts that cannot be read ask for nothing. */
+/** Parses the amounts stored in a plan. Returns an empty policy if any is invalid. */
 function readAmounts({ amounts }: ContainerPlan, resource: Resource): Policy {
   const policy: Policy = {};
   try {
@@ -42,12 +42,12 @@ function readAmounts({ amounts }: ContainerPlan, resource: Resource): Policy {
 }
 
 /**
- * The startup size that a plan's amounts give when applied to another size than the template's. It is never below
- * `base`, and keeps the QoS class. What cut the boost at admission, such as a cap or a LimitRange, is not applied.
+ * Applies a plan's amounts to `base` instead of the template, and returns the startup size. The result is never below
+ * `base`, and keeps the QoS class. Cuts made at admission, such as a cap or a LimitRange, are not applied.
  */
 export function startupFrom(plan: ContainerPlan, base: Size, resource: Resource): Size {
   const raised = applyStartupKeys(readAmounts(plan, resource), base, resource);
-  // Only where admission made the request equal to the limit is that known to keep the class.
+  // A request equal to the limit could change the QoS class, so it is allowed only if the plan's startup size has one.
   const mayBeEqual = isExact(sizeOf(plan.startup, resource));
   if (mayBeEqual && isExact(base)) return mapSize(() => min(raised.requests, raised.limits));
   if (!mayBeEqual && isExact(raised)) return larger(base, { ...raised, requests: justUnder(raised.limits, resource) });

@@ -1,11 +1,11 @@
-/** Whether the API server would accept a pod at its creation, and at every resize on the way down. */
+/** Checks whether the API server would accept a pod at creation, and at every resize of its unboost. */
 
 import { type LimitRange, refuses } from "../kube/limit-range.ts";
 import { isExact, type Size, sameSize } from "../kube/size.ts";
 import type { Constraints } from "./constraints.ts";
 import { type ContainerSizes, coveringContainers, type PodSizes, totalOf, type WhichSize } from "./sizes.ts";
 
-/** A container whose request and limit differ at every size keeps the pod Burstable in every mix of sizes. */
+/** Whether the request differs from the limit at every size. One such container keeps the pod Burstable throughout. */
 export const isAlwaysBurstable = ({ template, startup, postStartup }: ContainerSizes): boolean =>
   !isExact(template) && !isExact(startup) && !isExact(postStartup);
 
@@ -25,7 +25,7 @@ export const isValid = (pod: PodSizes, { guaranteed, keepsBurstable }: Constrain
 
 const MOST_ENUMERATED = 8;
 
-/** The pod's totals at every step: its containers come down one by one, in any order. */
+/** Returns every total that the pod can have during the unboost, as its containers are resized in any order. */
 function totalsAtEachStep(pod: PodSizes): Size[] {
   const moving = pod.all.filter(({ startup, postStartup }) => !sameSize(startup, postStartup));
   if (moving.length > MOST_ENUMERATED) {
@@ -34,7 +34,7 @@ function totalsAtEachStep(pod: PodSizes): Size[] {
     const worstRatio = { requests: last.requests, limits: first.limits };
     return [first, last, worstRatio];
   }
-  // Each bit of `down` says whether one container has come down.
+  // Each bit of `down` says whether one container has been unboosted.
   return Array.from({ length: 2 ** moving.length }, (_, down) =>
     totalOf(pod, (each) => (down & (1 << moving.indexOf(each)) ? each.postStartup : each.startup)),
   );

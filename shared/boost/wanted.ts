@@ -35,7 +35,7 @@ export function setWantedSizes(sizes: ContainerSizes, policy: Policy, keepsGuara
   const who = subject(sizes);
   const base = (resource === "cpu" && policy.base?.size(template)) || template;
 
-  /** `pick` chooses between a request and a limit that `key` has set apart, though they must be equal. */
+  /** If `key` made a Guaranteed pod's request and limit differ, `pick` chooses the value for both. */
   const madeValid = (size: Size, key: string, pick: typeof min): Size => {
     if (!keepsGuaranteed || size.requests === size.limits) return requestWithinLimit(size, resource);
     warn("MustStayGuaranteed", `${who}: ${key} cannot apply: a Guaranteed pod's request must equal its limit`);
@@ -44,7 +44,7 @@ export function setWantedSizes(sizes: ContainerSizes, policy: Policy, keepsGuara
 
   const raised = applyStartupKeys(policy, base, resource);
   const startup = larger(madeValid(raised, keys.limit, min), larger(template, base));
-  // Of two different values, the larger is the one that cannot starve the container.
+  // If the post-startup request and limit must be equal, the larger is used, so that the container is not starved.
   const postStartup = madeValid(applyPostStartupKeys(policy, base, resource), keys.postLimit, max);
   sizes.startup = larger(startup, sizes.current);
   sizes.postStartup = smaller(postStartup, startup);

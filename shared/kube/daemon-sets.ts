@@ -12,7 +12,7 @@ function requestOf(spec: PodSpec, resource: Resource): bigint {
   return (toMilli(spec.resources?.requests?.[resource]) || ofContainers) + toMilli(spec.overhead?.[resource]);
 }
 
-/** A DaemonSet, read as what it takes from which nodes. */
+/** Parses a DaemonSet into its node constraints and the requests of one of its pods. */
 export const daemonSetSchema = z
   .object({ metadata: metadataSchema, spec: z.object({ template: podSchema }) })
   .transform(({ metadata, spec: { template } }): DaemonSet => {

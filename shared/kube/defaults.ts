@@ -4,7 +4,7 @@ import { max } from "./quantity.ts";
 import { type Field, RESOURCES, type Resource, type Resources, sizeOf, toResources } from "./size.ts";
 import { SINCE, type Version } from "./version.ts";
 
-/** What the API server does to a template before any webhook sees the pod. */
+/** Applies the defaults that the API server and LimitRanger set before any webhook sees the pod. */
 export function withContainerDefaults(pod: Pod, limitRanges: readonly LimitRange[]): Pod {
   const fill = (container: Container): Container => {
     let { limits, requests } = container.resources ?? {};

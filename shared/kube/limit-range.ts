@@ -24,7 +24,10 @@ export const limitRangeSchema = z
 
 const ratioOf = (range: LimitRange, resource: Resource) => toMilli(range.maxLimitRequestRatio?.[resource]);
 
-/** LimitRanger compares in floating point, and so can refuse a ratio that is exactly the maximum. */
+/**
+ * Whether limit/request exceeds the ratio. Like LimitRanger, this uses floating point, and so can refuse an exact
+ * match.
+ */
 const passesRatio = ({ requests, limits }: Size, ratio: bigint): boolean =>
   ratio > 0n && (Number(limits) / Number(requests)) * 1000 > Number(ratio);
 
@@ -38,7 +41,7 @@ export function refuses(range: LimitRange, resource: Resource, size: Size): bool
   );
 }
 
-/** The highest limit that a container's request allows. */
+/** Returns the container's limit, lowered if necessary to satisfy `maxLimitRequestRatio`. */
 export function limitWithinRatio(range: LimitRange, resource: Resource, size: Size): bigint {
   const ratio = ratioOf(range, resource);
   if (!passesRatio(size, ratio)) return size.limits;

@@ -42,7 +42,7 @@ export const nodeSchema = z
   }));
 export type Node = z.infer<typeof nodeSchema>;
 
-/** A NodeResourceTopology, read as whether its node pins CPUs or memory. */
+/** Parses a NodeResourceTopology into whether its node pins CPUs or memory. */
 export const topologySchema = z
   .object({
     topologyPolicies: z.array(z.string()).nullish(),
@@ -55,24 +55,28 @@ export const topologySchema = z
 
 export type Room = Record<Resource, bigint>;
 
-/** What is true of the nodes that a pod may land on. */
+/** Facts about the nodes that a pod may be scheduled to. */
 export interface Placement {
-  /** Allocatable sizes, without those that another beats in both resources. */
+  /** The nodes' allocatable resources. A node is omitted if another is at least as large in both CPU and memory. */
   rooms: Room[];
-  /** The same, less what DaemonSets take. The DaemonSet whose pod is asking is named by its key, and left out. */
+  /**
+   * The same, minus the requests of DaemonSets. `own` is the key of the pod's own DaemonSet, which is not subtracted.
+   */
   roomsBesideDaemonSets(own?: string): Room[];
   oldestKubelet: Version | undefined;
-  /** Names a node that pins CPUs or memory. */
+  /** The name of a node that pins CPUs or memory. */
   pinned: string | undefined;
-  /** Each names a node: one that has swap, one that cannot resize a plain init container, and a virtual kubelet. */
+  /** The name of a node that has swap. */
   swaps: string | undefined;
+  /** The name of a node that cannot resize a plain init container. */
   fixesInitContainers: string | undefined;
+  /** The name of a virtual kubelet. */
   virtual: string | undefined;
   windows: boolean;
   everyNode(selector: Selector): boolean;
 }
 
-/** What a pod asks of a node, resources aside. */
+/** A pod's scheduling constraints, other than resources. */
 export type Constraint = Pick<PodSpec, "nodeName" | "nodeSelector" | "tolerations"> & {
   terms: ReturnType<typeof termsOf>;
 };
@@ -100,7 +104,7 @@ function tolerates({ tolerations }: Constraint, taint: Taint): boolean {
   });
 }
 
-/** Taints that Kubernetes sets while a node joins, ails or is cordoned. A pod may wait for them to go. */
+/** Kubernetes sets these taints while a node is joining, unhealthy or cordoned. A pod may still land there later. */
 const isPassing = ({ key }: Taint): boolean => /^node\.(cloudprovider\.)?kubernetes\.io\//.test(key);
 
 function allows(constraint: Constraint, node: Node): boolean {
@@ -123,13 +127,16 @@ export const allowsNow = (constraint: Constraint, node: Node): boolean =>
 function candidates(constraint: Constraint, nodes: ReadonlyMap<string, Node>): Node[] {
   const named = (name: string) => nodes.get(name) ?? [];
   if (constraint.nodeName) return [constraint.nodeName].flatMap(named);
-  // Each pod of a DaemonSet names its own node. Looking that up keeps a rollout linear in the nodes.
+  // A DaemonSet's pod names its node in its affinity. Looking it up by name avoids scanning all nodes for each pod.
   const names = constraint.terms?.map(({ matchFields }) => matchFields?.find((each) => each.operator === "In")?.values);
   const pool = names?.every(Boolean) ? names.flatMap((list) => list?.flatMap(named) ?? []) : [...nodes.values()];
   return pool.filter((node) => allows(constraint, node));
 }
 
-/** A pool that has scaled to zero is known only by the labels that the pod requires, one set for each term. */
+/**
+ * A node pool that is scaled to zero has no Node objects. Its labels are inferred from what the pod requires, one set
+ * for each affinity term.
+ */
 function requiredLabels({ nodeSelector, terms }: Constraint): Labels[] {
   const ofTerms = terms?.map(({ matchExpressions }) =>
     (matchExpressions ?? []).flatMap(({ key, operator, values }) =>
@@ -168,7 +175,7 @@ export interface Pinning {
   topologies?: ReadonlyMap<string, boolean> | undefined;
 }
 
-/** Matches pods to nodes, once for each distinct constraint. Make a new one when a node or a DaemonSet changes. */
+/** Matches pods to nodes, and caches the result by constraint. Create a new one when a node or a DaemonSet changes. */
 export function placer(
   nodes: ReadonlyMap<string, Node>,
   { selector, topologies }: Pinning = {},
@@ -205,7 +212,7 @@ export function placer(
   return (spec: PodSpec): Placement => place(JSON.stringify(constraintOf(spec)));
 }
 
-/** Of the nodes that hold the unboosted pod, the one that keeps most of the boost. */
+/** Of the nodes that fit the unboosted pod, returns the one that fits the largest part of the boost. */
 export function bestRoom(rooms: readonly Room[], needed: Room, wanted: Room): Room | undefined {
   const kept = (room: Room) =>
     RESOURCES.reduce((sum, resource) => {

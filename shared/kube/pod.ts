@@ -6,7 +6,7 @@ import { resourceListSchema, resourcesSchema } from "./size.ts";
 
 const text = z.string().nullish();
 const texts = z.array(z.string()).nullish();
-/** A field that matters only by being there, so its content is not kept. */
+/** A field of which only the presence matters, so its content is dropped. */
 const present = z
   .unknown()
   .transform((value): unknown => value && true)
@@ -106,7 +106,7 @@ export type PodSpec = Pod["spec"];
 export const isSidecar = (initContainer: { restartPolicy?: string | null | undefined }): boolean =>
   initContainer.restartPolicy === "Always";
 
-/** An init container that runs to its end before the regular ones start. */
+/** Whether this is an init container that runs to completion, as opposed to a sidecar. */
 export const isPlainInit = ({ initContainers }: PodSpec, name: string): boolean =>
   !!initContainers?.some((each) => each.name === name && !isSidecar(each));
 
@@ -117,7 +117,7 @@ export const allContainers = (spec: PodSpec): Container[] =>
 export const lastingContainers = (spec: PodSpec): Container[] =>
   spec.initContainers ? [...spec.initContainers.filter(isSidecar), ...spec.containers] : spec.containers;
 
-/** Each set of containers that run at the same time. A pod needs what its largest set needs. */
+/** Returns each set of containers that run at the same time. The pod's effective request is that of the largest set. */
 export function stages(spec: PodSpec): Container[][] {
   const initStages = (spec.initContainers ?? []).flatMap((container, index, all) =>
     isSidecar(container) ? [] : [[...all.slice(0, index).filter(isSidecar), container]],

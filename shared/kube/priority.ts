@@ -1,7 +1,7 @@
 import * as z from "zod";
 import type { PodSpec } from "./pod.ts";
 
-/** From here on the kubelet evicts other pods to make room for a pod, whatever its preemption policy. */
+/** At this priority and above, the kubelet evicts other pods to admit a pod, whatever its `preemptionPolicy`. */
 export const SYSTEM_CRITICAL_PRIORITY = 2_000_000_000;
 
 export const priorityClassSchema = z
@@ -23,7 +23,7 @@ function rankOf(spec: PodSpec, classes: readonly PriorityClass[]): Omit<Priority
 
 export const priorityOf = (spec: PodSpec): number => rankOf(spec, []).value;
 
-/** Whether another pod could be evicted for this one. A pod with no class ranks 0. */
+/** Whether this pod could preempt another. A pod with no PriorityClass has priority 0. */
 export function canPreempt(spec: PodSpec, classes: readonly PriorityClass[] = []): boolean {
   const { value, preemptionPolicy } = rankOf(spec, classes);
   if (value >= SYSTEM_CRITICAL_PRIORITY) return true;

@@ -44,7 +44,7 @@ export function formatQuantity({ milli, format }: Quantity): string {
   return `${digits}${suffixes[step]}`;
 }
 
-/** Where sizes come from a recommender, a cluster has thousands of different ones. */
+/** The size of the caches. With a recommender such as the VPA, a cluster has thousands of distinct quantities. */
 const QUANTITIES_KEPT = 10_000;
 
 const read = memo((value: string | number) => {
@@ -58,7 +58,7 @@ function readOrThrow(value: string | number) {
   return quantity;
 }
 
-/** Absent reads as zero, which is also how Kubernetes treats a zero when it works out QoS. */
+/** Returns zero for an absent value. Kubernetes also treats zero and unset alike when it computes the QoS class. */
 export const toMilli = (value: string | number | undefined): bigint =>
   value === undefined ? 0n : readOrThrow(value).milli;
 

@@ -42,7 +42,7 @@ export const quotaSchema = z
     for (const resource of RESOURCES) {
       for (const field of FIELDS) {
         for (const key of [`${field}.${resource}` as const, ...(field === "requests" ? [resource] : [])]) {
-          // Admission enforces the status, which follows the spec a moment later.
+          // Quota admission enforces `status.hard`, which lags behind `spec.hard`. The lower of the two is used.
           const hard = [spec?.hard?.[key], status?.hard?.[key]].filter((value) => value !== undefined).map(toMilli);
           if (hard.length > 0)
             allowances.push({ resource, field, hard: hard.reduce(min), used: toMilli(status?.used?.[key]) });
@@ -66,7 +66,7 @@ function hasCrossNamespaceAffinity({ affinity }: PodSpec): boolean {
     .some((term) => term.namespaces?.length || term.namespaceSelector);
 }
 
-/** What the scopes of quotas ask about a pod. */
+/** The properties of a pod that ResourceQuota scopes select on. */
 export interface Scopes {
   terminating: boolean;
   priorityClass: string | undefined;
@@ -81,7 +81,7 @@ export const scopesOf = (spec: PodSpec): Scopes => ({
 
 export const counts = (quota: Quota, spec: PodSpec): boolean => countsScopes(quota, scopesOf(spec));
 
-/** Whether a quota counts such a pod, which is not BestEffort. */
+/** Whether a quota's scopes match a pod. The pod is assumed not to be BestEffort. */
 export const countsScopes = (quota: Quota, pod: Scopes): boolean =>
   quota.scopes.every(({ scopeName, ...requirement }) => {
     switch (scopeName) {
@@ -93,7 +93,7 @@ export const countsScopes = (quota: Quota, pod: Scopes): boolean =>
       case "CrossNamespacePodAffinity":
         return pod.crossNamespaceAffinity;
       default:
-        // A scope that a later Kubernetes adds is taken to match, since a cut is safer than a refusal.
+        // An unknown scope is assumed to match, because a smaller boost is safer than a rejected pod.
         return scopeName !== "BestEffort" && scopeName !== "VolumeAttributesClass";
     }
   });

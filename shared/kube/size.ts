@@ -25,7 +25,7 @@ export type Caps = Partial<Record<Resource, bigint | undefined>>;
 /** Values are whole millicores and whole bytes. */
 const UNIT: Record<Resource, bigint> = { cpu: 1n, memory: 1000n };
 
-/** How far under its limit a request stops where the two must differ. */
+/** How far a request stays under its limit when the two must differ. */
 const GAP: Record<Resource, bigint> = { cpu: 1n, memory: 2n ** 20n * 1000n };
 
 export const roundUp = (value: bigint, resource: Resource): bigint => divideUp(value, UNIT[resource]) * UNIT[resource];
@@ -57,18 +57,18 @@ export const mapSize = (value: (field: Field) => bigint): Size => ({
 export const larger = (a: Size, b: Size): Size => mapSize((field) => max(a[field], b[field]));
 export const smaller = (a: Size, b: Size): Size => mapSize((field) => min(a[field], b[field]));
 
-/** Moves the request, and the limit with it so that their ratio stays. */
+/** Sets the request, and scales the limit to keep their ratio. */
 export function withRequest(size: Size, requests: bigint, resource: Resource): Size {
   if (size.requests === 0n) return size;
   return { requests, limits: scale(size.limits, requests, size.requests, resource) };
 }
 
-/** Whether this size lets its pod be Guaranteed. */
+/** Whether the request equals the limit, as the Guaranteed class requires. */
 export const isExact = (size: Size): boolean => size.limits > 0n && size.requests === size.limits;
 
 export type Qos = "Guaranteed" | "Burstable" | "BestEffort";
 
-/** The class of a pod with these sizes: both resources of all its containers, or else its own. */
+/** Returns the QoS class. `sizes` holds CPU and memory of every container, or of `spec.resources` if the pod has it. */
 export function qosOf(sizes: readonly Size[]): Qos {
   if (sizes.every(isExact)) return "Guaranteed";
   return sizes.some((size) => size.requests > 0n || size.limits > 0n) ? "Burstable" : "BestEffort";

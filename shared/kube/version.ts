@@ -18,6 +18,9 @@ export const SINCE = {
   resizeWithClaims: 37_000,
   /** Pod-level limits are defaulted too, and after the webhooks have run. */
   latePodDefaults: 37_000,
-  /** Before this, raising a stopped container leaves the pod's cgroup small, and it cannot start. */
+  /**
+   * Before this version, resizing a stopped container does not resize the pod's cgroup, and the container cannot start.
+   * https://github.com/kubernetes/kubernetes/issues/138760
+   */
   raiseWhileStopped: 37_002,
 } as const;

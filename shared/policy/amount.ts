@@ -9,7 +9,7 @@ export interface Amount {
   value: bigint;
   /** For a limit written as `request*2`: work from the request rather than from the limit. */
   ofRequest?: true;
-  /** `cpu: auto`, which has its value only once the pod is known. */
+  /** Marks `cpu: auto`, whose value is computed later for each pod. */
   auto?: true;
 }
 
@@ -84,7 +84,7 @@ export function parseAbsolute(text: string, resource: Resource): bigint {
   return value;
 }
 
-/** A limit may also be written from the request. `other` reads every other form. */
+/** Parses a limit, which may be relative to the request, as in `request*2`. `other` parses every other form. */
 export function parseLimit(text: string, resource: Resource, other = parseAmount): Amount {
   const rest = /^requests? ?([x×*+].*)$/i.exec(text)?.[1];
   return rest ? { ...parseAmount(rest, resource), ofRequest: true } : other(text, resource);
@@ -98,7 +98,7 @@ export function formatAmount({ op, value }: Amount): string {
 export function formatSetting(amount: Amount, resource: Resource): string {
   const { op, value, ofRequest } = amount;
   if (op === "times") return ofRequest ? `request*${Number(value) / Number(ONCE)}` : formatAmount(amount);
-  // Kubernetes spells 1000 cores as 1k, which a setting may not.
+  // Kubernetes formats 1000 cores as `1k`, which `parseAmount` would reject.
   const quantity = resource === "cpu" && value % 1000n === 0n ? `${value / 1000n}` : spell(value);
   return `${ofRequest ? "request" : ""}${op === "plus" ? "+" : ""}${quantity}`;
 }
@@ -107,13 +107,13 @@ function applyAmount(base: bigint, { op, value }: Amount, resource: Resource): b
   return op === "times" ? scale(base, value, ONCE, resource) : op === "plus" ? base + value : value;
 }
 
-/** The limit that a `-limit` key gives a size. An unset limit stays unset. */
+/** Applies a `-limit` key to a size, and returns the new limit. An unset limit stays unset. */
 export function applyToLimit({ requests, limits }: Size, amount: Amount, resource: Resource): bigint {
   if (limits === 0n || (amount.ofRequest && requests === 0n)) return limits;
   return applyAmount(amount.ofRequest ? requests : limits, amount, resource);
 }
 
-/** What the keys `cpu` and `memory` do to a size. */
+/** Applies the key `cpu` or `memory` to a size. */
 export function raise(size: Size, amount: Amount, resource: Resource): Size {
   const raised = (value: bigint) => value && max(value, applyAmount(value, amount, resource));
   if (amount.op === "plus" && size.requests > 0n) return withRequest(size, raised(size.requests), resource);

@@ -14,10 +14,13 @@ export const settingKeys = (map: Labels | null | undefined): string[] =>
 /** The container that a setting's key names. It is empty for a pod-wide one. */
 export const containerOfKey = (name: string): string => SETTING.exec(name.toLowerCase())?.[1] ?? "";
 
-// Kubernetes allows a key 317 characters. On a much longer one, this would take quadratic time.
+// Kubernetes allows 317 characters in a key. The lookahead rejects longer input, on which matching would be quadratic.
 const NEAR_MISS = /^(?=.{1,317}$)(.+\.)?startup[-_]?boost(?:\.[a-z0-9.]+)?\/(.+)$/;
 
-/** Settings under a prefix such as `startup-boost.io`, which never reach the webhook, each with its right name. */
+/**
+ * Finds settings with a misspelt prefix such as `startup-boost.io`, and pairs each with its correct key. The webhook is
+ * never called for those.
+ */
 export const misspeltKeys = (map: Labels | null | undefined): [string, string][] =>
   Object.keys(map ?? {}).flatMap((name) => {
     const [, container = "", key = ""] = NEAR_MISS.exec(name.toLowerCase()) ?? [];
@@ -35,7 +38,7 @@ export function readSetting(name: string, key: Key, value: string, warn: Warn): 
   }
 }
 
-/** The pod-wide settings under the empty name, and each container's under its own. */
+/** Returns each container's settings by its name, and the pod-wide settings under the empty name. */
 export function readAnnotations(pod: Pod, warn: Warn): Map<string, Policy> {
   const policies = new Map<string, Policy>();
   const annotations = pod.metadata?.annotations ?? {};
@@ -52,7 +55,7 @@ export function readAnnotations(pod: Pod, warn: Warn): Map<string, Policy> {
     } else {
       const names = allContainers(pod.spec).map((each) => each.name);
       warn("UnknownContainer", `${ignored()}: no container ${quote(container)}; ${suggest(container, names)}`);
-      // The container may yet be injected, and then a wrong value would be all that is wrong.
+      // Another webhook may still inject this container, so its value is validated too.
       readSetting(name, key, value, warn);
     }
   }

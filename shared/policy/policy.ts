@@ -77,7 +77,7 @@ export const SIZE_KEYS = {
   },
 } as const;
 
-/** A plain init container ends by itself, so of all keys only these mean something to it. */
+/** The keys that apply to a plain init container. It runs to completion, so the others have no meaning for it. */
 export const INIT_KEYS: readonly string[] = ["cpu", "cpu-limit", "timeout", "when-full", "enabled"];
 
 /** What one container asks for. Every source of policy is translated into this. */
@@ -86,7 +86,7 @@ export type Policy = { [K in Key]?: ReturnType<(typeof PARSERS)[K]> } & {
   base?: { by: string; size: (template: Size) => Size };
 };
 
-/** One source's say on a container. */
+/** The settings that one source, such as a rule or an annotation, has for a container. */
 export interface Layer {
   source: string;
   policy: Policy;
@@ -109,7 +109,7 @@ const parsers = new Map(
 /** Reads one setting as a person typed it. Throws an InputError that says what to write. */
 export const parseSetting = (key: Key, typed: string): Policy => parsers.get(key)?.(typed) ?? {};
 
-/** Names what was probably meant, or else all that could be. */
+/** Returns a hint with the closest known name, or with all of them if none is close. */
 export function suggest(typed: string, known: readonly string[]): string {
   const short = typed.slice(0, 64);
   const nearest = known.length > 0 && closest(short, known);

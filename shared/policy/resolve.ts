@@ -64,7 +64,7 @@ export function sizes(policy: Policy, resource: Resource): boolean {
 export const optsOut = (resolved: Resolved | undefined, resource: Resource): boolean =>
   !resolved || (isOnce(resolved.policy[resource]) && !sizes(resolved.policy, resource));
 
-/** A default alone never makes a pod ours. */
+/** Whether a policy asks for a boost. An `oom-bump` that comes only from a `--default` flag does not count. */
 export const asks = ({ policy, sources }: Resolved): boolean =>
   sizes(policy, "cpu") || sizes(policy, "memory") || (!!policy["oom-bump"]?.length && sources["oom-bump"] !== "flag");
 

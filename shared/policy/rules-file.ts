@@ -31,7 +31,10 @@ const fileSchema = z.strictObject({
     .nullable(),
 });
 
-/** The chart's other values are not passed over, since some, such as `max`, would change what the rules give. */
+/**
+ * Rejects a whole Helm values file. Other values, such as `max`, change what the rules do, so ignoring them would
+ * mislead.
+ */
 function checkOnlyRules({ value, lineOf }: YamlDocument): void {
   const keys = typeof value === "object" && !Array.isArray(value) ? Object.keys(value ?? {}) : [];
   const other = keys.find((key) => key !== "rules");

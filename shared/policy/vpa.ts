@@ -90,7 +90,7 @@ function containerPolicy(vpa: Vpa, container: string) {
   );
 }
 
-/** The CPU size that the VPA would give a container now: the template's, if it is Off or has no advice. */
+/** Returns the CPU size that the VPA would set now, or the template's if the VPA is Off or has no recommendation. */
 export function recommendedCpu(vpa: Vpa, container: string, template: Size): Size {
   const policy = containerPolicy(vpa, container);
   const off = vpa.spec.updatePolicy?.updateMode === "Off" || policy?.mode === "Off";

@@ -20,8 +20,9 @@ const containerPlanSchema = z.object({
   /** The size that the pod was created with, where its CPU request is raised to `startup` only after scheduling. */
   heldBack: resourcesSchema.optional(),
   /**
-   * In a restored backup, for each resource that did not come at its template's size: that size, and the template in
-   * full, since a cut may leave `startup` and so `template` under it. With these a later admission gives the same plan.
+   * Set for a pod restored from a backup, for each resource that was not at its template's size. `cameWith` is the size
+   * that it was restored at. `template` is the uncut template, since a cut can leave the plan's own `template` lower.
+   * With both, a later admission computes the same plan.
    */
   restored: z.object({ cameWith: resourcesSchema, template: resourcesSchema }).optional(),
   /** The startup keys that applied, such as `cpu: 3x`, so that a re-boost can start from another size. */
@@ -34,7 +35,7 @@ const containerPlanSchema = z.object({
   oomBump: z.string().max(BOUNDS.settingLength).optional(),
   /** The VerticalPodAutoscaler whose recommendation is the post-startup CPU request. */
   vpa: z.string().max(253).optional(),
-  /** Only a rule's `auto` asked for it, so nothing short of being stuck is worth a Warning. */
+  /** Only a rule's `auto` asked for this boost, so the updater emits a Warning event only if the boost is stuck. */
   quiet: z.boolean().optional(),
   /** Which source set each key. */
   sources: z.record(z.string(), z.string()),
