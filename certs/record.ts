@@ -15,8 +15,9 @@ export interface TrustRecord {
 }
 
 /**
- * A copy of the caBundle that no manifest holds, so that it outlasts `kubectl replace` and the updater alike.
- * It is on a Lease that nobody holds: RBAC cannot limit creation to one name, and Leases the updater may create anyway.
+ * Keeps a backup of the caBundle in an object that is in no manifest, so that it survives `kubectl replace` and
+ * restarts of the updater. The object is a Lease with no holder, because RBAC cannot restrict `create` to one name and
+ * the updater may already create Leases.
  */
 export function trustRecord(api: Api, log: Logger, namespace: string, name: string): TrustRecord {
   const leases = leasesPath(namespace);
@@ -32,7 +33,7 @@ export function trustRecord(api: Api, log: Logger, namespace: string, name: stri
     await api.send(holder ? "PUT" : "POST", holder ? url : leases, { body });
   }
 
-  /** A Role that was written by hand may lack the right, and certificates must be issued all the same. */
+  /** A custom Role may not allow access to this Lease. Certificates must still be issued, so a 403 is only logged. */
   function goOnIfForbidden(error: unknown): undefined {
     if (codeOf(error) !== 403) throw error;
     log.warn({ error: messageOf(error) }, "going on without a copy of the caBundle");

@@ -2,8 +2,8 @@ import { createPrivateKey, X509Certificate } from "node:crypto";
 import type { Bundle } from "./issue.ts";
 
 /**
- * The CAs kept in the bundle: the newest, and those that a replica may still be serving from. Each time that the
- * Secret is emptied adds one, and that can happen several times before the kubelet looks at it again.
+ * The most CAs that the caBundle keeps: the newest, and older ones whose certificate a replica may still serve.
+ * Emptying the Secret adds a CA, and that can happen several times before the kubelet updates the mounted files.
  */
 const MOST_TRUSTED = 10;
 
@@ -17,7 +17,7 @@ export function certificatesIn(pem: string): X509Certificate[] {
   });
 }
 
-/** When a stored bundle is to be replaced: two thirds through its life, or now if it cannot serve `host`. */
+/** Returns when to renew a bundle: two thirds through its lifetime, or at once if it is not valid for `host`. */
 export function renewalTime(bundle: Bundle, host: string): number {
   const [leaf] = certificatesIn(bundle["tls.crt"]);
   try {
@@ -29,7 +29,7 @@ export function renewalTime(bundle: Bundle, host: string): number {
   return (Date.parse(leaf.validFrom) + 2 * Date.parse(leaf.validTo)) / 3;
 }
 
-/** The Secret's CA first, then those trusted so far that have not expired. */
+/** Returns the new caBundle: the Secret's CA, followed by the previously trusted CAs that have not expired. */
 export function caBundle(current: string, trusted: string, now: number): string {
   const live = certificatesIn(current + trusted).filter(({ validTo }) => Date.parse(validTo) > now);
   return [...new Set(live.map(String))].slice(0, MOST_TRUSTED).join("");

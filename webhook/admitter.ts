@@ -8,13 +8,13 @@ import { type Admit, type Verdict, verdictOf } from "./review.ts";
 
 const planTextOf = (pod: Pod): string | undefined => pod.metadata?.annotations?.[PLAN_ANNOTATION];
 
-/** Only a pod that would have had a plan is told why it has none. */
+/** Admits the pod unchanged. It gets a warning only if it would have had a plan. */
 function tooEarly(pod: Pod, options: Options): Verdict {
   const message = "not boosted: the webhook has not loaded the cluster's state yet";
   return verdictOf(pod, { pod, warnings: admit(pod, options).plan ? [{ reason: "StaleView", message }] : [] });
 }
 
-/** Admits pods against the views, and counts each against its quotas. */
+/** Admits pods using the cached cluster state, and reserves each pod's resources in the quotas that match it. */
 export function admitter(views: Views, options: Options): Admit {
   const { ledger } = views;
   return (pod, dryRun) => {
@@ -25,7 +25,7 @@ export function admitter(views: Views, options: Options): Admit {
       (quota) => quota.allowances.length > 0 && counts(quota, pod.spec),
     );
 
-    // A reinvocation must not compete with its own first pass.
+    // On reinvocation, the reservation from the first pass is released, so that the pod is not counted twice.
     const earlierPlan = planTextOf(pod);
     if (earlierPlan && !dryRun) for (const quota of counting) ledger.withdraw(namespace, quota, earlierPlan);
 

@@ -1,7 +1,9 @@
 import type { IncomingMessage } from "node:http";
 import { BOUNDS } from "../shared/bounds.ts";
 
-/** A body past a limit, with the uid that the refusal must echo. The API server sends that first. */
+/**
+ * A request body that exceeds a limit. The response must echo the request's uid, which is near the start of the body.
+ */
 export class Refused {
   readonly uid: string | undefined;
   readonly why: string;
@@ -12,7 +14,7 @@ export class Refused {
   }
 }
 
-/** JSON.parse does not recurse, so depth can be judged after it. */
+/** JSON.parse is not recursive, so it is safe to check the depth after parsing. */
 function isDeeper(value: unknown, levels: number): boolean {
   if (typeof value !== "object" || value === null) return false;
   if (levels === 0) return true;
@@ -21,7 +23,10 @@ function isDeeper(value: unknown, levels: number): boolean {
   return false;
 }
 
-/** Unlike Fastify's own parser, this can still answer an oversized review, and so say why it has no boost. */
+/**
+ * Fastify's own parser rejects an oversized body. This one lets the webhook allow the pod, with a warning that says why
+ * it is not boosted.
+ */
 export function parseBody(
   _: unknown,
   payload: IncomingMessage,

@@ -23,9 +23,9 @@ export interface ViewOptions {
 export interface Views {
   ledger: Ledger;
   isLoaded(): boolean;
-  /** Undefined while every view is current. */
+  /** Returns which caches are stale, or undefined if none is. */
   stale(): Cluster["stale"];
-  /** All but the quotas, whose headroom changes with every pod. */
+  /** Returns the cluster's state for a namespace, without the quotas. Their headroom changes with every admission. */
   clusterOf(namespace: string): Cluster;
   quotasOf(namespace: string): Iterable<Quota>;
 }
@@ -44,7 +44,7 @@ async function followVersion(api: Api, { log }: Service, signal: AbortSignal, on
   }
 }
 
-/** Keeps in memory all that admission needs to know of the cluster. */
+/** Starts the informers that cache the cluster state which admission needs. */
 export function startViews(
   api: Api,
   service: Service,

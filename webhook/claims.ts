@@ -1,9 +1,9 @@
 import { min } from "../shared/kube/quantity.ts";
 
 export interface Claim {
-  /** The plan's text, by which a reinvocation finds its own first pass. */
+  /** The plan's text. A pod has no UID yet, so a reinvocation finds its first pass by this. */
   plan: string;
-  /** What is left of it. */
+  /** The amount that is still reserved. */
   amount: bigint;
   expires: number;
 }
@@ -13,15 +13,18 @@ interface Queued extends Omit<Claim, "plan"> {
   next: Queued | undefined;
 }
 
-/** The claims of one plan that can still be withdrawn, oldest first. Replicas so keep one copy of its text. */
+/**
+ * The reservations with the same plan that can still be withdrawn, oldest first. They share one copy of the plan's
+ * text.
+ */
 interface Alike {
   plan: string;
   claims: Queued[];
 }
 
 /**
- * What recent admissions take of one of a quota's allowances. A burst makes thousands, so no method scans them, and
- * they are a linked list: taking the first from a long array moves all the others.
+ * The amounts that recent admissions have reserved of one quota resource, such as `requests.cpu`. A burst of pods adds
+ * thousands, so no method scans them all. They form a linked list, because removing the head of a long array is slow.
  */
 export class Claims {
   #total = 0n;
@@ -44,13 +47,13 @@ export class Claims {
     this.#total += amount;
   }
 
-  /** Empties the newest claim with this plan. */
+  /** Releases the newest reservation with this plan. */
   withdraw(plan: string): void {
     const claim = this.#byPlan.get(plan)?.claims.pop();
     if (claim) this.#reduce(claim, claim.amount);
   }
 
-  /** Takes an amount off the oldest claims. */
+  /** Releases this amount, starting with the oldest reservations. */
   payOff(amount: bigint): void {
     let left = amount;
     while (left > 0n && this.#oldest) {

@@ -2,23 +2,28 @@ import type { Boost } from "../shared/boost/plan-pod.ts";
 import type { Allowance, Quota } from "../shared/kube/quota.ts";
 import { Claims } from "./claims.ts";
 
-/** A pod that never shows in its quota was refused later on. Until then its share stays set aside. */
+/**
+ * If a pod never appears in the quota's status, a later admission step rejected it. Its reservation expires after this.
+ */
 const EXPIRY_MS = 5000;
 
-/** One quota's claims, by the name of the allowance, such as `requests.cpu`. */
+/** One quota's reservations, by resource name, such as `requests.cpu`. */
 type Account = Map<string, Claims>;
 
 const keyOf = (namespace: string, quota: Quota): string => `${namespace}/${quota.name}`;
 const nameOf = ({ field, resource }: Allowance): string => `${field}.${resource}`;
 
-/** A quota may limit both `cpu` and `requests.cpu`. They count the same thing, so they share their claims. */
+/** A quota may limit both `cpu` and `requests.cpu`. They count the same thing, so they share their reservations. */
 const allowancesByName = (quota: Quota) => new Map(quota.allowances.map((each) => [nameOf(each), each]));
 
-/** Admissions that a quota's status does not show yet. */
+/**
+ * A ResourceQuota's `status.used` lags behind admission. This tracks the admitted pods that it does not include yet, so
+ * that a burst of pods is not boosted past the quota.
+ */
 export class Ledger {
   readonly #accounts = new Map<string, Account>();
 
-  /** The quota as it will be once they show. */
+  /** Returns the quota with the reservations added to its usage. */
   projected(namespace: string, quota: Quota, now: number): Quota {
     const account = this.#accounts.get(keyOf(namespace, quota));
     const allowances = quota.allowances.map((allowance) => {
@@ -39,12 +44,12 @@ export class Ledger {
     }
   }
 
-  /** Takes back the share of a pod that is being admitted again. */
+  /** Releases the reservation of a pod for which the webhook is reinvoked. */
   withdraw(namespace: string, quota: Quota, plan: string): void {
     for (const claims of this.#accounts.get(keyOf(namespace, quota))?.values() ?? []) claims.withdraw(plan);
   }
 
-  /** Growth in a quota's usage pays off the oldest claims. */
+  /** When `status.used` grows, it now includes the oldest reservations, so that amount of them is released. */
   settle(namespace: string, before: Quota, after: Quota): void {
     const account = this.#accounts.get(keyOf(namespace, before));
     if (!account) return;
@@ -56,7 +61,7 @@ export class Ledger {
     }
   }
 
-  /** For a quota that was deleted. */
+  /** Drops the reservations of a quota that was deleted. */
   forget(namespace: string, quota: Quota): void {
     this.#accounts.delete(keyOf(namespace, quota));
   }

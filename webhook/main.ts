@@ -32,7 +32,7 @@ export async function runWebhook(flags: WebhookFlags, options: Options): Promise
   service.checks.set("listening", () => listening);
 
   const reload = reloader(service);
-  // The views stay current through the drain.
+  // The cache has its own signal, so that it keeps watching while the server drains after SIGTERM.
   const views = startViews(api, service, new AbortController().signal, flags);
   let admit = admitter(views, options);
   if (flags.rules) {
@@ -61,7 +61,7 @@ export async function runWebhook(flags: WebhookFlags, options: Options): Promise
 
   await app.ready();
   collectAfterLoading();
-  // Fastify's own default is loopback. Node's is every address, of both families where the host has both.
+  // Fastify listens on loopback by default. Node's own `listen` defaults to all addresses, both IPv4 and IPv6.
   await once(app.server.listen(flags.port, flags.bindAddress), "listening").catch((error) => {
     throw new InputError(`cannot listen on --port ${flags.port}: ${messageOf(error)}`);
   });

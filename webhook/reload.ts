@@ -8,9 +8,9 @@ import { InputError, messageOf } from "../shared/text.ts";
 const INTERVAL_MS = 1000;
 
 /**
- * Applies files now, and again whenever their contents change. A broken change is reported and leaves
- * the last good state. Reading them each second sees the kubelet's symlink swaps, which inotify misses.
- * Files that are broken from the start are an error, unless they are `optional`.
+ * Applies files now, and again whenever their contents change. An invalid change is logged, and the last valid state
+ * stays in use. The files are polled each second, because inotify misses the kubelet's symlink swaps. Files that are
+ * invalid at startup are an error, unless they are `optional`.
  */
 export function reloader({ log, registry, stopping }: Service) {
   const healthy = new Gauge(metric(registry, "file_healthy", "0 while a changed file is broken.", ["file"]));

@@ -8,12 +8,12 @@ import { type Admit, allow, judge, reviewSchema, unchanged, type Verdict } from 
 /** The API server keeps idle connections for 90 s. Closing first would race with its next review. */
 const IDLE_MS = 120_000;
 
-/** zod checks each review. Unless it is given others, Fastify loads its own schema compilers all the same. */
+/** Reviews are validated with zod. Passing this stub as the schema compilers keeps Fastify from loading its own. */
 function noSchemas(): never {
   throw new Error("routes take no JSON schema");
 }
 
-/** It has no routes yet, and no certificate until it is given one through `setSecureContext`. */
+/** Creates a server with no routes. It has no certificate until `setSecureContext` is called. */
 export function createTlsApp() {
   const app = Fastify({
     https: {},
@@ -50,7 +50,7 @@ export function createServer(
 
   const app = createTlsApp();
   app.post("/mutate", ({ body }, reply) => {
-    // While draining, send each kept-alive connection on to another replica.
+    // While draining, close each keep-alive connection, so that the API server reconnects to another replica.
     if (stopping.aborted) reply.header("connection", "close");
     if (body instanceof Refused) {
       if (body.uid) reply.send(answer(body.uid, unchanged("TooLarge", body.why)));
