@@ -24,7 +24,7 @@ export async function certs({ out, hosts, days, force }: CertsFlags): Promise<nu
   if (taken) throw new InputError(`${taken.file} exists; pass --force to replace it, or another --out`);
   mkdirSync(out, { recursive: true });
   for (const { file, text } of files) {
-    // A file that is there would keep its mode.
+    // An existing file is removed first, because overwriting it would keep its old mode.
     rmSync(file, { force: true });
     writeFileSync(file, text, { mode: file.endsWith(".key") ? 0o600 : 0o644 });
     print(printable(file));

@@ -7,10 +7,10 @@ interface Candidate {
   help?: string;
 }
 
-/** Either the shell is to offer file names, or these are all that there is. */
+/** Either the shell should complete file names, or it should offer only these candidates. */
 type Completion = "files" | Candidate[];
 
-/** The last line of an answer, in the protocol of Cobra, which kubectl expects of its plugins. */
+/** The last line of the output, in Cobra's completion protocol, which kubectl expects of its plugins. */
 const DIRECTIVES = { files: ":0", noFiles: ":4" };
 
 function refusalOf(option: Option, value: string): string | undefined {
@@ -22,7 +22,7 @@ function refusalOf(option: Option, value: string): string | undefined {
   }
 }
 
-/** A parser that takes only certain words names them when it refuses another, as in "write shrink or wait". */
+/** Finds the words that an option accepts. Its parser lists them in its error message, as in "write shrink or wait". */
 function wordsOf(option: Option): string[] {
   const named = refusalOf(option, "no-such-value")?.match(/\b[a-z]+\b/g) ?? [];
   return option.argChoices ?? [...new Set(named)].filter((word) => refusalOf(option, word) === undefined);

@@ -6,7 +6,10 @@ interface Named {
 /** A CronJob names each Job for the minute, counted from 1970, at which it is due. */
 const SCHEDULED_JOB = /^(.+)-\d{8}$/;
 
-/** The Deployment or CronJob behind a pod's controller, from its name alone, and so with no right to read it. */
+/**
+ * Guesses the Deployment or CronJob that owns a pod's controller. It uses only the name, and so needs no RBAC
+ * permission.
+ */
 export function guessController({ kind, name }: Named, podLabels: Record<string, string> = {}): Named | undefined {
   const hash = `-${podLabels["pod-template-hash"]}`;
   if (kind === "ReplicaSet" && name.endsWith(hash)) return { kind: "Deployment", name: name.slice(0, -hash.length) };

@@ -1,9 +1,9 @@
 import { REASONS, type Reason } from "../shared/reasons.ts";
 
-/** Besides those of wrong settings, the warnings whose own text ends with what to do. */
+/** Warnings whose message already says how to fix the problem. Those of the kind `invalid` do too. */
 const TELL_THEIR_CURE: readonly Reason[] = ["BestEffort", "NotThrottled", "SizedAtStart"];
 
-/** The catalogue's cure, unless the message that it would follow has one already. */
+/** Returns the reason's `cure`, or an empty string if the message already includes one. */
 export function cureToAdd(reason: Reason, message: string | undefined): string {
   const { kind, cure } = REASONS[reason];
   return message && (kind === "invalid" || TELL_THEIR_CURE.includes(reason)) ? "" : cure;

@@ -23,10 +23,13 @@ export interface ExplainFlags {
   output: string;
 }
 
-/** V8 would let garbage double our memory. Unlike the servers, we keep its middle compiler, which a short run needs. */
+/**
+ * By default V8 lets garbage double our memory. Unlike the servers, this keeps V8's mid-tier compiler, which speeds up
+ * a short run.
+ */
 const collectGarbageEarly = () => setFlagsFromString("--semi-space-growth-factor=1 --heap-growing-percent=20");
 
-/** Reads all of the input before anything is planned, since what binds a workload may come after it. */
+/** Reads all input before planning, because a LimitRange or a quota may come after the workload that it constrains. */
 async function readInput(files: string[], flags: ExplainFlags) {
   const subjects: Subject[] = [];
   const surroundings = new Surroundings();
@@ -36,7 +39,7 @@ async function readInput(files: string[], flags: ExplainFlags) {
     for (const workload of workloadsOf(manifest, flags.namespace)) subjects.push(subjectOf(workload));
   }
   const clusterIn = surroundings.byNamespace(flags.namespace, flags.pinnedNodeSelector);
-  // A fault in what binds them must show before the first is printed.
+  // Parse each namespace's objects now, so that an invalid one is reported before any output.
   for (const { namespace } of subjects) clusterIn(namespace);
   return { subjects, clusterIn };
 }
@@ -92,7 +95,9 @@ function tableOf(plans: ContainerPlan[]): string {
   return table(["CONTAINER", "RESOURCE", "STARTUP", "POST-STARTUP", "UNTIL", "SET BY"], rows);
 }
 
-/** A warning may say by itself that there is no boost, and a note that there may be one all the same. */
+/**
+ * The line "not boosted" is omitted if a warning already says so, or if a note says that there may still be a boost.
+ */
 function outcomeOf({ plans, warnings, notes }: Explanation): string[] {
   if (plans.length > 0) return [tableOf(plans), ...plans.flatMap(heldBackNote)];
   return notes.length > 0 || warnings.some(({ message }) => message.includes("not boosted")) ? [] : ["not boosted"];

@@ -33,7 +33,7 @@ export interface Subject extends Identity {
 export interface Explanation extends Identity {
   plans: ContainerPlan[];
   warnings: Warning[];
-  /** What cannot be told from the manifest alone. None of it is a mistake. */
+  /** Caveats about what the manifest alone cannot show. They are not errors. */
   notes: string[];
 }
 

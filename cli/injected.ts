@@ -6,7 +6,7 @@ import { printable } from "../shared/text.ts";
 
 const isContainerName = (name: string): boolean => /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/.test(name);
 
-/** Three edits turn almost any short name into any other, so there they are no sign of a slip. */
+/** Three edits turn almost any short name into any other, so a short name counts as a typo only within two. */
 function isNearMiss(typed: string, real: string): boolean {
   const longer = Math.max(typed.length, real.length);
   return distance(typed, real) <= (longer < 6 ? 2 : 3);

@@ -6,7 +6,7 @@ import { complete } from "./complete.ts";
 import { createProgram } from "./program.ts";
 import { print } from "./terminal.ts";
 
-/** Leaves once the output is written, whatever sockets and timers are still open. */
+/** Exits once the output is flushed, even if sockets or timers are still open. */
 const exit = (code: number) => process.stdout.write("", () => process.stderr.write("", () => process.exit(code)));
 
 // A reader such as `head` may close the pipe early.

@@ -4,7 +4,7 @@ import { InputError } from "../shared/text.ts";
 
 const MANIFEST_NAME = /\.(ya?ml|json)$/i;
 
-/** Folders whose files mean something only once a tool has rendered them, by the file that gives each away. */
+/** Directories that a tool must render first, and the files that identify them. */
 const SOURCES = [
   { marks: ["Chart.yaml"], what: "a Helm chart", render: "helm template" },
   {
@@ -14,7 +14,7 @@ const SOURCES = [
   },
 ];
 
-/** Whatever else is wrong with a path is told when it is read. */
+/** Returns false if the path cannot be read. The error is reported when the file is opened. */
 function isFolder(path: string): boolean {
   try {
     return path !== "-" && statSync(path).isDirectory();

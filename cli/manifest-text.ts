@@ -21,7 +21,7 @@ export const WORKLOAD_KINDS = [
   "CronJob",
 ];
 
-/** The kinds that bind a boost. */
+/** The kinds that constrain a boost. */
 export const CLUSTER_KINDS = ["LimitRange", "ResourceQuota", "Node", "PriorityClass", "VerticalPodAutoscaler"];
 
 export const EXPLAIN_THE_RESULT = "pipe `kubectl kustomize DIR` to -f -";
@@ -62,7 +62,7 @@ function* objectsIn(document: YamlDocument, listKind = ""): Generator<Manifest> 
 
 const HELM_ACTION = /^ *\{\{-|\{\{.{0,200}?(\.(Values|Release|Chart|Capabilities|Files)\b|\b(include|define) ")/m;
 
-/** A rendered file may hold such text too, so it counts only in one that cannot be parsed. */
+/** A rendered manifest may contain `{{` too, so Helm syntax is reported only if the YAML fails to parse. */
 function readRendered(piece: Piece): YamlDocument[] {
   try {
     return readPiece(piece);
@@ -79,7 +79,7 @@ interface Parsed {
   listKind?: string;
 }
 
-/** A List comes an item at a time where it can. */
+/** Parses a List one item at a time where possible, to save memory. */
 function* documentsIn(piece: Piece): Generator<Parsed> {
   const list = listPieces(piece);
   const [envelope, another] = list ? readRendered(list.envelope) : [];
@@ -94,7 +94,7 @@ function* documentsIn(piece: Piece): Generator<Parsed> {
 /** `jq` prints one JSON object after another, which YAML reads only with a separator between them. */
 const separated = (text: string) => (/^\s*\{/.test(text) ? text.replace(/\}[ \t]*\n\{/g, "}\n--- {") : text);
 
-/** A repeated key is no fault, since kubectl takes it, but it may hide a value. */
+/** kubectl accepts a repeated key, but it may hide a value. So repeats get a note, up to this many. */
 const REPEATS_TO_TELL = 20;
 
 export function* manifestsIn(text: string, note: (message: string) => void): Generator<Manifest> {

@@ -50,7 +50,7 @@ export function parseAt<T>(
   );
 }
 
-/** A key with nothing after it is an empty value to Kubernetes. */
+/** Kubernetes reads a key with a null value as an empty string. */
 const looseLabels = z
   .record(
     z.string(),
@@ -61,7 +61,7 @@ const looseLabels = z
   )
   .pipe(labelsSchema)
   .nullish();
-/** A list or a map is wrong for every setting. As text, it gets the setting's own advice. */
+/** No setting takes a list or a map. Converting one to text lets the setting's own parser explain what to write. */
 function withSettingsAsText(annotations: unknown): unknown {
   if (!isObject(annotations)) return annotations;
   const nested = settingKeys(annotations as Labels).filter((key) => isObject(annotations[key]));
@@ -100,7 +100,9 @@ export const namespaceIn = (manifest: Manifest, fallback: string): string =>
 
 type Meta = z.infer<typeof metaSchema>;
 
-/** Settings that would never reach the webhook. `outer` is the metadata of what stands around the template. */
+/**
+ * Finds settings that would never reach the webhook. `outer` is the metadata of the objects that enclose the template.
+ */
 function misplacedIn(kind: string, path: string[], outer: Meta[], inner: Meta): Warning[] {
   const home = spellPath([...path, "metadata", "annotations"]);
   const stray = (keys: string[], where: string): Warning[] =>
@@ -158,6 +160,6 @@ export function workloadsOf(manifest: Manifest, fallbackNamespace: string): Work
   });
 }
 
-/** The first of them. Kubernetes' own kinds have no more. */
+/** Returns the object's first workload. Built-in kinds have only one. */
 export const workloadOf = (manifest: Manifest, fallbackNamespace: string): Workload | undefined =>
   workloadsOf(manifest, fallbackNamespace)[0];

@@ -99,14 +99,16 @@ export function optionsOf(flags: PolicyFlags): Options {
 
 const variableOf = (flag: string) => `STARTUP_BOOST_${flag.slice(2).toUpperCase().replaceAll("-", "_")}`;
 
-/** Sets each flag that was not given from its variable. Commander's own would read `false` as true. */
+/**
+ * Sets each flag that was not given from its environment variable. Commander's own support would read `false` as true.
+ */
 export function readEnvironment(command: Command): void {
   for (const option of command.options) {
     const name = option.attributeName();
     const flags = option.negate ? [option.long ?? "", `--${option.long?.slice(5)}`] : [option.long ?? ""];
     for (const flag of flags) {
       const text = process.env[variableOf(flag)]?.trim();
-      // A Service called startup-boost gives every pod beside it STARTUP_BOOST_PORT=tcp://...
+      // A Service named startup-boost makes the kubelet set STARTUP_BOOST_PORT=tcp://... in every pod of its namespace.
       if (!text || text.startsWith("tcp://") || command.getOptionValueSource(name) === "cli") continue;
       try {
         const value =

@@ -45,7 +45,7 @@ const scope = (within = namespace()) => [
   option("-l, --selector <labels>", "a label selector"),
 ];
 
-/** Each action loads its own code and gives the exit code. */
+/** Each command imports its code lazily, and returns the exit code. */
 export function createProgram(name: string, exit: (code: number) => void): Command {
   const program = new Command(name).description(manifest.description).version(manifest.version).exitOverride();
   program.addHelpText("after", "\nEvery flag can also be set as STARTUP_BOOST_FLAG_NAME.");

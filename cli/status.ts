@@ -29,10 +29,10 @@ interface Line {
   startupSeconds?: number | undefined;
 }
 
-/** A working updater is never this far behind. */
+/** A running updater never takes this long to make a resize that is due. */
 const OVERDUE_MS = 5000;
 
-/** Works from the pod alone, so it tells the truth while the updater is down. */
+/** Uses only the pod, so the result is correct even while the updater is down. */
 function linesOf(pod: ManagedPod, now: number): Line[] {
   const where = { namespace: pod.namespace, pod: pod.name };
   if (pod.containers.length === 0) {

@@ -25,7 +25,7 @@ export class Surroundings {
     }
   }
 
-  /** The cluster as a pod in each namespace meets it. */
+  /** Returns a function that builds the cluster state for a namespace. */
   byNamespace(fallbackNamespace: string, pinned: Selector | undefined): (namespace: string) => Cluster {
     const read = <T>(kind: string, schema: z.ZodType<T>, namespace?: string) =>
       this.#others

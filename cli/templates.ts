@@ -5,7 +5,7 @@ import { at, isObject } from "./paths.ts";
 
 const USUAL_PATHS = [["spec", "template"], ["spec", "jobTemplate", "spec", "template"], ["template"]];
 
-/** What operators call the part of a pod that their users may set. */
+/** Field names that operators commonly use for a pod template in a custom resource. */
 const TEMPLATE_NAME = /^(template|pod)$|pod(template|templatespec|spec)$/i;
 
 export const isUsualPath = (path: readonly string[]): boolean =>
@@ -28,7 +28,7 @@ function pathsUnder(value: unknown, path: string[]): string[][] {
   return deeper.length === 0 && TEMPLATE_NAME.test(path.at(-1) ?? "") && hasSettings(value) ? [path] : deeper;
 }
 
-/** Kubernetes' own kinds have their template in one place, and one elsewhere is a slip of indentation. */
+/** A built-in kind has its template at a fixed path, so one found elsewhere is an indentation error and is ignored. */
 export function templatePaths({ kind, value }: Manifest): string[][] {
   if (WORKLOAD_KINDS.includes(kind)) {
     const path = (kind === "Pod" ? [[]] : USUAL_PATHS).find((each) => hasContainers(at(value, each)));
@@ -41,7 +41,10 @@ export function templatePaths({ kind, value }: Manifest): string[][] {
 /** Knative's names for containers that have none. */
 const knativeName = (index: number, count: number) => (count === 1 ? "user-container" : `user-container-${index}`);
 
-/** A template's spec, with a stand-in for what a custom kind's controller fills in. */
+/**
+ * Returns a template's spec. For a custom resource, unnamed containers get placeholder names, as its controller names
+ * them later.
+ */
 export function specOf({ kind, value }: Manifest, path: readonly string[]): unknown {
   const spec = at(value, [...path, "spec"]);
   const containers = at(spec, ["containers"]) ?? [];

@@ -10,10 +10,10 @@ export const paint = (colour: Colour | undefined, text: string): string =>
 
 export const print = (text: string): void => void process.stdout.write(`${text}\n`);
 
-/** For progress and remarks, which must stay out of piped output. */
+/** Writes progress and notes to stderr, so that they stay out of piped output. */
 export const remark = (text: string): void => void process.stderr.write(`${printable(text, 1000)}\n`);
 
-/** JSON.stringify leaves some control codes as they are, and a terminal would obey them. */
+/** JSON.stringify does not escape some control codes, which a terminal would interpret. */
 const toSafeJson = (value: unknown, indent: number): string =>
   JSON.stringify(value, null, indent).replace(/[\u007f-\u009f\u202a-\u202e\u2066-\u2069]/g, (odd) => printable(odd));
 

@@ -4,7 +4,7 @@ import type { Warning } from "../shared/reasons.ts";
 import { printable, quote } from "../shared/text.ts";
 import type { Workload } from "./manifests.ts";
 
-// kubectl reads YAML 1.1, which has more of both than today's YAML.
+// kubectl parses YAML 1.1, which reads more bare words as booleans and numbers than YAML 1.2 does.
 const BOOLEAN = /^([yYnN]|[Yy]es|YES|[Nn]o|NO|[Oo]n|ON|[Oo]ff|OFF|[Tt]rue|TRUE|[Ff]alse|FALSE)$/;
 const NUMBER = /^[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|0x[\da-f]+|0o[0-7]+|0b[01]+|\.inf|\.nan)$/i;
 
@@ -13,7 +13,9 @@ function typeToKubectl(text: string): string | undefined {
   return !text.startsWith("_") && NUMBER.test(text.replaceAll("_", "")) ? "a number" : undefined;
 }
 
-/** Annotations hold only text. kubectl refuses the whole object for any other value, so no pod is ever made. */
+/**
+ * Annotation values must be strings. kubectl rejects the whole object for a boolean or a number, so no pod is created.
+ */
 export function unquotedValues({ pod, manifest, templatePath }: Workload): Warning[] {
   const annotations = pod.metadata?.annotations ?? {};
   const keys = [...settingKeys(annotations), ...Object.keys(annotations).filter((key) => key.startsWith(CSA_PREFIX))];

@@ -6,10 +6,12 @@ import { includedBy, namespacesLeftOut } from "./left-out.ts";
 import { ANNOTATED_PROBE, type Answer, submit } from "./probe.ts";
 import { causeIn, cureFor } from "./wording.ts";
 
-/** `unknown` is for a user who may not read the webhook's configuration. */
+/** `unknown` means that the user may not read the MutatingWebhookConfiguration. */
 export type Installed = Installation | "none" | "unknown";
 
-/** The port of the webhook's pods. An API server outside the cluster's network calls that, and not the Service's. */
+/**
+ * Returns the port of the webhook's pods. An API server outside the cluster network calls that, not the Service's port.
+ */
 async function portOf(api: Api, { webhook }: Installation): Promise<number | undefined> {
   const { service } = webhook.clientConfig;
   const slices = service && (await slicesOf(api, service).catch(() => undefined));
@@ -18,7 +20,7 @@ async function portOf(api: Api, { webhook }: Installation): Promise<number | und
 
 const NEEDS_CONFIGURATION = "To tell which, run doctor as someone who may list MutatingWebhookConfigurations.";
 
-/** Why a pod came back with no plan at all, from a namespace that is not known to be left out. */
+/** Explains why a pod came back with no plan, when its namespace is not known to be excluded. */
 async function whyNotCalled(api: Api, installed: Installed, unboosted: string): Promise<Finding> {
   if (installed === "none") return fail(unboosted, "Mend the failures above.");
   if (installed === "unknown") {
@@ -48,7 +50,10 @@ async function findingOn(api: Api, installed: Installed, namespace: string, answ
 
 const webhookOf = (installed: Installed) => (typeof installed === "string" ? undefined : installed.webhook);
 
-/** The namespace was asked about, as by `helm test`, so it fails if it is left out or takes no pod. */
+/**
+ * Probes a namespace that the user or `helm test` named. The check fails if the namespace is excluded or rejects the
+ * pod.
+ */
 async function probeNamed(api: Api, installed: Installed, namespace: string): Promise<Finding> {
   const leftOut = await namespacesLeftOut(api, webhookOf(installed))(namespace);
   if (leftOut) return fail(`no pod in ${namespace} is boosted: ${leftOut.why}`, leftOut.cure);
@@ -58,7 +63,7 @@ async function probeNamed(api: Api, installed: Installed, namespace: string): Pr
   return findingOn(api, installed, namespace, answer);
 }
 
-/** The likeliest come first, so that most runs need no right to list namespaces. */
+/** Yields the likeliest namespaces first, so that most runs need no permission to list namespaces. */
 async function* namespacesToTry(api: Api, installed: Installed): AsyncGenerator<string> {
   const webhook = webhookOf(installed);
   yield* [api.namespace, "default", ...(webhook ? includedBy(webhook) : [])];
@@ -67,13 +72,16 @@ async function* namespacesToTry(api: Api, installed: Installed): AsyncGenerator<
     for await (const { items } of pages(api, "/api/v1/namespaces"))
       yield* (items ?? []).map(({ metadata }) => metadata.name);
   } catch {
-    // Those above are then all that we know of.
+    // If namespaces cannot be listed, only the ones above are tried.
   }
 }
 
 const MOST_PROBES = 5;
 
-/** One namespace's quota, policy or rights say nothing of the installation, so another is tried. */
+/**
+ * A quota, a policy or RBAC can reject the probe in one namespace while the installation is healthy, so several are
+ * tried.
+ */
 async function probeAnyServed(api: Api, installed: Installed): Promise<Finding> {
   const leftOut = namespacesLeftOut(api, webhookOf(installed));
   const tried = new Set<string>();
@@ -85,7 +93,7 @@ async function probeAnyServed(api: Api, installed: Installed): Promise<Finding> 
     if (answer.kind === "noNamespace") continue;
     const finding = await findingOn(api, installed, namespace, answer);
     const wasNotCalled = answer.kind === "admitted" && !answer.plan;
-    // A namespace of our own choosing may be left out on purpose.
+    // The user did not choose this namespace, and it may be excluded on purpose.
     if (wasNotCalled && installed === "unknown") return notChecked(finding.message, NEEDS_CONFIGURATION);
     if (finding.result === "ok" || wasNotCalled) return finding;
     if (findings.push(finding) === MOST_PROBES) break;

@@ -26,7 +26,7 @@ export const notCheckedFor = (error: unknown): Finding =>
     codeOf(error) === 403 ? ASK_FOR_RIGHTS : "See that the API server is up, and try again.",
   );
 
-/** The findings that apply, or else the good news. */
+/** Returns the findings that apply, or one `ok` finding if there are none. */
 export function orOk(findings: (Finding | false | undefined)[], message: string): Finding[] {
   const found = findings.filter((finding) => !!finding);
   return found.length > 0 ? found : [ok(message)];

@@ -1,4 +1,4 @@
-/** What a pod asks for, and what the webhook would make of it now. */
+/** Predicts what the webhook would do with a pod now. */
 
 import { admit } from "../../shared/boost/admit.ts";
 import { isOnlyRuledAuto } from "../../shared/boost/auto.ts";
@@ -15,9 +15,9 @@ import { boosts, type Plan } from "../../shared/stored/plan.ts";
 
 export type Asker =
   | { by: "nothing" }
-  /** Its annotations, or CSA's label. */
+  /** The pod's own annotations, or CSA's label, ask for the boost. */
   | { by: "itself" }
-  /** `quiet` is a rule's `auto`, under which a pod that cannot be helped is no news. */
+  /** `quiet` means a rule's `auto`. A pod that cannot be boosted is then not reported. */
   | { by: "rule"; rule: Rule; quiet: boolean };
 
 export interface Forecast {
@@ -43,13 +43,13 @@ export function askerOf(pod: Pod, options: Options, cluster: Cluster): Asker {
   return rule ? { by: "rule", rule, quiet: isOnlyRuledAuto(policies) } : { by: "itself" };
 }
 
-/** The warning that tells why there is no boost, where there is none. */
+/** Returns the warning that explains why a pod has no boost. */
 export const obstacleAmong = (warnings: readonly Warning[]): Warning | undefined =>
   warnings.find(({ reason }) => REASONS[reason].kind === "skipped") ??
-  // Cuts apply in turn, so it is the last that left nothing.
+  // Cuts apply in order, so the last one is the one that removed the boost.
   warnings.findLast(({ reason }) => REASONS[reason].kind === "cut");
 
-/** A plan may hold only an `oom-bump`. That is all that some pods ask for, and all that a cut has left to others. */
+/** Whether a plan counts as a boost. One with only an `oom-bump` does, unless a skip or a cut removed the rest. */
 export const givesBoost = ({ containers, warnings }: Plan): boolean =>
   containers.some((each) => RESOURCES.some((resource) => boosts(each, resource))) ||
   (containers.length > 0 && !obstacleAmong(warnings));

@@ -1,7 +1,7 @@
 import { codeOf } from "../../shared/runtime/api.ts";
 import { type Finding, notChecked, notCheckedFor } from "./finding.ts";
 
-/** What a check could not read. It goes on with the rest, and says so once. */
+/** Collects the lists that a check could not read, so that the check can continue and report them once. */
 export class Gaps {
   readonly #forbidden: string[] = [];
   #failure: Finding | undefined;

@@ -1,4 +1,4 @@
-/** What became of a workload's pods at admission. A plan on a pod is the webhook's own word on it. */
+/** What happened to a workload's pods at admission, according to the plans that the webhook wrote on them. */
 
 import type { Pod } from "../../shared/kube/pod.ts";
 import { PLAN_ANNOTATION } from "../../shared/names.ts";
@@ -13,7 +13,7 @@ export interface History {
   boosted: number;
   /** Pods that the webhook saw and did not boost, and why for one of them. */
   refused?: { count: number; obstacle: Warning };
-  /** Pods that lack the plan that they were due, and when the newest of them was created. */
+  /** Pods that should have a plan and have none, and when the newest of them was created. */
   unseen?: { count: number; createdAt: number };
 }
 

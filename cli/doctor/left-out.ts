@@ -1,4 +1,4 @@
-/** Which pods the webhook's selectors keep from it. */
+/** Finds the pods that the webhook's namespaceSelector and objectSelector exclude. */
 
 import type { V1LabelSelector, V1MutatingWebhook, V1Namespace } from "@kubernetes/client-node";
 import { type Labels, type Requirement, selects } from "../../shared/kube/selector.ts";
@@ -46,7 +46,7 @@ export function podLeftOut(webhook: V1MutatingWebhook, labels: Labels | null | u
   return unmet && { why: "the webhook's objectSelector leaves its pods out", cure: `Change their label ${unmet.key}.` };
 }
 
-/** Reads each namespace at most once, and none while the selector asks only for names, as the chart's does. */
+/** Reads each namespace at most once. If the selector uses only namespace names, as the chart's does, it reads none. */
 export function namespacesLeftOut(api: Api, webhook: V1MutatingWebhook | undefined) {
   const needsLabels = requirementsOf(webhook?.namespaceSelector).some(({ key }) => key !== NAME);
   // A user may be allowed to create pods in a namespace and not to read it.

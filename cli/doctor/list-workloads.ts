@@ -16,20 +16,22 @@ export const KINDS = Object.keys(GROUPS) as Kind[];
 
 export const pluralOf = (kind: Kind): string => `${kind.toLowerCase()}s`;
 
-/** From `-n` and `-l`. What is left out narrows nothing. */
+/** The values of `-n` and `-l`. An omitted one does not filter. */
 export interface Scope {
   namespace?: string | undefined;
   selector?: string | undefined;
 }
 
-/** A CronJob speaks for its Jobs, and a Job that is over makes no more pods. */
+/**
+ * Skips a Job that has an owner, since its CronJob is checked instead, and a finished Job, which creates no more pods.
+ */
 function isJobOfNoInterest(job: ApiObject): boolean {
   const conditions = at(job, ["status", "conditions"]) as V1JobCondition[] | undefined;
   const isOver = conditions?.some(({ type, status }) => ["Complete", "Failed"].includes(type) && status === "True");
   return isOver || !!at(job, ["metadata", "ownerReferences"]);
 }
 
-/** Gives the reason instead, for a pod or a template that is past our limits. The webhook admits those unchanged. */
+/** Returns an error message for a pod or template that exceeds our input limits. The webhook admits those unchanged. */
 export function readWorkload(kind: string, value: object): Workload | string {
   try {
     return workloadOf({ kind, value, lineOf: () => 1 }, "default") ?? "it has no containers";

@@ -10,7 +10,7 @@ export interface Owner {
 
 export const nameOf = ({ kind, namespace, name }: Owner): string => `${kind} ${namespace}/${name}`;
 
-/** Works from the names that controllers give, so it needs no right to read ReplicaSets. */
+/** Infers the workload from the controller's name, so it needs no permission to read ReplicaSets. */
 export function ownerOf({ namespace = "", name = "", labels, ownerReferences }: V1ObjectMeta): Owner {
   const controller = ownerReferences?.find((each) => each.controller);
   // A static pod's mirror is owned by its node.

@@ -19,10 +19,12 @@ const OTHER_BOOSTERS = [
 
 const nameOfPod = ({ namespace, name }: V1ObjectMeta): string => `${namespace}/${name}`;
 
-/** A finding whose message lacks its subject. Pods of one workload with the same reason are told of together. */
+/**
+ * A finding whose message does not name the pod yet. Pods of one workload with the same reason are reported together.
+ */
 type Trouble = Finding & { reason: string };
 
-/** `failedWrites` has, by a pod's UID, when the updater said that it could not write to it. */
+/** `failedWrites` maps a pod's UID to the time of its WriteFails event. */
 type Symptom = (pod: V1ObjectMeta, failedWrites: ReadonlyMap<string | undefined, string>) => Trouble | undefined;
 
 const statusesOf = ({ annotations }: V1ObjectMeta) => readStatus(annotations?.[STATUS_ANNOTATION])?.containers ?? [];
@@ -40,7 +42,7 @@ const isStuck: Symptom = (pod) => {
   return { reason: stuck.reason, ...fail(`is stuck: ${stuck.reason}: ${stuck.message ?? cause}`, cure) };
 };
 
-/** Only an event tells of this, and none tells that it is over. So it is no failure. */
+/** An event records a failed write, but nothing records the recovery. So this is only a warning. */
 const writesFailed: Symptom = ({ uid }, failedWrites) => {
   const time = failedWrites.get(uid);
   if (!time) return undefined;
@@ -53,7 +55,7 @@ const waitsForRoom: Symptom = (pod) => {
   return { reason: "WaitingForRoom", ...warn("waits for a node with room for its boost", cure) };
 };
 
-/** The first that applies counts. */
+/** A pod is reported for the first of these that applies. */
 const SYMPTOMS: Symptom[] = [planIsDamaged, isStuck, writesFailed, waitsForRoom];
 
 async function readFailedWrites(api: Api, { namespace }: Scope) {
@@ -83,7 +85,7 @@ const runsCsa = ({ pod, manifest }: Workload): boolean =>
   pod.spec.containers.some(({ image }) => image?.includes("container-startup-autoscaler")) &&
   at(manifest.value, ["spec", "replicas"]) !== 0;
 
-/** We read CSA's label too, so that alone does not show that CSA still runs. */
+/** Finds running Deployments of CSA. Its label on a pod does not prove that it runs, because we read that label too. */
 async function runningCsas(api: Api): Promise<string[]> {
   const found: string[] = [];
   for await (const deployment of listWorkloads(api, "Deployment"))

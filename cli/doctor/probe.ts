@@ -38,7 +38,10 @@ const containerLike = ({ name, image, resources, restartPolicy }: Container) => 
   securityContext: RESTRICTED_CONTAINER,
 });
 
-/** Has a pod's sizes and all that a rule can match, and no annotation that would get it to the webhook otherwise. */
+/**
+ * A pod with the same sizes and every field that a rule can match. It has no annotations, so only a rule can send it to
+ * the webhook.
+ */
 export const probeLike = ({ metadata, spec }: Pod) => ({
   metadata: { generateName, labels: metadata?.labels },
   spec: {
@@ -65,7 +68,7 @@ export async function submit(api: Api, namespace: string, body: object): Promise
     if (codeOf(error) === 0) throw error;
     const message = messageOf(error);
     if (codeOf(error) === 404) return { kind: "noNamespace", message };
-    // Quotas and policies answer 403 too, so only its words tell a lack of rights from them.
+    // Quotas and admission policies also return 403, so only the message distinguishes an RBAC denial.
     return { kind: message.includes("cannot create resource") ? "forbidden" : "refused", message };
   }
 }

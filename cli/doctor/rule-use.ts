@@ -1,11 +1,13 @@
-/** How far each rule gets with the pods and templates that there are. */
+/** Tracks whether each rule matches any existing pod or template. */
 
 import type { Cluster } from "../../shared/boost/cluster.ts";
 import { allContainers, type Pod } from "../../shared/kube/pod.ts";
 import { type Rule, ruleForContainer, rulesForPod } from "../../shared/policy/rules.ts";
 import { placementOf } from "./forecast.ts";
 
-/** From least to most: it matches only what the webhook leaves out, only behind an earlier rule, or first. */
+/**
+ * From worst to best: the rule matches only excluded pods, only pods that an earlier rule takes, or is the first match.
+ */
 const USES = ["leftOut", "shadowed", "applies"] as const;
 export type RuleUse = (typeof USES)[number];
 

@@ -22,21 +22,27 @@ function ruleIsIdle(rule: Rule, use: RuleUse | undefined, { namespace }: Scope):
   );
 }
 
-/** A part of the cluster shows that a rule is idle only if the rule is written for that part. */
+/**
+ * A check limited by `-n` or `-l` sees only some pods. It reports a rule as unused only if the rule names that
+ * namespace, and there is no `-l`.
+ */
 const isJudgedIn = ({ namespace, selector }: Scope, rule: Rule): boolean =>
   !selector && (!namespace || !!rule.namespaces?.(namespace));
 
-/** A workload that the rule should boost, unless a pod already shows that it does. */
+/** Returns a workload to probe the rule with, or undefined if an existing pod already shows that the rule works. */
 function unprovenBy(rule: Rule, subjects: readonly Subject[]): Subject | undefined {
   const ruled = subjects.filter(
     ({ forecast: { asker, boosted }, leftOut }) => asker.by === "rule" && asker.rule === rule && boosted && !leftOut,
   );
   if (ruled.some(({ history }) => history?.boosted)) return undefined;
-  // Under `auto`, a pod for which a quota has no room comes back as if the webhook had not seen it.
+  // Under `auto`, a pod that a quota leaves no boost for has no plan, as if the webhook had not been called.
   return ruled.find(({ hasQuota }) => !hasQuota || !rule.policy.cpu?.auto);
 }
 
-/** The chart also writes each rule into the webhook's match condition. An edit of the ConfigMap alone does not. */
+/**
+ * The chart also writes each rule into the webhook's `matchConditions`. Editing only the ConfigMap does not, so the
+ * webhook may never be called for the rule's pods.
+ */
 async function ruleIsNotServed(api: Api, rule: Rule, { owner, pod }: Subject): Promise<Finding | undefined> {
   const probe = `a dry-run pod like those of ${nameOf(owner)}`;
   const answer = await submit(api, owner.namespace, probeLike(pod));
@@ -44,7 +50,7 @@ async function ruleIsNotServed(api: Api, rule: Rule, { owner, pod }: Subject): P
   if (answer.kind !== "admitted")
     return notChecked(`${probe} was refused: ${answer.message}`, "Mend what the message names.");
   if (answer.plan) return undefined;
-  // A webhook that answers no pod at all is no fault of this rule's, and the dry-run check tells of it.
+  // If the webhook is not called for an annotated pod either, the rule is not at fault. The dry-run check reports that.
   const annotated = await submit(api, owner.namespace, ANNOTATED_PROBE);
   if (annotated.kind === "admitted" && !annotated.plan)
     return notChecked(

@@ -1,4 +1,4 @@
-/** What binds a boost in the cluster, read once. The webhook keeps the same in its views. */
+/** Lists the objects that constrain a boost, once. The webhook keeps the same objects in its cache. */
 
 import type * as z from "zod";
 import type { Cluster } from "../../shared/boost/cluster.ts";

@@ -51,7 +51,9 @@ interface Surveying extends Omit<Survey, "gaps"> {
 /** The scheduler has set `nodeName` since admission. */
 const unbound = (pod: Pod): Pod => ({ ...pod, spec: { ...pod.spec, nodeName: undefined } });
 
-/** Admission would keep an earlier plan, and so forecast a boost that no setting asks for. */
+/**
+ * Removes the pod's plan and status. `admit` would keep an earlier plan, and predict a boost that no setting asks for.
+ */
 function unplanned(pod: Pod): Pod {
   const { [PLAN_ANNOTATION]: _plan, [STATUS_ANNOTATION]: _status, ...annotations } = pod.metadata?.annotations ?? {};
   return { ...pod, metadata: { ...pod.metadata, annotations } };
@@ -95,7 +97,7 @@ async function addSubject(surveying: Surveying, owner: Owner, misplaced: Warning
   const history = histories.get(nameOf(owner))?.history;
   histories.delete(nameOf(owner));
   const cluster = clusterOf(owner.namespace);
-  // A quota's headroom is for one more pod. Where there are pods, their plans say what it left to them.
+  // A quota's headroom applies only to the next pod. If pods exist, their plans already show the quota's effect.
   const binding = history ? { ...cluster, quotas: [] } : cluster;
   const candidates = [template, history && unplanned(history.latest.pod)]
     .filter((pod) => !!pod)

@@ -3,7 +3,7 @@ import { counted } from "./wording.ts";
 
 export type CheckedFinding = Finding & { check: string };
 
-/** The last line. It is good news only if every finding is. */
+/** Returns the last line of the output. It says "All is well" only if every finding is `ok`. */
 export function verdictOn(findings: readonly CheckedFinding[]): string {
   if (findings.every(({ result }) => result === "ok")) return "All is well.";
   const failures = findings.filter(({ result }) => result === "fail").length;

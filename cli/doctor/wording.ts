@@ -2,7 +2,10 @@ import { REASONS, type Warning } from "../../shared/reasons.ts";
 
 export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
-/** A warning is written to stand alone. A finding already says that there is no boost, and has a cure of its own. */
+/**
+ * Returns only the cause from a warning's message, because a finding already says that there is no boost and how to fix
+ * it.
+ */
 export const causeIn = ({ message }: Warning): string =>
   message
     .replace(/^not boosted: /, "")

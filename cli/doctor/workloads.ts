@@ -41,17 +41,20 @@ function podsOf({ owner }: Subject, count: number, { pods }: History): string {
   return `${count === pods ? all : `${count} of ${pods} pods`} of ${nameOf(owner)}`;
 }
 
-/** A pattern takes in the same name with more at one end. No namespace has a `?` in its name. */
+/**
+ * Whether the rule names this namespace exactly. A wildcard would also match it with a `?` added at one end, which no
+ * real namespace has.
+ */
 const namesOutright = ({ namespaces }: Rule, namespace: string): boolean =>
   !!namespaces?.(namespace) && !namespaces(`${namespace}?`) && !namespaces(`?${namespace}`);
 
-/** A wide rule is meant for the namespaces that are served, so the others are no finding. */
+/** A wildcard rule is meant only for the namespaces that the webhook serves, so excluded ones are not reported. */
 const isLeftOut: Diagnosis = ({ owner, leftOut, forecast: { asker } }) => {
   const isMeant = asker.by !== "rule" || (!asker.quiet && namesOutright(asker.rule, owner.namespace));
   return leftOut && isMeant ? fail(`${nameOf(owner)} gets no boost: ${leftOut.why}`, leftOut.cure) : undefined;
 };
 
-/** Another webhook may give a pod the sizes or the containers that its template lacks. */
+/** Reasons that depend on the template's sizes. Another webhook may add the sizes or the containers that it lacks. */
 const OF_TEMPLATE_SIZES: Reason[] = ["BestEffort", "NothingToRaise", "NotThrottled"];
 
 const cannotBeBoosted: Diagnosis = (subject) => {
@@ -93,7 +96,7 @@ const podsAreOlder: Diagnosis = (subject, setup) => {
 
 const podsWereMissed: Diagnosis = (subject, { installedAt }) => {
   const { owner, forecast, history, hasQuota } = subject;
-  // Under a rule's `auto`, a pod for which a quota had no room has no plan either.
+  // Under a rule's `auto`, a pod that a quota left no boost for also has no plan.
   if (!history?.unseen || (isQuiet(forecast.asker) && hasQuota)) return undefined;
   const isSure = installedAt !== undefined;
   const why = isSure ? "created while the webhook was down or out of reach" : "not seen by the webhook";

@@ -1,4 +1,4 @@
-/** One page that needs nothing else: no script, no font and no image. */
+/** Renders the report as a self-contained HTML page, with no script, font or image. */
 
 import { toMilli } from "../../shared/kube/quantity.ts";
 import { durationText } from "./judgement.ts";

@@ -1,4 +1,4 @@
-/** From a container and what is known of it to its verdict. The first finding that applies gives it. */
+/** Decides a container's verdict. The first finding that applies wins. */
 
 import { describeSize, RESOURCES, sizeOf } from "../../shared/kube/size.ts";
 import { boosts } from "../../shared/stored/plan.ts";
@@ -21,7 +21,10 @@ const boostsCpu = ({ plan }: Subject): boolean => !!plan && boosts(plan, "cpu");
 
 const hasCpuBoost: Finding = (subject) => (boostsCpu(subject) ? hasBoost(subject) : undefined);
 
-/** Under one core, more CPU is sure to help, and so comes before a saving. */
+/**
+ * Under a limit of less than one core, more CPU is sure to speed up the start. So this ranks above an oversized
+ * request.
+ */
 const starvesAtStart: Finding = (subject, surroundings) => {
   const judgement = subject.limit > 0 && subject.limit < 1000 ? startsSlowly(subject, surroundings) : undefined;
   return judgement?.verdict === "slow-start" ? judgement : undefined;
@@ -60,7 +63,9 @@ export function judge(subject: Subject, surroundings: Surroundings): Judgement {
   return { verdict: "fine", reason: "it starts quickly" };
 }
 
-/** The costly sources are asked only about containers whose verdict they could change. */
+/**
+ * Prometheus and the kubelets are costly to query, so they are asked only about containers whose verdict could change.
+ */
 export const needsHistory = (subject: Subject): boolean => !boostsCpu(subject) && mayBeOversized(subject);
 
 export const needsCounters = (subject: Subject, slowSeconds: number): boolean =>

@@ -13,12 +13,12 @@ export type Verdict = (typeof VERDICTS)[number];
 export interface Judgement {
   verdict: Verdict;
   reason: string;
-  /** The sources that were read leave room for doubt. */
+  /** True if the available data cannot confirm the verdict. */
   unconfirmed?: boolean;
   settings?: Settings;
-  /** In each start. An estimate. */
+  /** The estimated saving for each start. */
   secondsSaved?: number;
-  /** By all replicas together. */
+  /** The total over all replicas. */
   coresFreed?: number;
 }
 

@@ -1,4 +1,4 @@
-/** The fields of a pod in a cluster that tell whose it is and how it started. */
+/** The fields of a running pod that show its owner and how it started. */
 
 import * as z from "zod";
 import { labelsSchema } from "../../shared/kube/pod.ts";

@@ -1,4 +1,4 @@
-/** HTML in which a value is text unless it was itself made by `html`. */
+/** A template tag that escapes every value, except those that `html` itself produced. */
 
 import { printable } from "../../shared/text.ts";
 

@@ -1,4 +1,4 @@
-/** Finds a request that is there for the start and idle afterwards. Only a history can show that. */
+/** Finds a CPU request that is needed only during startup. That takes a usage history. */
 
 import {
   cannotBoost,
@@ -29,18 +29,26 @@ const requestFor = (use: number): number => Math.max(LEAST_REQUEST, Math.ceil((H
 export const isIdleAt = ({ request }: Subject, use: number): boolean =>
   requestFor(use) <= Math.min(request / 2, request - LEAST_SAVING);
 
-/** With no probe the request would drop as soon as the container ran, and a pod's own request would not drop at all. */
+/**
+ * Excludes a container with no probe, whose request would drop as soon as it ran, and a pod with `spec.resources`,
+ * whose pod-level request would not drop at all.
+ */
 export const mayBeOversized = (subject: Subject): boolean =>
   hasProbe(subject.container) && !mustBePodWide(subject) && isIdleAt(subject, subject.use ?? 0);
 
-/** Where no counters reach back to the start, keeping its size for the start is the safe side. */
+/**
+ * Whether startup needs more CPU than `request`. If no counters cover the start, it is safer to assume that it does.
+ */
 function startNeedsMoreThan(request: number, subject: Subject): boolean {
   const work = workOf(subject);
   if (work) return work.cpuSeconds >= 1 && work.use > request;
   return subject.typical?.start.seconds !== 0;
 }
 
-/** `post-startup-cpu` alone would lower the limit too, which frees nothing. A Guaranteed pod leaves no choice. */
+/**
+ * `post-startup-cpu` alone would lower the limit too, which frees nothing. So the limit is kept, unless the pod is
+ * Guaranteed.
+ */
 function settingsFor(request: number, subject: Subject, canApply: (settings: Settings) => boolean): Settings {
   const alone = { "post-startup-cpu": cpuText(request) };
   const keepingLimit = { ...alone, "post-startup-cpu-limit": cpuText(subject.limit) };

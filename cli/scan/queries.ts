@@ -1,4 +1,4 @@
-/** The questions for Prometheus, and what its answers mean. */
+/** Builds the Prometheus queries, and interprets their results. */
 
 import { countersOf, type Sample, THROTTLED, USAGE } from "./cadvisor.ts";
 import { LONGEST_START } from "./start-time.ts";
@@ -32,7 +32,7 @@ export function startQuery(subject: Subject, { pod, start }: Timed): Query {
   return { endpoint: "query", parameters: { query, time: start.ranAt + span } };
 }
 
-/** A container's counters begin at zero, so the first sample after its start holds the whole of it. */
+/** A container's counters start at zero, so the first sample after it has started covers the whole startup. */
 export function countersAtStart(all: readonly Series[], { start }: Timed): Counters | undefined {
   const lastAt = ({ samples }: Series) => samples.at(-1)?.at ?? 0;
   const sampleOf = (metric: string) => {
@@ -45,10 +45,15 @@ export function countersAtStart(all: readonly Series[], { start }: Timed): Count
 }
 
 const WEEK = 7 * 86_400;
-/** Use is averaged over 5 minutes, or in a young pod over less, down to what two of cAdvisor's samples span. */
+/**
+ * Usage is averaged over 5 minutes. A young pod gets a shorter window, but one that still spans two cAdvisor samples.
+ */
 const [SHORTEST_WINDOW, LONGEST_WINDOW] = [30, 300];
 
-/** A series may begin a little before its container runs, and a program works on a little after it is ready. */
+/**
+ * Extra seconds to skip. A series may begin before its container runs, and a program stays busy briefly after it is
+ * ready.
+ */
 const SETTLING = 10;
 
 const longestStartOf = ({ replicas, typical }: Subject): number =>

@@ -1,4 +1,4 @@
-/** Reads what would bind a boost, what a lower request would upset, and what each container uses now. */
+/** Reads the objects that constrain a boost, the HorizontalPodAutoscalers, and each container's current usage. */
 
 import * as z from "zod";
 import type { Cluster } from "../../shared/boost/cluster.ts";
@@ -14,7 +14,7 @@ import { optional } from "./sources.ts";
 import { replicaKey } from "./subject.ts";
 import { keyOf } from "./workloads.ts";
 
-/** What the schema keeps of each object, by namespace. Objects with none are under the empty name. */
+/** Lists objects and parses them with the schema, by namespace. Cluster-scoped objects are under the empty name. */
 async function readAll<T>(api: Api, target: string, schema: z.ZodType<T>, call?: Call): Promise<Map<string, T[]>> {
   const found = new Map<string, T[]>();
   for await (const { items } of pages(api, target, call)) {
@@ -28,7 +28,7 @@ async function readAll<T>(api: Api, target: string, schema: z.ZodType<T>, call?:
   return found;
 }
 
-/** Gives the cluster as the webhook would see it from each namespace. */
+/** Returns a function that builds the cluster state for a namespace, as the webhook would see it. */
 export async function readCluster(
   api: Api,
   scope: string | undefined,
@@ -86,7 +86,10 @@ const useSchema = z
     containers.map(({ name, usage }) => ({ key: replicaKey(pod.namespace, pod.name, name), use: toMilli(usage.cpu) })),
   );
 
-/** Millicores by `replicaKey`. It is asked once, since a metrics server that is down answers 503 for good. */
+/**
+ * Returns CPU usage in millicores, by `replicaKey`. It does not retry, because a metrics server that is down keeps
+ * returning 503.
+ */
 export async function readUse(
   api: Api,
   scope: string | undefined,

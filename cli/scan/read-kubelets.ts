@@ -1,4 +1,4 @@
-/** Reads throttling from the kubelets, through the API server. That needs the right to `nodes/proxy`. */
+/** Reads CPU throttling from the kubelets, through the API server. That needs permission for `nodes/proxy`. */
 
 import { createInterface } from "node:readline";
 import { type Api, path } from "../../shared/runtime/api.ts";
@@ -25,7 +25,7 @@ async function askKubelet(api: Api, node: string, subjects: Subject[]): Promise<
   for await (const line of createInterface({ input })) {
     const sample = parseLine(line);
     if (!sample) continue;
-    // After a restart the last instance is listed for a while, with an older time.
+    // After a restart, cAdvisor still lists the previous container for a while, with an older timestamp.
     const key = `${sample.metric} ${sample.key}`;
     if (sample.at > (samples.get(key)?.at ?? 0)) samples.set(key, sample);
   }
@@ -36,7 +36,7 @@ async function askKubelet(api: Api, node: string, subjects: Subject[]): Promise<
   return subjects.some(({ counters }) => counters);
 }
 
-/** Gives counters to those of the subjects that a kubelet knows. */
+/** Sets `counters` on each subject that a kubelet has metrics for. */
 export async function addKubeletCounters(api: Api, subjects: readonly Subject[]): Promise<SourceNote[]> {
   const byNode = new Map<string, Subject[]>();
   for (const subject of subjects) {

@@ -1,4 +1,4 @@
-/** Reads pods, and the objects between them and their workloads. */
+/** Reads pods, and the ReplicaSets and Jobs that link them to their workloads. */
 
 import * as z from "zod";
 import { labelsSchema } from "../../shared/kube/pod.ts";
@@ -40,7 +40,7 @@ async function gather(list: AsyncIterable<Page<unknown>>, controllers: Controlle
   return { workloads: [...workloads.values()], pods, unreadable };
 }
 
-/** A pod that has finished holds no CPU, and its status no longer says when it was ready. */
+/** Skips finished pods. They hold no CPU, and their status no longer says when they became ready. */
 export function readWorkloads(
   api: Api,
   namespace: string | undefined,
@@ -49,7 +49,7 @@ export function readWorkloads(
 ) {
   const target = collection("/api/v1", "pods", namespace);
   const query = { labelSelector, fieldSelector: "status.phase!=Succeeded,status.phase!=Failed" };
-  // A streamed list needs the right to watch, and a server that has it switched on.
+  // A streaming list needs the `watch` verb and a server that supports it, so a paged list is the fallback.
   return gather(streamedList(api, target, { query }), controllers).catch(() =>
     gather(pages(api, target, { query }), controllers),
   );

@@ -23,7 +23,7 @@ const gainOf = ({ subject, judgement }: Judged): number =>
 
 const startOf = ({ subject }: Judged): number => subject.typical?.start.seconds ?? 0;
 
-/** Seconds and cores do not compare, so each verdict has its own order. */
+/** Sorts by verdict and then by gain, because seconds saved and cores freed cannot be compared. */
 export const largestGainFirst = (a: Judged, b: Judged): number =>
   VERDICTS.indexOf(a.judgement.verdict) - VERDICTS.indexOf(b.judgement.verdict) ||
   gainOf(b) - gainOf(a) ||

@@ -25,7 +25,7 @@ export interface ScanFlags extends ScopeFlags {
 
 interface Scan {
   api: Api;
-  /** Undefined for all of them. */
+  /** Undefined for all namespaces. */
   namespace: string | undefined;
   flags: ScanFlags;
   notes: SourceNote[];
@@ -74,7 +74,7 @@ async function judgeAll(current: Scan, workloads: Workload[]): Promise<Judged[]>
 async function withSelectors({ api }: Scan, judged: Judged[], neighbours: Workload[]): Promise<Selected[]> {
   const selected: Selected[] = [];
   for (const each of judged.filter(({ judgement }) => judgement.settings)) {
-    // Where its controller cannot be read, the pod's own labels serve.
+    // If the controller cannot be read, the pod's own labels are used.
     const matchLabels = await readMatchLabels(api, each.subject.workload).catch(() => undefined);
     selected.push({ ...each, selector: selectorFor(each.subject, neighbours, matchLabels) });
   }
@@ -98,7 +98,7 @@ export async function scan(flags: ScanFlags): Promise<number> {
   else if (flags.output === "html") print(asPage(report, scope, new Date()));
   else if (flags.output === "table") print(asTable(report, !namespace));
   else {
-    // A rule must also miss the pods that -l has hidden.
+    // A rule must not match other workloads, including those that `-l` filtered out.
     const all = flags.selector ? (await readWorkloads(api, namespace, undefined, controllers)).workloads : workloads;
     const { text, leftOut } = asRules(report, await withSelectors(current, judged, all));
     print(text);

@@ -6,13 +6,13 @@ import type { Subject } from "./subject.ts";
 import { mustBePodWide } from "./trial.ts";
 import { keyOf, type Workload } from "./workloads.ts";
 
-/** Labels that differ from pod to pod or from run to run, or that come after admission. */
+/** Labels that differ between pods or between runs, or that are added after admission. */
 const PASSING =
   /(hash|controller-uid|job-name|pod-name|-index|template-generation)$|^(startup-boost|topology\.kubernetes\.io)\//;
 /** Labels that a release is likely to change, unless the controller selects by them. */
 const OF_A_RELEASE = /version|revision|chart|commit|checksum|build|sha$/i;
 
-/** A rules file takes no longer selector. */
+/** The longest selector that a rules file accepts. */
 const LONGEST = 4096;
 
 /** What the API server allows in a label, and so nothing that a selector would read as syntax. */
@@ -28,14 +28,14 @@ const stableLabelsOf = (workload: Workload) => lasting(labelsOf(workload)).filte
 
 const termsOf = (labels: [string, string][]): string[] => labels.map(([key, value]) => `${key}=${value}`);
 
-/** A term that holds for the workload and not for the other. */
+/** Returns a selector term that matches `workload` and not `other`. */
 function termAgainst(other: Workload, workload: Workload): string | undefined {
   const differing = stableLabelsOf(workload).filter(([key, value]) => labelOf(labelsOf(other), key) !== value);
   const onlyOthers = stableLabelsOf(other).find(([key]) => labelOf(labelsOf(workload), key) === undefined);
   return termsOf(differing)[0] ?? (onlyOthers && `!${onlyOthers[0]}`);
 }
 
-/** The other workloads that a rule for this container would reach, were it not for their labels. */
+/** Returns the other workloads that a rule for this container would match if it had no label selector. */
 function rivalsOf(subject: Subject, neighbours: readonly Workload[]): Workload[] {
   const { workload, container } = subject;
   const hasContainer = ({ template }: Workload) =>
@@ -45,7 +45,10 @@ function rivalsOf(subject: Subject, neighbours: readonly Workload[]): Workload[]
   );
 }
 
-/** `matchLabels` are its controller's, if they could be read. Undefined where labels cannot tell it from another. */
+/**
+ * `matchLabels` is the controller's selector, if it could be read. Returns undefined if no labels distinguish the
+ * workload from another.
+ */
 export function selectorFor(
   subject: Subject,
   neighbours: readonly Workload[],

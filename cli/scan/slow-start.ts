@@ -1,4 +1,4 @@
-/** Tells a start that its CPU holds back from one whose time goes elsewhere. */
+/** Decides whether a slow start is limited by CPU or by something else. */
 
 import { describeSize } from "../../shared/kube/size.ts";
 import {
@@ -17,11 +17,14 @@ import type { Subject } from "./subject.ts";
 import { trySettings } from "./trial.ts";
 import { type Work, workOf } from "./work.ts";
 
-/** A start that spends less than this share at its limit has mostly other things to wait for. */
+/** A start that is throttled for less than this share of its time is mostly waiting for something else. */
 const THROTTLED = 0.3;
 /** A smaller rise is not worth a resize. */
 const LEAST_RISE = 1.25;
-/** In millicores: a start that uses less is waiting, and one that uses more has a core to itself. */
+/**
+ * In millicores. A start that uses less than `IDLE` is waiting. One that uses more than `WHOLE_CORE` is not short of
+ * CPU.
+ */
 const IDLE = 100;
 const WHOLE_CORE = 800;
 
@@ -32,7 +35,7 @@ export const isSlow = (subject: Subject, slowSeconds: number): boolean =>
 
 const notCpu = (reason: string): Judgement => ({ verdict: "not-cpu", reason });
 
-/** A start that passed the first probe that it could is as quick as its probes allow. */
+/** If the container passed the first probe that ran, the probe's timing is what makes the start slow. */
 function waitsForProbe(subject: Subject): Judgement | undefined {
   const probe = slowestProbe(subject.container);
   if (!probe) return undefined;
@@ -43,7 +46,7 @@ function waitsForProbe(subject: Subject): Judgement | undefined {
     : notCpu(`it waits for its ${kind} probe, which runs only every ${period} s; lower periodSeconds`);
 }
 
-/** With no limit, only a busy node holds a container back, and then to about its request. */
+/** A container with no limit is slowed only on a busy node, where it gets about its request. */
 const mayLackShare = ({ request }: Subject, { use }: Work): boolean =>
   use >= Math.max(IDLE, request / 2) && use < WHOLE_CORE && request < WHOLE_CORE;
 
@@ -59,7 +62,7 @@ function isNotHeld(subject: Subject): Judgement | undefined {
   return notCpu(`it is waiting for something: it used ${work.cpuSeconds.toFixed(1)} s of CPU to start`);
 }
 
-/** Nothing tells how many cores a program can use. This assumes one, or twice its limit if that is more. */
+/** The number of cores that a program can use is unknown. This assumes one, or twice its limit if that is more. */
 function secondsSavedAt(boostedLimit: number, subject: Subject): number {
   const seconds = secondsOf(subject);
   const usable = Math.min(boostedLimit, Math.max(1000, 2 * subject.limit));
@@ -81,7 +84,7 @@ function boostLimit(subject: Subject, { cluster }: Surroundings): Judgement {
   const settings = { cpu: "auto" };
   const trial = trySettings(subject, settings, cluster);
   const boostedLimit = Number(trial.cpu?.startup.limits ?? 0n);
-  // `auto` is cut without a word, so a factor is asked for the reason.
+  // `auto` does not warn when it is cut, so the trial is repeated with a factor to get the reason.
   if (!trial.cpu || boostedLimit < LEAST_RISE * subject.limit)
     return cannotBoost(trial.obstacle ? trial : trySettings(subject, { cpu: "4x" }, cluster));
   const { text, unconfirmed } = evidenceOf(subject);

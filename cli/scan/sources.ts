@@ -25,7 +25,7 @@ const AT_ONCE = 6;
 /** After this many failures a source is taken to be down, so that a scan does not wait for each. */
 const MOST_FAILURES = 6;
 
-/** Asks one source about many things, a few at a time. `ask` says whether the source knew anything. */
+/** Queries one source for many items, a few at a time. `ask` returns whether the source had any data. */
 export async function askEach<T>(
   name: string,
   items: readonly T[],

@@ -1,6 +1,6 @@
 /**
- * How long a container took to start, from pod status. That has only the last time that the pod's containers all turned
- * ready, so a time that a flap or another container's restart may have moved is left out.
+ * Derives a container's startup time from pod status. Status records only the last transition to ContainersReady, so a
+ * time is discarded if a readiness flap or another container's restart may have changed it.
  */
 
 import { isSidecar } from "../../shared/kube/pod.ts";
@@ -11,13 +11,15 @@ export interface Start {
   ranAt: number;
   /** From then until it was ready. For a plain init container, until it finished. */
   seconds: number;
-  /** What went by on the node before it ran: image pulls, volumes and the network. */
+  /** The time on the node before the container ran: image pulls, volume mounts and network setup. */
   pullSeconds: number;
   /** Another container's probe may be what took so long. */
   isShared: boolean;
 }
 
-/** With no startup probe to say how long a start may take, a pod that turned ready later than this has flapped. */
+/**
+ * Without a startup probe, a pod that became ready more than this many seconds after it ran is assumed to have flapped.
+ */
 export const LONGEST_START = 600;
 
 /** What a readiness probe may need after the startup probe has passed. */
@@ -33,7 +35,7 @@ function longestStartOf({ startupProbe, readinessProbe }: LiveContainer): number
   return Math.max(killedAfter, delay) + WARM_UP;
 }
 
-/** The probe that keeps even an instant program waiting longest, and for how long. */
+/** Returns the probe that delays readiness longest even if the program starts instantly, and that delay. */
 export function slowestProbe({ startupProbe, readinessProbe }: LiveContainer) {
   const waitFor = (kind: string, probe: Probe | undefined) =>
     probe
@@ -55,7 +57,7 @@ const ranAtOf = (status: LiveStatus | undefined) => (status?.state.running ?? st
 const trueSince = ({ status }: LivePod, type: string): number | undefined =>
   status.conditions.find((each) => each.type === type && each.status === "True")?.lastTransitionTime;
 
-/** The kubelet pulls and starts a pod's containers one after another, so each waits from the last step before it. */
+/** The kubelet pulls and starts a pod's containers in order, so each one's wait is measured from the step before it. */
 function pullSecondsOf(pod: LivePod, ranAt: number): number {
   const statuses = statusesOf(pod);
   if (statuses.some(({ restartCount }) => restartCount > 0)) return 0;
@@ -92,7 +94,7 @@ function endOfReadiness(pod: LivePod, container: LiveContainer, ranAt: number): 
   };
 }
 
-/** Ready also waits for readiness gates, so it serves only where ContainersReady is not reported. */
+/** Ready also waits for readiness gates, so it is used only if the pod has no ContainersReady condition. */
 const readySince = (pod: LivePod) =>
   pod.status.conditions.some(({ type }) => type === "ContainersReady") ? undefined : trueSince(pod, "Ready");
 
@@ -106,7 +108,7 @@ function endOf(pod: LivePod, container: LiveContainer, { state }: LiveStatus, ra
   return (end?.at ?? 0) - ranAt <= longestStartOf(container) ? end : undefined;
 }
 
-/** Undefined while the container has not started, and where status no longer tells. */
+/** Returns undefined if the container has not started, or if status no longer shows how long it took. */
 export function startOf(pod: LivePod, container: LiveContainer): Start | undefined {
   const status = statusOf(pod, container.name);
   const ranAt = ranAtOf(status);
@@ -116,7 +118,9 @@ export function startOf(pod: LivePod, container: LiveContainer): Start | undefin
   return { ranAt, seconds: end.at - ranAt, pullSeconds: pullSecondsOf(pod, ranAt), isShared: end.isShared };
 }
 
-/** A flap only ever lengthens a time. So this is the median of those that are not far above the quickest. */
+/**
+ * A readiness flap can only lengthen a time. So this returns the median of the replicas that are close to the fastest.
+ */
 export function typicalOf<T extends { start: Start }>(replicas: readonly T[]): T | undefined {
   const sorted = replicas.toSorted((a, b) => a.start.seconds - b.start.seconds);
   const quickest = sorted[0]?.start.seconds ?? 0;

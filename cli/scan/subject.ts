@@ -1,4 +1,4 @@
-/** What a verdict is about: one container of one workload, with all that the sources tell of it. */
+/** The subject of a verdict: one container of one workload, with all the data that was collected for it. */
 
 import { allContainers } from "../../shared/kube/pod.ts";
 import { sizeOf } from "../../shared/kube/size.ts";
@@ -17,7 +17,7 @@ export interface Counters {
   throttledSeconds: number | undefined;
 }
 
-/** The use of the busiest replica, with each start left out. */
+/** The CPU usage of the busiest replica, excluding startup. */
 export interface History {
   peak: number;
   samples: number;
@@ -30,15 +30,15 @@ export interface Subject {
   container: LiveContainer;
   isPlainInit: boolean;
   request: number;
-  /** Its own, or else the pod's. */
+  /** The container's limit, or else the pod-level limit. */
   limit: number;
   plan: ContainerPlan | undefined;
   replicas: Replica[];
-  /** The replica whose start stands for all. */
+  /** The replica whose startup time represents the workload. */
   typical: Timed | undefined;
   /** The busiest replica's one sample from the metrics API. */
   use?: number | undefined;
-  /** Of the typical replica. */
+  /** The cAdvisor counters of the typical replica. */
   counters?: Counters | undefined;
   history?: History | undefined;
   /** A HorizontalPodAutoscaler that scales it by its share of the CPU request. */
@@ -56,7 +56,7 @@ export function subjectsOf(workload: Workload, slowSeconds: number): Subject[] {
     const current = sizes.find((each) => hasSameCpu(each.spec, newest));
     if (!current) return [];
     const replicas = sizes.flatMap((each) => each.replicas);
-    // A start at another size says little, and is used only until one at this size is over.
+    // Starts at an older CPU size say little, so they are used only if no replica has started at the current size.
     const typical = typicalOf(current.replicas.filter(isTimed)) ?? typicalOf(replicas.filter(isTimed));
     const { seconds = 0, pullSeconds = 0 } = typical?.start ?? {};
     if (current.isPlainInit && Math.max(seconds, pullSeconds) < slowSeconds) return [];
@@ -74,6 +74,6 @@ export function subjectsOf(workload: Workload, slowSeconds: number): Subject[] {
   });
 }
 
-/** Names a container of a pod, as the sources of use do. */
+/** The key of one container of one pod, as the metrics API and cAdvisor identify it. */
 export const replicaKey = (namespace: string, pod: string, container: string): string =>
   `${namespace}/${pod}/${container}`;

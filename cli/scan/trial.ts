@@ -22,10 +22,10 @@ export interface Trial {
   advice: Warning | undefined;
 }
 
-/** `spec.resources` follow only settings that name no container. */
+/** Only settings that name no container apply to `spec.resources`. */
 export const mustBePodWide = ({ workload }: Subject): boolean => hasPodLevel(workload.template.spec);
 
-/** The settings go in as a rule, which is the weaker way: what the pod says of itself still wins. */
+/** The settings are applied as a rule, which has the lower precedence, so the pod's own annotations still win. */
 export function trySettings(subject: Subject, settings: Settings, cluster: Cluster): Trial {
   const { name } = subject.container;
   const policy = Object.assign({}, ...Object.entries(settings).map(([key, value]) => parseSetting(key as Key, value)));
@@ -48,7 +48,10 @@ export function annotationsOf(subject: Subject, settings: Settings): Record<stri
   return Object.fromEntries(Object.entries(settings).map(([key, value]) => [`${prefix}/${key}`, value]));
 }
 
-/** The millicores that one pod gives back. The scheduler counts its largest stage, which may be an init container. */
+/**
+ * Returns the millicores that one pod frees. An init container may set the pod's effective request, and then limits the
+ * saving.
+ */
 export function freedBy({ workload, container }: Subject, postStartup: Size): number {
   const requestOfPod = (own?: bigint) =>
     stages(workload.template.spec)

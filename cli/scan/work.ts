@@ -1,4 +1,4 @@
-/** What a container's counters say of its start. */
+/** Derives a container's CPU usage during startup from its cAdvisor counters. */
 
 import type { Subject } from "./subject.ts";
 
@@ -8,11 +8,11 @@ export interface Work {
   use: number;
   /** The share of the start that it spent at its CPU limit. */
   throttled: number;
-  /** The counters ran on long after the start, so these are only the most that it can have been. */
+  /** The counters were read long after startup, so these figures are only upper bounds. */
   isUpperBound: boolean;
 }
 
-/** For so long after its start, an idle container's totals are still mostly those of the start. */
+/** For this many seconds after startup, an idle container's counters still mostly reflect the startup. */
 const STILL_FRESH = 900;
 
 /** Undefined without counters that cover at least half of the start. */

@@ -24,7 +24,7 @@ export interface Workload {
   namespace: string;
   kind: string;
   name: string;
-  /** The newest pod, which is the best guide to the next, and its direct controller. */
+  /** The newest pod, which best predicts the next one. `controller` is its direct owner. */
   template: Pod;
   controller: Owner | undefined;
   createdAt: number;
@@ -53,7 +53,9 @@ function workloadOf(pod: LivePod, controllers: Controllers): Named {
 
 const READ_BY_PLANNING = /startup-?(cpu-)?boost|^csa\.|config\.mirror$/i;
 
-/** The pod as it would come to the webhook again, without the text that has no part in its size. */
+/**
+ * Returns the pod as the webhook would receive it again. Fields that do not affect its size are dropped to save memory.
+ */
 function templateOf(object: unknown): Pod | undefined {
   const { data: pod } = podSchema.safeParse(object);
   if (!pod) return undefined;

@@ -21,7 +21,10 @@ const REMOVAL_MS = 60_000;
 
 const jobsIn = (namespace: string) => collection("/apis/batch/v1", "jobs", namespace);
 
-/** A Job that runs nothing and expires. It owns the copy, so the cluster removes that even if we are killed. */
+/**
+ * Creates a Job that runs no pods and expires. It owns the copy, so garbage collection removes the copy even if this
+ * process is killed.
+ */
 export async function createOwner(
   { api, namespace, id, timeout }: Run,
   copy: V1Pod,
@@ -30,7 +33,7 @@ export async function createOwner(
     metadata: { generateName: copy.metadata?.generateName, labels: { [TUNE_LABEL]: id } },
     spec: {
       parallelism: 0,
-      // A copy may take the timeout once to run, and once more to start.
+      // The timeout applies twice: until the container runs, and then until it has started.
       activeDeadlineSeconds: Math.ceil(2 * timeout) + 10,
       ttlSecondsAfterFinished: 0,
       template: { spec: copy.spec },
@@ -52,7 +55,7 @@ export async function removeOwner({ api, namespace }: Run, { name }: V1OwnerRefe
   await api.send("DELETE", `${jobsIn(namespace)}/${name}`, { query }).catch(() => undefined);
 }
 
-/** Removes every copy of this run, one whose creation was never answered included. */
+/** Deletes this run's copies by label, which also finds one whose create request got no response. */
 export async function removeCopies({ api, namespace, id }: Run): Promise<void> {
   const pods = collection("/api/v1", "pods", namespace);
   const labelSelector = `${TUNE_LABEL}=${id}`;

@@ -30,10 +30,10 @@ export function containerToTune({ pod, kind, name }: Workload, wanted: string | 
 }
 
 export interface Trial {
-  /** As the annotation would have it. */
+  /** The amount as it would be written in the annotation. */
   amount: string;
   size: Size;
-  /** False for a size that is no boost. */
+  /** False if this size does not raise the request. */
   raises: boolean;
 }
 
@@ -42,7 +42,8 @@ export function trialsOf(container: Container, amounts: string[]): Trial[] {
   const requests = given.requests || given.limits;
   if (requests === 0n)
     throw new InputError(`container ${container.name} has no CPU request, so it cannot be boosted; give it one`);
-  // With no limit, an idle node would hide the difference. The request is what a busy one guarantees.
+  // Without a limit, every size would start equally fast on an idle node. The request is used as the limit, since that
+  // is all a busy node guarantees.
   const base = { requests, limits: given.limits || requests };
   const trials = amounts.map((text): Trial => {
     try {

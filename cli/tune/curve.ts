@@ -5,7 +5,7 @@ import type { Outcome } from "./outcome.ts";
 
 export type Point = Trial & Outcome;
 
-/** More CPU has stopped paying once the best start is less than a fifth, or a probe's period of a second, faster. */
+/** Returns the smallest size that starts within 20% of the fastest, or within one second, which is a probe's period. */
 export function knee(points: readonly Point[]): Point | undefined {
   const best = Math.min(...points.flatMap(({ seconds }) => seconds ?? []));
   return points.find(({ seconds }) => seconds !== undefined && seconds <= Math.max(best * 1.2, best + 1));

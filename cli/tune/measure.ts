@@ -15,7 +15,7 @@ type Progress = (text: string) => void;
 
 const POLL_MS = 100;
 
-/** Looks at a copy until there is an outcome. */
+/** Polls a copy until it has an outcome. */
 async function timeStart(
   { api, container, timeout, signal }: Bench,
   url: string,
@@ -36,7 +36,7 @@ async function timeStart(
   return { problem: "was interrupted" };
 }
 
-/** A ResourceQuota or a LimitRange refuses this size, and may take another. */
+/** Whether a ResourceQuota or a LimitRange rejected this size. Another size may still be accepted. */
 const refusesSize = (error: unknown): boolean =>
   codeOf(error) === 403 && /quota|usage per|ratio/.test(messageOf(error));
 

@@ -2,11 +2,11 @@ import type { V1ContainerStatus, V1Pod } from "@kubernetes/client-node";
 
 export type Outcome = { seconds: number; problem?: undefined } | { seconds?: undefined; problem: string };
 
-/** One look at a copy. Times are in milliseconds, on one clock. */
+/** The state of a copy at one poll. Times are in milliseconds, on one clock. */
 export interface Look {
-  /** Undefined once it is deleted. */
+  /** Undefined once the pod is deleted. */
   pod: V1Pod | undefined;
-  /** The name of the one that is timed. */
+  /** The name of the container that is timed. */
   container: string;
   createdAt: number;
   /** When the container was first seen running. */
@@ -15,7 +15,7 @@ export interface Look {
   timeoutSeconds: number;
 }
 
-/** Long enough for the last copy's CPU to be freed. */
+/** How long a copy may stay Unschedulable. It allows time for the previous copy's CPU to be freed. */
 const UNSCHEDULABLE_MS = 5000;
 
 export function statusOf({ pod, container }: Pick<Look, "pod" | "container">): V1ContainerStatus | undefined {

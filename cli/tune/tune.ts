@@ -59,7 +59,7 @@ async function agrees(): Promise<boolean> {
   return /^y(es)?$/i.test(answer.trim());
 }
 
-/** One line that is rewritten on a terminal; elsewhere a line now and then. */
+/** Shows progress as one updating line on a terminal, and otherwise as a line every 10 seconds. */
 function progressOf(title: string) {
   let shownAt = 0;
   return (text: string) => {
