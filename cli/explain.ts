@@ -11,7 +11,7 @@ import { InputError, printable } from "../shared/text.ts";
 import { type Explanation, explanationOf, isMistake, type Subject, subjectOf } from "./explanation.ts";
 import { EXPLAIN_THE_RESULT } from "./manifest-text.ts";
 import { eachManifest, workloadsOf } from "./manifests.ts";
-import { Surroundings } from "./surroundings.ts";
+import { Surroundings } from "./offline-cluster.ts";
 import { paint, print, remark, table, toJsonItem } from "./terminal.ts";
 
 export interface ExplainFlags {

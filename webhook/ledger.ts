@@ -1,6 +1,6 @@
 import type { Boost } from "../shared/boost/plan-pod.ts";
 import type { Allowance, Quota } from "../shared/kube/quota.ts";
-import { Claims } from "./claims.ts";
+import { Claims } from "./reservations.ts";
 
 /**
  * If a pod never appears in the quota's status, a later admission step rejected it. Its reservation expires after this.

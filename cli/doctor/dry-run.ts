@@ -1,8 +1,8 @@
 import { type Api, pages } from "../../shared/runtime/api.ts";
+import { includedBy, namespacesLeftOut } from "./exclusions.ts";
 import { ASK_FOR_RIGHTS, type Finding, fail, notChecked, ok } from "./finding.ts";
 import { givesBoost, obstacleAmong } from "./forecast.ts";
 import { type Installation, slicesOf } from "./installation.ts";
-import { includedBy, namespacesLeftOut } from "./left-out.ts";
 import { ANNOTATED_PROBE, type Answer, submit } from "./probe.ts";
 import { causeIn, cureFor } from "./wording.ts";
 

@@ -7,7 +7,7 @@ import { readStatus } from "../../shared/stored/status.ts";
 import { at, type Workload } from "../manifests.ts";
 import { collection } from "../scope.ts";
 import { type Finding, fail, orOk, warn } from "./finding.ts";
-import { Gaps } from "./gaps.ts";
+import { Gaps } from "./list-errors.ts";
 import { listLivePods, listWorkloads, type Scope } from "./list-workloads.ts";
 import { nameOf, ownerOf } from "./owner.ts";
 

@@ -8,17 +8,17 @@ import { settingKeys } from "../../shared/policy/annotations.ts";
 import type { Rule } from "../../shared/policy/rules.ts";
 import type { Warning } from "../../shared/reasons.ts";
 import type { Api } from "../../shared/runtime/api.ts";
+import { type LeftOut, namespacesLeftOut, podLeftOut } from "./exclusions.ts";
 import type { Finding } from "./finding.ts";
 import { askerOf, type Forecast, forecastOf } from "./forecast.ts";
-import { Gaps } from "./gaps.ts";
 import { type History, withPod } from "./history.ts";
 import type { Installation } from "./installation.ts";
-import { type LeftOut, namespacesLeftOut, podLeftOut } from "./left-out.ts";
+import { Gaps } from "./list-errors.ts";
 import { KINDS, listLivePods, listWorkloads, pluralOf, readWorkload, type Scope } from "./list-workloads.ts";
 import { nameOf, type Owner, ownerOf } from "./owner.ts";
+import { readSurroundings } from "./read-cluster.ts";
 import { noteUses, type RuleUse } from "./rule-use.ts";
 import type { Settings } from "./settings.ts";
-import { readSurroundings } from "./surroundings.ts";
 
 /** A workload that asks for a boost, or seems to try to. */
 export interface Subject {

@@ -10,9 +10,9 @@ import {
   withAdvice,
 } from "./judgement.ts";
 import { hasProbe } from "./start-time.ts";
+import { workOf } from "./startup-usage.ts";
 import type { Subject } from "./subject.ts";
 import { freedBy, mustBePodWide, type Settings, trySettings } from "./trial.ts";
-import { workOf } from "./work.ts";
 
 /** In millicores: the least request to suggest, and the least saving in each pod that is worth a resize. */
 const LEAST_REQUEST = 100;

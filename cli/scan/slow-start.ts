@@ -13,9 +13,9 @@ import {
   withAdvice,
 } from "./judgement.ts";
 import { slowestProbe } from "./start-time.ts";
+import { type Work, workOf } from "./startup-usage.ts";
 import type { Subject } from "./subject.ts";
 import { trySettings } from "./trial.ts";
-import { type Work, workOf } from "./work.ts";
 
 /** A start that is throttled for less than this share of its time is mostly waiting for something else. */
 const THROTTLED = 0.3;

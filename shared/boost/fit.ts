@@ -3,7 +3,7 @@ import type { Warn } from "../reasons.ts";
 import type { Constraints } from "./constraints.ts";
 import { CUTS } from "./cuts.ts";
 import { lowerTo } from "./lower.ts";
-import { reconcile } from "./reconcile.ts";
+import { reconcile } from "./normalize.ts";
 import type { ContainerSizes, PodSizes } from "./sizes.ts";
 import { isValid, refusingRange } from "./valid.ts";
 

@@ -1,9 +1,9 @@
 // What doctor makes of what it has read.
 import t from "tap";
+import { namespaceLeftOut, podLeftOut } from "../../../cli/doctor/exclusions.ts";
 import { fail, notChecked, ok, warn } from "../../../cli/doctor/finding.ts";
 import { forecastOf } from "../../../cli/doctor/forecast.ts";
 import { withPod } from "../../../cli/doctor/history.ts";
-import { namespaceLeftOut, podLeftOut } from "../../../cli/doctor/left-out.ts";
 import { nameOf, ownerOf } from "../../../cli/doctor/owner.ts";
 import { verdictOn } from "../../../cli/doctor/verdict.ts";
 import { findingsOn } from "../../../cli/doctor/workloads.ts";

@@ -10,7 +10,7 @@ import { memo } from "../../shared/memo.ts";
 import { type Api, pages } from "../../shared/runtime/api.ts";
 import { discover } from "../../shared/runtime/discovery.ts";
 import { collection } from "../scope.ts";
-import type { Gaps } from "./gaps.ts";
+import type { Gaps } from "./list-errors.ts";
 import type { Settings } from "./settings.ts";
 
 async function listTrimmed<T>(api: Api, target: string, schema: z.ZodType<T>) {
