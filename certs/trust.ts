@@ -5,7 +5,7 @@ import type { Bundle } from "./issue.ts";
  * The most CAs that the caBundle keeps: the newest, and older ones whose certificate a replica may still serve.
  * Emptying the Secret adds a CA, and that can happen several times before the kubelet updates the mounted files.
  */
-const MOST_TRUSTED = 10;
+const MAX_TRUSTED = 10;
 
 export function certificatesIn(pem: string): X509Certificate[] {
   return (pem.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? []).flatMap((block) => {
@@ -32,5 +32,5 @@ export function renewalTime(bundle: Bundle, host: string): number {
 /** Returns the new caBundle: the Secret's CA, followed by the previously trusted CAs that have not expired. */
 export function caBundle(current: string, trusted: string, now: number): string {
   const live = certificatesIn(current + trusted).filter(({ validTo }) => Date.parse(validTo) > now);
-  return [...new Set(live.map(String))].slice(0, MOST_TRUSTED).join("");
+  return [...new Set(live.map(String))].slice(0, MAX_TRUSTED).join("");
 }

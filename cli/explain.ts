@@ -11,7 +11,7 @@ import { InputError, printable } from "../shared/text.ts";
 import { type Explanation, explanationOf, isMistake, type Subject, subjectOf } from "./explanation.ts";
 import { EXPLAIN_THE_RESULT } from "./manifest-text.ts";
 import { eachManifest, workloadsOf } from "./manifests.ts";
-import { Surroundings } from "./offline-cluster.ts";
+import { OfflineCluster } from "./offline-cluster.ts";
 import { paint, print, remark, table, toJsonItem } from "./terminal.ts";
 
 export interface ExplainFlags {
@@ -32,13 +32,13 @@ const collectGarbageEarly = () => setFlagsFromString("--semi-space-growth-factor
 /** Reads all input before planning, because a LimitRange or a quota may come after the workload that it constrains. */
 async function readInput(files: string[], flags: ExplainFlags) {
   const subjects: Subject[] = [];
-  const surroundings = new Surroundings();
+  const cluster = new OfflineCluster();
   for await (const manifest of eachManifest(files, flags.recursive)) {
     if (manifest.kind === "Kustomization") remark(`Note: a Kustomization is not followed; ${EXPLAIN_THE_RESULT}`);
-    surroundings.add(manifest);
+    cluster.add(manifest);
     for (const workload of workloadsOf(manifest, flags.namespace)) subjects.push(subjectOf(workload));
   }
-  const clusterIn = surroundings.byNamespace(flags.namespace, flags.pinnedNodeSelector);
+  const clusterIn = cluster.byNamespace(flags.namespace, flags.pinnedNodeSelector);
   // Parse each namespace's objects now, so that an invalid one is reported before any output.
   for (const { namespace } of subjects) clusterIn(namespace);
   return { subjects, clusterIn };

@@ -95,14 +95,15 @@ function* documentsIn(piece: Piece): Generator<Parsed> {
 const separated = (text: string) => (/^\s*\{/.test(text) ? text.replace(/\}[ \t]*\n\{/g, "}\n--- {") : text);
 
 /** kubectl accepts a repeated key, but it may hide a value. So repeats get a note, up to this many. */
-const REPEATS_TO_TELL = 20;
+const MAX_REPEAT_NOTES = 20;
 
 export function* manifestsIn(text: string, note: (message: string) => void): Generator<Manifest> {
-  let told = 0;
+  let repeats = 0;
   for (const piece of documentPieces(separated(text))) {
     for (const { document, listKind } of documentsIn(piece)) {
       for (const { key, line } of document.repeatedKeys ?? [])
-        if (told++ < REPEATS_TO_TELL) note(`line ${line()}: the key ${quote(key)} is repeated, and the last one wins`);
+        if (repeats++ < MAX_REPEAT_NOTES)
+          note(`line ${line()}: the key ${quote(key)} is repeated, and the last one wins`);
       yield* objectsIn(document, listKind);
     }
   }

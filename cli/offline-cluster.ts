@@ -11,7 +11,7 @@ import { CLUSTER_KINDS } from "./manifest-text.ts";
 import { type Manifest, namespaceIn, parseAt } from "./manifests.ts";
 
 /** The LimitRanges, quotas, nodes, PriorityClasses and VPAs among the manifests, which stand in for a cluster. */
-export class Surroundings {
+export class OfflineCluster {
   /** Nodes are many and large, so only what planning reads of each is kept. */
   readonly #nodes = new Map<string, Node>();
   readonly #others: Manifest[] = [];

@@ -4,7 +4,7 @@ import { BOUNDS } from "../shared/bounds.ts";
 /**
  * A request body that exceeds a limit. The response must echo the request's uid, which is near the start of the body.
  */
-export class Refused {
+export class RejectedBody {
   readonly uid: string | undefined;
   readonly why: string;
 
@@ -42,7 +42,7 @@ export function parseBody(
   payload.on("end", () => {
     const body = chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks);
     if (size > BOUNDS.reviewBytes)
-      return done(null, new Refused(body, `the review is larger than ${BOUNDS.reviewBytes} bytes`));
+      return done(null, new RejectedBody(body, `the review is larger than ${BOUNDS.reviewBytes} bytes`));
     let parsed: unknown;
     try {
       parsed = JSON.parse(body.toString());
@@ -50,7 +50,7 @@ export function parseBody(
       return done(Object.assign(new Error("the body is not JSON"), { statusCode: 400 }));
     }
     if (isDeeper(parsed, BOUNDS.nesting))
-      return done(null, new Refused(body, `the review is nested more than ${BOUNDS.nesting} levels deep`));
+      return done(null, new RejectedBody(body, `the review is nested more than ${BOUNDS.nesting} levels deep`));
     return done(null, parsed);
   });
 }

@@ -15,14 +15,14 @@ import { sleep } from "../shared/runtime/sleep.ts";
 import { messageOf } from "../shared/text.ts";
 import { Ledger } from "./ledger.ts";
 
-export interface ViewOptions {
+export interface CacheOptions {
   vpa?: boolean | undefined;
   pinnedNodeSelector?: Selector | undefined;
 }
 
-export interface Views {
+export interface ClusterCache {
   ledger: Ledger;
-  isLoaded(): boolean;
+  hasSynced(): boolean;
   /** Returns which caches are stale, or undefined if none is. */
   stale(): Cluster["stale"];
   /** Returns the cluster's state for a namespace, without the quotas. Their headroom changes with every admission. */
@@ -45,12 +45,12 @@ async function followVersion(api: Api, { log }: Service, signal: AbortSignal, on
 }
 
 /** Starts the informers that cache the cluster state which admission needs. */
-export function startViews(
+export function startCache(
   api: Api,
   service: Service,
   signal: AbortSignal,
-  { vpa, pinnedNodeSelector }: ViewOptions,
-): Views {
+  { vpa, pinnedNodeSelector }: CacheOptions,
+): ClusterCache {
   const ledger = new Ledger();
   let place: Cluster["place"];
   const onNodeChange = () => {
@@ -105,7 +105,7 @@ export function startViews(
   const all = [nodes, topologies, ranges, quotas, daemonSets, priorityClasses, vpas];
   return {
     ledger,
-    isLoaded: () => !!server && all.every((each) => each?.watch.ready ?? true),
+    hasSynced: () => !!server && all.every((each) => each?.watch.ready ?? true),
     stale() {
       const stale = {
         limitRanges: ranges.watch.stale,

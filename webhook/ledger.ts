@@ -1,6 +1,6 @@
 import type { Boost } from "../shared/boost/plan-pod.ts";
 import type { Allowance, Quota } from "../shared/kube/quota.ts";
-import { Claims } from "./reservations.ts";
+import { Reservations } from "./reservations.ts";
 
 /**
  * If a pod never appears in the quota's status, a later admission step rejected it. Its reservation expires after this.
@@ -8,7 +8,7 @@ import { Claims } from "./reservations.ts";
 const EXPIRY_MS = 5000;
 
 /** One quota's reservations, by resource name, such as `requests.cpu`. */
-type Account = Map<string, Claims>;
+type Account = Map<string, Reservations>;
 
 const keyOf = (namespace: string, quota: Quota): string => `${namespace}/${quota.name}`;
 const nameOf = ({ field, resource }: Allowance): string => `${field}.${resource}`;
@@ -27,8 +27,8 @@ export class Ledger {
   projected(namespace: string, quota: Quota, now: number): Quota {
     const account = this.#accounts.get(keyOf(namespace, quota));
     const allowances = quota.allowances.map((allowance) => {
-      const claimed = account?.get(nameOf(allowance))?.totalAt(now) ?? 0n;
-      return { ...allowance, used: allowance.used + claimed };
+      const reserved = account?.get(nameOf(allowance))?.totalAt(now) ?? 0n;
+      return { ...allowance, used: allowance.used + reserved };
     });
     return { ...quota, allowances };
   }
@@ -38,15 +38,15 @@ export class Ledger {
     const account: Account = this.#accounts.get(key) ?? new Map();
     this.#accounts.set(key, account);
     for (const [name, { resource, field }] of allowancesByName(quota)) {
-      const claims = account.get(name) ?? new Claims();
-      account.set(name, claims);
-      claims.add({ plan, amount: totals[resource][field], expires: now + EXPIRY_MS });
+      const reservations = account.get(name) ?? new Reservations();
+      account.set(name, reservations);
+      reservations.add({ plan, amount: totals[resource][field], expires: now + EXPIRY_MS });
     }
   }
 
   /** Releases the reservation of a pod for which the webhook is reinvoked. */
   withdraw(namespace: string, quota: Quota, plan: string): void {
-    for (const claims of this.#accounts.get(keyOf(namespace, quota))?.values() ?? []) claims.withdraw(plan);
+    for (const reservations of this.#accounts.get(keyOf(namespace, quota))?.values() ?? []) reservations.withdraw(plan);
   }
 
   /** When `status.used` grows, it now includes the oldest reservations, so that amount of them is released. */
@@ -57,7 +57,7 @@ export class Ledger {
     for (const [name, earlier] of allowancesByName(before)) {
       const later = allowances.get(name);
       if (!later) account.delete(name);
-      else if (later.used > earlier.used) account.get(name)?.payOff(later.used - earlier.used);
+      else if (later.used > earlier.used) account.get(name)?.release(later.used - earlier.used);
     }
   }
 

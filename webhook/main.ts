@@ -11,11 +11,11 @@ import { metric, type ServiceOptions, startService, whenAborted } from "../share
 import { sleep } from "../shared/runtime/sleep.ts";
 import { InputError, messageOf } from "../shared/text.ts";
 import { admitter } from "./admitter.ts";
-import { startViews, type ViewOptions } from "./cache.ts";
+import { type CacheOptions, startCache } from "./cache.ts";
 import { reloader } from "./reload.ts";
 import { createServer } from "./server.ts";
 
-export interface WebhookFlags extends Access, ServiceOptions, ViewOptions {
+export interface WebhookFlags extends Access, ServiceOptions, CacheOptions {
   port: number;
   tlsCertFile: string;
   tlsKeyFile: string;
@@ -33,12 +33,12 @@ export async function runWebhook(flags: WebhookFlags, options: Options): Promise
 
   const reload = reloader(service);
   // The cache has its own signal, so that it keeps watching while the server drains after SIGTERM.
-  const views = startViews(api, service, new AbortController().signal, flags);
-  let admit = admitter(views, options);
+  const cache = startCache(api, service, new AbortController().signal, flags);
+  let admit = admitter(cache, options);
   if (flags.rules) {
     const { parseRules } = await import("../shared/policy/rules-file.ts");
     const useRules = ([text = ""]: string[]) => {
-      admit = admitter(views, { ...options, rules: parseRules(text) });
+      admit = admitter(cache, { ...options, rules: parseRules(text) });
     };
     await reload("rules", [flags.rules], useRules, flags.rulesOptional);
   }

@@ -16,7 +16,7 @@ export function reloader({ log, registry, stopping }: Service) {
   const healthy = new Gauge(metric(registry, "file_healthy", "0 while a changed file is broken.", ["file"]));
   return async (file: string, paths: string[], apply: (texts: string[]) => void, optional = false): Promise<void> => {
     let seen: string | undefined;
-    let complaint: string | undefined;
+    let lastError: string | undefined;
     const load = async () => {
       const texts = await Promise.all(paths.map((path) => fromFile(path, BOUNDS.rulesBytes, (text) => text)));
       if (texts.join() === seen) return;
@@ -26,22 +26,22 @@ export function reloader({ log, registry, stopping }: Service) {
       } catch (error) {
         throw new InputError(`${paths.join(" and ")}: ${messageOf(error)}`);
       }
-      complaint = undefined;
+      lastError = undefined;
       healthy.set({ file }, 1);
       log.info({ file }, "loaded");
     };
-    const complain = (error: unknown) => {
+    const logFailure = (error: unknown) => {
       seen = undefined;
       healthy.set({ file }, 0);
-      if (complaint !== messageOf(error))
+      if (lastError !== messageOf(error))
         log.error({ file, error: messageOf(error) }, "broken; going on without the change");
-      complaint = messageOf(error);
+      lastError = messageOf(error);
     };
     const follow = async () => {
       for (await sleep(INTERVAL_MS, stopping); !stopping.aborted; await sleep(INTERVAL_MS, stopping))
-        await load().catch(complain);
+        await load().catch(logFailure);
     };
-    await (optional ? load().catch(complain) : load());
+    await (optional ? load().catch(logFailure) : load());
     void follow();
   };
 }

@@ -21,16 +21,16 @@ export const reviewSchema = z.compile(
 );
 export type Request = z.infer<typeof reviewSchema>["request"];
 
-export interface Verdict {
+export interface ReviewResult {
   outcome: "boosted" | "skipped" | "ignored" | "error";
   /** A JSON Patch in base64, if anything changes. */
   patch?: string | undefined;
   warnings: Warning[];
 }
 
-export type Admit = (pod: Pod, dryRun: boolean) => Verdict;
+export type Admit = (pod: Pod, dryRun: boolean) => ReviewResult;
 
-export function verdictOf(given: Pod, { pod, plan, warnings }: Admission): Verdict {
+export function resultOf(given: Pod, { pod, plan, warnings }: Admission): ReviewResult {
   // Both sides lack the fields that the schema dropped, so the patch cannot touch them.
   const operations = jsonPatch.compare(given, pod);
   return {
@@ -40,7 +40,7 @@ export function verdictOf(given: Pod, { pod, plan, warnings }: Admission): Verdi
   };
 }
 
-export const unchanged = (reason: Warning["reason"], why: string): Verdict => ({
+export const unchanged = (reason: Warning["reason"], why: string): ReviewResult => ({
   outcome: "error",
   warnings: [{ reason, message: `not boosted: ${printable(why, 200)}` }],
 });
@@ -51,7 +51,7 @@ const isPodCreation = ({ kind, subResource, operation }: Request): boolean =>
 const compiledPodSchema = z.compile(podSchema);
 
 /** Never throws: whatever goes wrong, the pod is admitted unchanged. */
-export function judge(request: Request, admit: Admit): Verdict {
+export function handleReview(request: Request, admit: Admit): ReviewResult {
   if (!isPodCreation(request)) return { outcome: "ignored", warnings: [] };
   try {
     const { data: pod, error } = compiledPodSchema.safeParse(request.object);
@@ -65,7 +65,7 @@ export function judge(request: Request, admit: Admit): Verdict {
 }
 
 /** The AdmissionReview to send back. It always allows. */
-export function allow(uid: string, { patch, warnings }: Verdict) {
+export function allow(uid: string, { patch, warnings }: ReviewResult) {
   return {
     apiVersion: "admission.k8s.io/v1",
     kind: "AdmissionReview",

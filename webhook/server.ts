@@ -2,8 +2,8 @@ import Fastify from "fastify";
 import { Counter, Histogram } from "prom-client";
 import { metric, type Service } from "../shared/runtime/service.ts";
 import { firstIssue } from "../shared/text.ts";
-import { parseBody, Refused } from "./body.ts";
-import { type Admit, allow, judge, reviewSchema, unchanged, type Verdict } from "./review.ts";
+import { parseBody, RejectedBody } from "./body.ts";
+import { type Admit, allow, handleReview, type ReviewResult, reviewSchema, unchanged } from "./review.ts";
 
 /** The API server keeps idle connections for 90 s. Closing first would race with its next review. */
 const IDLE_MS = 120_000;
@@ -40,19 +40,19 @@ export function createServer(
     buckets: [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.01, 0.05, 0.25, 1],
   });
 
-  function answer(uid: string, verdict: Verdict) {
-    const { outcome, warnings } = verdict;
+  function answer(uid: string, result: ReviewResult) {
+    const { outcome, warnings } = result;
     reviews.inc({ outcome });
     for (const { reason } of warnings) reasons.inc({ reason });
     log[outcome === "error" ? "warn" : "debug"]({ uid, outcome, warnings }, "admitted");
-    return allow(uid, verdict);
+    return allow(uid, result);
   }
 
   const app = createTlsApp();
   app.post("/mutate", ({ body }, reply) => {
     // While draining, close each keep-alive connection, so that the API server reconnects to another replica.
     if (stopping.aborted) reply.header("connection", "close");
-    if (body instanceof Refused) {
+    if (body instanceof RejectedBody) {
       if (body.uid) reply.send(answer(body.uid, unchanged("TooLarge", body.why)));
       else reply.code(413).send({ message: body.why });
       return;
@@ -63,7 +63,7 @@ export function createServer(
       reply.code(400).send({ message: `not an AdmissionReview: ${firstIssue(error)}` });
       return;
     }
-    const review = answer(data.request.uid, judge(data.request, admit));
+    const review = answer(data.request.uid, handleReview(data.request, admit));
     seconds.observe((performance.now() - began) / 1000);
     reply.send(review);
   });

@@ -1,6 +1,6 @@
 import { type Api, pages } from "../../shared/runtime/api.ts";
-import { includedBy, namespacesLeftOut } from "./exclusions.ts";
-import { ASK_FOR_RIGHTS, type Finding, fail, notChecked, ok } from "./finding.ts";
+import { includedBy, namespaceExclusions } from "./exclusions.ts";
+import { ASK_FOR_PERMISSION, type Finding, fail, notChecked, ok } from "./finding.ts";
 import { givesBoost, obstacleAmong } from "./forecast.ts";
 import { type Installation, slicesOf } from "./installation.ts";
 import { ANNOTATED_PROBE, type Answer, submit } from "./probe.ts";
@@ -36,12 +36,12 @@ async function whyNotCalled(api: Api, installed: Installed, unboosted: string): 
   );
 }
 
-const MEND_OR_MOVE = "Mend what the message names, or try another namespace with -n.";
+const FIX_OR_MOVE = "Mend what the message names, or try another namespace with -n.";
 
 async function findingOn(api: Api, installed: Installed, namespace: string, answer: Answer): Promise<Finding> {
   const probe = `a dry-run pod in ${namespace}`;
-  if (answer.kind === "forbidden") return notChecked(`you may not create ${probe}`, ASK_FOR_RIGHTS);
-  if (answer.kind !== "admitted") return notChecked(`${probe} was refused: ${answer.message}`, MEND_OR_MOVE);
+  if (answer.kind === "forbidden") return notChecked(`you may not create ${probe}`, ASK_FOR_PERMISSION);
+  if (answer.kind !== "admitted") return notChecked(`${probe} was refused: ${answer.message}`, FIX_OR_MOVE);
   if (answer.plan && givesBoost(answer.plan)) return ok(`${probe} came back boosted`);
   const obstacle = obstacleAmong(answer.plan?.warnings ?? []);
   if (!obstacle) return whyNotCalled(api, installed, `${probe} came back unboosted`);
@@ -55,11 +55,11 @@ const webhookOf = (installed: Installed) => (typeof installed === "string" ? und
  * pod.
  */
 async function probeNamed(api: Api, installed: Installed, namespace: string): Promise<Finding> {
-  const leftOut = await namespacesLeftOut(api, webhookOf(installed))(namespace);
-  if (leftOut) return fail(`no pod in ${namespace} is boosted: ${leftOut.why}`, leftOut.cure);
+  const exclusion = await namespaceExclusions(api, webhookOf(installed))(namespace);
+  if (exclusion) return fail(`no pod in ${namespace} is boosted: ${exclusion.why}`, exclusion.cure);
   const answer = await submit(api, namespace, ANNOTATED_PROBE);
   if (answer.kind === "refused" || answer.kind === "noNamespace")
-    return fail(`a dry-run pod in ${namespace} was refused: ${answer.message}`, MEND_OR_MOVE);
+    return fail(`a dry-run pod in ${namespace} was refused: ${answer.message}`, FIX_OR_MOVE);
   return findingOn(api, installed, namespace, answer);
 }
 
@@ -76,18 +76,18 @@ async function* namespacesToTry(api: Api, installed: Installed): AsyncGenerator<
   }
 }
 
-const MOST_PROBES = 5;
+const MAX_PROBES = 5;
 
 /**
  * A quota, a policy or RBAC can reject the probe in one namespace while the installation is healthy, so several are
  * tried.
  */
 async function probeAnyServed(api: Api, installed: Installed): Promise<Finding> {
-  const leftOut = namespacesLeftOut(api, webhookOf(installed));
+  const exclusionOf = namespaceExclusions(api, webhookOf(installed));
   const tried = new Set<string>();
   const findings: Finding[] = [];
   for await (const namespace of namespacesToTry(api, installed)) {
-    if (tried.has(namespace) || (await leftOut(namespace))) continue;
+    if (tried.has(namespace) || (await exclusionOf(namespace))) continue;
     tried.add(namespace);
     const answer = await submit(api, namespace, ANNOTATED_PROBE);
     if (answer.kind === "noNamespace") continue;
@@ -96,7 +96,7 @@ async function probeAnyServed(api: Api, installed: Installed): Promise<Finding> 
     // The user did not choose this namespace, and it may be excluded on purpose.
     if (wasNotCalled && installed === "unknown") return notChecked(finding.message, NEEDS_CONFIGURATION);
     if (finding.result === "ok" || wasNotCalled) return finding;
-    if (findings.push(finding) === MOST_PROBES) break;
+    if (findings.push(finding) === MAX_PROBES) break;
   }
   return findings[0] ?? notChecked("found no namespace that the webhook serves", "Create one, or name one with -n.");
 }

@@ -5,7 +5,7 @@ import { type Labels, type Requirement, selects } from "../../shared/kube/select
 import { memo } from "../../shared/memo.ts";
 import { type Api, path } from "../../shared/runtime/api.ts";
 
-export interface LeftOut {
+export interface Exclusion {
   why: string;
   cure: string;
 }
@@ -36,18 +36,22 @@ function howToServe(webhook: V1MutatingWebhook, namespace: string, { key, operat
     : "Take it off the chart's namespaces.exclude.";
 }
 
-export function namespaceLeftOut(webhook: V1MutatingWebhook, namespace: string, labels?: Labels): LeftOut | undefined {
+export function namespaceExclusion(
+  webhook: V1MutatingWebhook,
+  namespace: string,
+  labels?: Labels,
+): Exclusion | undefined {
   const unmet = firstUnmet(webhook.namespaceSelector, { ...labels, [NAME]: namespace });
   return unmet && { why: "the webhook leaves that namespace out", cure: howToServe(webhook, namespace, unmet) };
 }
 
-export function podLeftOut(webhook: V1MutatingWebhook, labels: Labels | null | undefined): LeftOut | undefined {
+export function podExclusion(webhook: V1MutatingWebhook, labels: Labels | null | undefined): Exclusion | undefined {
   const unmet = firstUnmet(webhook.objectSelector, labels);
   return unmet && { why: "the webhook's objectSelector leaves its pods out", cure: `Change their label ${unmet.key}.` };
 }
 
 /** Reads each namespace at most once. If the selector uses only namespace names, as the chart's does, it reads none. */
-export function namespacesLeftOut(api: Api, webhook: V1MutatingWebhook | undefined) {
+export function namespaceExclusions(api: Api, webhook: V1MutatingWebhook | undefined) {
   const needsLabels = requirementsOf(webhook?.namespaceSelector).some(({ key }) => key !== NAME);
   // A user may be allowed to create pods in a namespace and not to read it.
   const labelsOf = (namespace: string) =>
@@ -56,7 +60,7 @@ export function namespacesLeftOut(api: Api, webhook: V1MutatingWebhook | undefin
       () => undefined,
     );
   return memo(
-    async (namespace: string): Promise<LeftOut | undefined> =>
-      webhook && namespaceLeftOut(webhook, namespace, needsLabels ? await labelsOf(namespace) : undefined),
+    async (namespace: string): Promise<Exclusion | undefined> =>
+      webhook && namespaceExclusion(webhook, namespace, needsLabels ? await labelsOf(namespace) : undefined),
   );
 }

@@ -18,12 +18,12 @@ export const notChecked = (why: string, cure: string): Finding => warn(NOT_CHECK
 
 export const isNotChecked = ({ message }: Finding): boolean => message.startsWith(NOT_CHECKED);
 
-export const ASK_FOR_RIGHTS = "Run doctor as someone who has that right.";
+export const ASK_FOR_PERMISSION = "Run doctor as someone who has that right.";
 
 export const notCheckedFor = (error: unknown): Finding =>
   notChecked(
     messageOf(error),
-    codeOf(error) === 403 ? ASK_FOR_RIGHTS : "See that the API server is up, and try again.",
+    codeOf(error) === 403 ? ASK_FOR_PERMISSION : "See that the API server is up, and try again.",
   );
 
 /** Returns the findings that apply, or one `ok` finding if there are none. */

@@ -1,19 +1,19 @@
 /** Predicts what the webhook would do with a pod now. */
 
 import { admit } from "../../shared/boost/admit.ts";
-import { isOnlyRuledAuto } from "../../shared/boost/auto.ts";
+import { isOnlyAutoFromRule } from "../../shared/boost/auto.ts";
 import type { Cluster } from "../../shared/boost/cluster.ts";
 import type { Options } from "../../shared/boost/plan-pod.ts";
 import { withContainerDefaults } from "../../shared/kube/defaults.ts";
 import { type Placement, placer } from "../../shared/kube/nodes.ts";
 import type { Pod } from "../../shared/kube/pod.ts";
 import { RESOURCES } from "../../shared/kube/size.ts";
-import { asks, resolvePolicies } from "../../shared/policy/resolve.ts";
+import { asksForBoost, resolvePolicies } from "../../shared/policy/resolve.ts";
 import type { Rule } from "../../shared/policy/rules.ts";
 import { REASONS, type Warning } from "../../shared/reasons.ts";
 import { boosts, type Plan } from "../../shared/stored/plan.ts";
 
-export type Asker =
+export type Requester =
   | { by: "nothing" }
   /** The pod's own annotations, or CSA's label, ask for the boost. */
   | { by: "itself" }
@@ -21,26 +21,26 @@ export type Asker =
   | { by: "rule"; rule: Rule; quiet: boolean };
 
 export interface Forecast {
-  asker: Asker;
+  requester: Requester;
   boosted: boolean;
   warnings: Warning[];
 }
 
-const nowhere = placer(new Map());
+const placeWithoutNodes = placer(new Map());
 
-export const placementOf = ({ spec }: Pod, { place = nowhere }: Cluster): Placement => place(spec);
+export const placementOf = ({ spec }: Pod, { place = placeWithoutNodes }: Cluster): Placement => place(spec);
 
-export function askerOf(pod: Pod, options: Options, cluster: Cluster): Asker {
+export function requesterOf(pod: Pod, options: Options, cluster: Cluster): Requester {
   const ignore = () => {};
   const policiesUnder = (sources: Options) =>
     resolvePolicies(pod, sources, undefined, () => placementOf(pod, cluster), ignore);
   const policies = policiesUnder(options);
-  const asking = [...policies.values()].filter(asks);
+  const asking = [...policies.values()].filter(asksForBoost);
   if (asking.length === 0) return { by: "nothing" };
-  if ([...policiesUnder({ ...options, rules: [] }).values()].some(asks)) return { by: "itself" };
+  if ([...policiesUnder({ ...options, rules: [] }).values()].some(asksForBoost)) return { by: "itself" };
   const sources = asking.flatMap((each) => Object.values(each.sources));
   const rule = options.rules?.find(({ source }) => sources.includes(source));
-  return rule ? { by: "rule", rule, quiet: isOnlyRuledAuto(policies) } : { by: "itself" };
+  return rule ? { by: "rule", rule, quiet: isOnlyAutoFromRule(policies) } : { by: "itself" };
 }
 
 /** Returns the warning that explains why a pod has no boost. */
@@ -56,5 +56,5 @@ export const givesBoost = ({ containers, warnings }: Plan): boolean =>
 
 export function forecastOf(pod: Pod, options: Options, cluster: Cluster): Forecast {
   const { plan, warnings } = admit(withContainerDefaults(pod, cluster.limitRanges ?? []), options, cluster);
-  return { asker: askerOf(pod, options, cluster), boosted: !!plan && givesBoost(plan), warnings };
+  return { requester: requesterOf(pod, options, cluster), boosted: !!plan && givesBoost(plan), warnings };
 }

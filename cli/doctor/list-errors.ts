@@ -2,7 +2,7 @@ import { codeOf } from "../../shared/runtime/api.ts";
 import { type Finding, notChecked, notCheckedFor } from "./finding.ts";
 
 /** Collects the lists that a check could not read, so that the check can continue and report them once. */
-export class Gaps {
+export class ListErrors {
   readonly #forbidden: string[] = [];
   #failure: Finding | undefined;
 

@@ -7,7 +7,7 @@ import { readStatus } from "../../shared/stored/status.ts";
 import { at, type Workload } from "../manifests.ts";
 import { collection } from "../scope.ts";
 import { type Finding, fail, orOk, warn } from "./finding.ts";
-import { Gaps } from "./list-errors.ts";
+import { ListErrors } from "./list-errors.ts";
 import { listLivePods, listWorkloads, type Scope } from "./list-workloads.ts";
 import { nameOf, ownerOf } from "./owner.ts";
 
@@ -65,13 +65,13 @@ async function readFailedWrites(api: Api, { namespace }: Scope) {
   return new Map(events.map(({ involvedObject, lastTimestamp }) => [involvedObject.uid, String(lastTimestamp)]));
 }
 
-interface Alike {
+interface TroubleGroup {
   example: V1ObjectMeta;
   trouble: Trouble;
   count: number;
 }
 
-function findingOn({ example, trouble: { reason: _reason, ...finding }, count }: Alike): Finding {
+function findingOn({ example, trouble: { reason: _reason, ...finding }, count }: TroubleGroup): Finding {
   const others = count > 1 ? `, like ${count - 1} more of ${nameOf(ownerOf(example))},` : "";
   return { ...finding, message: `pod ${nameOfPod(example)}${others} ${finding.message}` };
 }
@@ -97,9 +97,9 @@ const anotherBoosterActs = (booster: string, pod: string): Finding =>
   fail(`another booster, ${booster}, also acts on pods such as ${pod}`, "Keep one booster for each workload.");
 
 export async function checkPods(api: Api, scope: Scope): Promise<Finding[]> {
-  const gaps = new Gaps();
-  const failedWrites = (await gaps.attempt("events", () => readFailedWrites(api, scope))) ?? new Map();
-  const troubled = new Map<string, Alike>();
+  const listErrors = new ListErrors();
+  const failedWrites = (await listErrors.attempt("events", () => readFailedWrites(api, scope))) ?? new Map();
+  const troubled = new Map<string, TroubleGroup>();
   /** Each booster is reported once, with one pod as an example. */
   const examples = new Map<string, string>();
   let csaPod: string | undefined;
@@ -114,12 +114,12 @@ export async function checkPods(api: Api, scope: Scope): Promise<Finding[]> {
     if (pod.labels?.[CSA_LABEL] === "true") csaPod = nameOfPod(pod);
   }
   if (csaPod) {
-    const csas = await gaps.attempt("the deployments of all namespaces", () => runningCsas(api));
+    const csas = await listErrors.attempt("the deployments of all namespaces", () => runningCsas(api));
     for (const booster of csas ?? []) examples.set(booster, csaPod);
   }
   const boosters = [...examples].map(([booster, pod]) => anotherBoosterActs(booster, pod));
   return orOk(
-    [...[...troubled.values()].map(findingOn), ...boosters, ...gaps.findings()],
+    [...[...troubled.values()].map(findingOn), ...boosters, ...listErrors.findings()],
     "no pod is stuck, and no other booster acts on ours",
   );
 }

@@ -10,7 +10,7 @@ import { memo } from "../../shared/memo.ts";
 import { type Api, pages } from "../../shared/runtime/api.ts";
 import { discover } from "../../shared/runtime/discovery.ts";
 import { collection } from "../scope.ts";
-import type { Gaps } from "./list-errors.ts";
+import type { ListErrors } from "./list-errors.ts";
 import type { Settings } from "./settings.ts";
 
 async function listTrimmed<T>(api: Api, target: string, schema: z.ZodType<T>) {
@@ -24,14 +24,14 @@ async function listTrimmed<T>(api: Api, target: string, schema: z.ZodType<T>) {
   return all;
 }
 
-export async function readSurroundings(
+export async function readCluster(
   api: Api,
   namespace: string | undefined,
   { pinnedNodeSelector }: Settings,
-  gaps: Gaps,
+  listErrors: ListErrors,
 ): Promise<(namespace: string) => Cluster> {
   async function read<T>(group: string, plural: string, schema: z.ZodType<T>, within?: string) {
-    const all = await gaps.attempt(plural, () => listTrimmed(api, collection(group, plural, within), schema));
+    const all = await listErrors.attempt(plural, () => listTrimmed(api, collection(group, plural, within), schema));
     return (wanted?: string) => (all ?? []).filter((each) => each.namespace === wanted).map(({ value }) => value);
   }
   const { version, canResize } = await discover(api);

@@ -8,21 +8,21 @@ import { placementOf } from "./forecast.ts";
 /**
  * From worst to best: the rule matches only excluded pods, only pods that an earlier rule takes, or is the first match.
  */
-const USES = ["leftOut", "shadowed", "applies"] as const;
+const USES = ["excluded", "shadowed", "applies"] as const;
 export type RuleUse = (typeof USES)[number];
 
 export function noteUses(
   uses: Map<Rule, RuleUse>,
   rules: readonly Rule[],
-  { pod, cluster, isLeftOut }: { pod: Pod; cluster: Cluster; isLeftOut: boolean },
+  { pod, cluster, isExcluded }: { pod: Pod; cluster: Cluster; isExcluded: boolean },
 ): void {
   const ofPod = rulesForPod(rules, pod, () => placementOf(pod, cluster));
   for (const container of allContainers(pod.spec)) {
     const matching = ofPod.filter((rule) => ruleForContainer([rule], container));
     for (const rule of matching) {
       const served = rule === matching[0] ? "applies" : "shadowed";
-      const use = isLeftOut ? "leftOut" : served;
-      if (USES.indexOf(use) >= USES.indexOf(uses.get(rule) ?? "leftOut")) uses.set(rule, use);
+      const use = isExcluded ? "excluded" : served;
+      if (USES.indexOf(use) >= USES.indexOf(uses.get(rule) ?? "excluded")) uses.set(rule, use);
     }
   }
 }

@@ -1,6 +1,6 @@
 import type { Rule } from "../../shared/policy/rules.ts";
 import type { Api } from "../../shared/runtime/api.ts";
-import { ASK_FOR_RIGHTS, type Finding, fail, notChecked, ok, orOk, warn } from "./finding.ts";
+import { ASK_FOR_PERMISSION, type Finding, fail, notChecked, ok, orOk, warn } from "./finding.ts";
 import type { Scope } from "./list-workloads.ts";
 import { nameOf } from "./owner.ts";
 import { ANNOTATED_PROBE, probeLike, submit } from "./probe.ts";
@@ -9,12 +9,12 @@ import type { Settings } from "./settings.ts";
 import type { Subject, Survey } from "./survey.ts";
 import { counted } from "./wording.ts";
 
-function ruleIsIdle(rule: Rule, use: RuleUse | undefined, { namespace }: Scope): Finding | undefined {
+function ruleIsUnused(rule: Rule, use: RuleUse | undefined, { namespace }: Scope): Finding | undefined {
   const name = nameOfRule(rule);
   if (use === "applies") return undefined;
   if (use === "shadowed")
     return warn(`${name} never applies: an earlier one takes all that it matches`, "Move it up, or remove it.");
-  if (use === "leftOut")
+  if (use === "excluded")
     return warn(`${name} matches only what the webhook leaves out`, "Change namespaces.include or namespaces.exclude.");
   return warn(
     `${name} matches no workload or pod${namespace ? ` in ${namespace}` : ""}`,
@@ -32,7 +32,8 @@ const isJudgedIn = ({ namespace, selector }: Scope, rule: Rule): boolean =>
 /** Returns a workload to probe the rule with, or undefined if an existing pod already shows that the rule works. */
 function unprovenBy(rule: Rule, subjects: readonly Subject[]): Subject | undefined {
   const ruled = subjects.filter(
-    ({ forecast: { asker, boosted }, leftOut }) => asker.by === "rule" && asker.rule === rule && boosted && !leftOut,
+    ({ forecast: { requester, boosted }, exclusion }) =>
+      requester.by === "rule" && requester.rule === rule && boosted && !exclusion,
   );
   if (ruled.some(({ history }) => history?.boosted)) return undefined;
   // Under `auto`, a pod that a quota leaves no boost for has no plan, as if the webhook had not been called.
@@ -46,7 +47,7 @@ function unprovenBy(rule: Rule, subjects: readonly Subject[]): Subject | undefin
 async function ruleIsNotServed(api: Api, rule: Rule, { owner, pod }: Subject): Promise<Finding | undefined> {
   const probe = `a dry-run pod like those of ${nameOf(owner)}`;
   const answer = await submit(api, owner.namespace, probeLike(pod));
-  if (answer.kind === "forbidden") return notChecked(`you may not create ${probe}`, ASK_FOR_RIGHTS);
+  if (answer.kind === "forbidden") return notChecked(`you may not create ${probe}`, ASK_FOR_PERMISSION);
   if (answer.kind !== "admitted")
     return notChecked(`${probe} was refused: ${answer.message}`, "Mend what the message names.");
   if (answer.plan) return undefined;
@@ -67,11 +68,11 @@ export async function checkRules(api: Api, scope: Scope, settings: Settings, sur
   const { rules = [] } = settings.options;
   if (settings.problem) return [settings.problem];
   if (rules.length === 0) return [ok("there are no rules")];
-  if (survey.gaps.length > 0)
+  if (survey.listErrors.length > 0)
     return [notChecked("what the rules match is not known", "Mend what keeps the workloads check from running.")];
   const findings: (Finding | undefined)[] = [];
   for (const rule of rules) {
-    if (isJudgedIn(scope, rule)) findings.push(ruleIsIdle(rule, survey.ruleUses.get(rule), scope));
+    if (isJudgedIn(scope, rule)) findings.push(ruleIsUnused(rule, survey.ruleUses.get(rule), scope));
     const example = unprovenBy(rule, survey.subjects);
     if (example) findings.push(await ruleIsNotServed(api, rule, example));
   }

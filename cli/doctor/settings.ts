@@ -52,7 +52,7 @@ function lastChangeOf({ metadata }: V1ConfigMap): number {
   return Math.max(...times.map((time) => Date.parse(String(time)) || 0));
 }
 
-const rulesOutOfSight = (why: string): Finding =>
+const rulesUnavailable = (why: string): Finding =>
   notChecked(why, "Try the webhook's rules on your manifests with startup-boost explain --rules.");
 
 async function withRules(
@@ -79,12 +79,12 @@ async function withRules(
 
 async function settingsIn(api: Api, namespace: string): Promise<Settings> {
   const webhook = await findWebhook(api, namespace);
-  if (!webhook) return { options: {}, problem: rulesOutOfSight(`${namespace} has no Deployment of the webhook`) };
+  if (!webhook) return { options: {}, problem: rulesUnavailable(`${namespace} has no Deployment of the webhook`) };
   const flags = flagsIn(webhook.container.args ?? []);
   const settings = { options: optionsOf(flags), pinnedNodeSelector: flags.pinnedNodeSelector, vpa: flags.vpa };
   if (!flags.rules) return settings;
   const name = configMapOf(flags.rules, webhook.pod, webhook.container);
-  if (!name) return { ...settings, problem: rulesOutOfSight(`${flags.rules} does not come from a ConfigMap`) };
+  if (!name) return { ...settings, problem: rulesUnavailable(`${flags.rules} does not come from a ConfigMap`) };
   return withRules(api, settings, namespace, name, posix.basename(flags.rules)).catch((error) => ({
     ...settings,
     problem: notCheckedFor(error),
@@ -94,6 +94,6 @@ async function settingsIn(api: Api, namespace: string): Promise<Settings> {
 /** Never throws: what cannot be read is left at its default, and `problem` says so. */
 export async function readSettings(api: Api, { webhook }: Installation): Promise<Settings> {
   const namespace = webhook.clientConfig.service?.namespace;
-  if (!namespace) return { options: {}, problem: rulesOutOfSight("the webhook runs outside the cluster") };
+  if (!namespace) return { options: {}, problem: rulesUnavailable("the webhook runs outside the cluster") };
   return settingsIn(api, namespace).catch((error) => ({ options: {}, problem: notCheckedFor(error) }));
 }

@@ -8,15 +8,15 @@ import { settingKeys } from "../../shared/policy/annotations.ts";
 import type { Rule } from "../../shared/policy/rules.ts";
 import type { Warning } from "../../shared/reasons.ts";
 import type { Api } from "../../shared/runtime/api.ts";
-import { type LeftOut, namespacesLeftOut, podLeftOut } from "./exclusions.ts";
+import { type Exclusion, namespaceExclusions, podExclusion } from "./exclusions.ts";
 import type { Finding } from "./finding.ts";
-import { askerOf, type Forecast, forecastOf } from "./forecast.ts";
+import { type Forecast, forecastOf, requesterOf } from "./forecast.ts";
 import { type History, withPod } from "./history.ts";
 import type { Installation } from "./installation.ts";
-import { Gaps } from "./list-errors.ts";
+import { ListErrors } from "./list-errors.ts";
 import { KINDS, listLivePods, listWorkloads, pluralOf, readWorkload, type Scope } from "./list-workloads.ts";
 import { nameOf, type Owner, ownerOf } from "./owner.ts";
-import { readSurroundings } from "./read-cluster.ts";
+import { readCluster } from "./read-cluster.ts";
 import { noteUses, type RuleUse } from "./rule-use.ts";
 import type { Settings } from "./settings.ts";
 
@@ -28,7 +28,7 @@ export interface Subject {
   misplaced: Warning[];
   forecast: Forecast;
   history?: History | undefined;
-  leftOut?: LeftOut | undefined;
+  exclusion?: Exclusion | undefined;
   hasQuota: boolean;
 }
 
@@ -38,14 +38,14 @@ export interface Survey {
   /** By the name of a workload with settings, why the webhook cannot read its pods. */
   unreadable: Map<string, string>;
   /** What could not be listed. */
-  gaps: Finding[];
+  listErrors: Finding[];
 }
 
-interface Surveying extends Omit<Survey, "gaps"> {
+interface Surveying extends Omit<Survey, "listErrors"> {
   settings: Settings;
   histories: Map<string, { owner: Owner; misplaced: Warning[]; history: History }>;
   clusterOf(namespace: string): Cluster;
-  leftOut(pod: Pod): Promise<LeftOut | undefined>;
+  exclusionOf(pod: Pod): Promise<Exclusion | undefined>;
 }
 
 /** The scheduler has set `nodeName` since admission. */
@@ -61,16 +61,18 @@ function unplanned(pod: Pod): Pod {
 
 const hasSettings = (pod: Pod): boolean => settingKeys(pod.metadata?.annotations).length > 0;
 
-async function noteRules({ settings, ruleUses, clusterOf, leftOut }: Surveying, pod: Pod): Promise<void> {
+async function noteRules({ settings, ruleUses, clusterOf, exclusionOf }: Surveying, pod: Pod): Promise<void> {
   const { rules = [] } = settings.options;
   if (rules.length === 0) return;
-  noteUses(ruleUses, rules, { pod, cluster: clusterOf(namespaceOf(pod)), isLeftOut: !!(await leftOut(pod)) });
+  noteUses(ruleUses, rules, { pod, cluster: clusterOf(namespaceOf(pod)), isExcluded: !!(await exclusionOf(pod)) });
 }
 
 function isDuePlan({ settings: { options }, clusterOf }: Surveying, pod: Pod): boolean {
   const cluster = { ...clusterOf(namespaceOf(pod)), quotas: [] };
-  const asker = askerOf(pod, options, cluster);
-  return asker.by === "rule" && asker.quiet ? forecastOf(pod, options, cluster).boosted : asker.by !== "nothing";
+  const requester = requesterOf(pod, options, cluster);
+  return requester.by === "rule" && requester.quiet
+    ? forecastOf(pod, options, cluster).boosted
+    : requester.by !== "nothing";
 }
 
 async function addPod(surveying: Surveying, live: V1Pod): Promise<void> {
@@ -103,12 +105,13 @@ async function addSubject(surveying: Surveying, owner: Owner, misplaced: Warning
     .filter((pod) => !!pod)
     .map((pod) => ({ pod, forecast: forecastOf(pod, settings.options, binding) }));
   // A rule may match only what another webhook adds to the template.
-  const chosen = candidates.find(({ forecast }) => forecast.asker.by === "rule") ?? candidates[0];
+  const chosen = candidates.find(({ forecast }) => forecast.requester.by === "rule") ?? candidates[0];
   if (!chosen) return;
   const { pod, forecast } = chosen;
-  if (forecast.asker.by === "nothing" && !hasSettings(pod) && misplaced.length + forecast.warnings.length === 0) return;
-  const leftOut = await surveying.leftOut(pod);
-  surveying.subjects.push({ owner, pod, misplaced, forecast, history, leftOut, hasQuota: !!cluster.quotas?.length });
+  if (forecast.requester.by === "nothing" && !hasSettings(pod) && misplaced.length + forecast.warnings.length === 0)
+    return;
+  const exclusion = await surveying.exclusionOf(pod);
+  surveying.subjects.push({ owner, pod, misplaced, forecast, history, exclusion, hasQuota: !!cluster.quotas?.length });
 }
 
 export async function survey(
@@ -117,24 +120,24 @@ export async function survey(
   installation: Installation | undefined,
   settings: Settings,
 ): Promise<Survey> {
-  const gaps = new Gaps();
+  const listErrors = new ListErrors();
   const webhook = installation?.webhook;
-  const ofNamespace = namespacesLeftOut(api, webhook);
+  const ofNamespace = namespaceExclusions(api, webhook);
   const surveying: Surveying = {
     subjects: [],
     ruleUses: new Map(),
     unreadable: new Map(),
     histories: new Map(),
     settings,
-    clusterOf: await readSurroundings(api, scope.namespace, settings, gaps),
-    leftOut: async (pod) =>
-      webhook && ((await ofNamespace(namespaceOf(pod))) ?? podLeftOut(webhook, pod.metadata?.labels)),
+    clusterOf: await readCluster(api, scope.namespace, settings, listErrors),
+    exclusionOf: async (pod) =>
+      webhook && ((await ofNamespace(namespaceOf(pod))) ?? podExclusion(webhook, pod.metadata?.labels)),
   };
-  await gaps.attempt("pods", async () => {
+  await listErrors.attempt("pods", async () => {
     for await (const pod of listLivePods(api, scope)) await addPod(surveying, pod);
   });
   for (const kind of KINDS) {
-    await gaps.attempt(pluralOf(kind), async () => {
+    await listErrors.attempt(pluralOf(kind), async () => {
       for await (const { namespace, name, pod, misplaced } of listWorkloads(api, kind, scope)) {
         await noteRules(surveying, pod);
         await addSubject(surveying, { kind, namespace, name }, misplaced, pod);
@@ -144,5 +147,5 @@ export async function survey(
   // What is left are bare pods, and those of controllers whose templates we do not list.
   for (const { owner, misplaced } of [...surveying.histories.values()]) await addSubject(surveying, owner, misplaced);
   const { subjects, ruleUses, unreadable } = surveying;
-  return { subjects, ruleUses, unreadable, gaps: gaps.findings() };
+  return { subjects, ruleUses, unreadable, listErrors: listErrors.findings() };
 }

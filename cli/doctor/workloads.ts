@@ -8,7 +8,7 @@ import type { Rule } from "../../shared/policy/rules.ts";
 import { REASONS, type Reason, type Warning } from "../../shared/reasons.ts";
 import { isLikelyInjected } from "../injected.ts";
 import { type Finding, fail, ok, orOk, warn } from "./finding.ts";
-import { type Asker, obstacleAmong } from "./forecast.ts";
+import { obstacleAmong, type Requester } from "./forecast.ts";
 import type { History } from "./history.ts";
 import { howToRecreate, nameOf } from "./owner.ts";
 import { nameOfRule } from "./rule-use.ts";
@@ -21,7 +21,7 @@ type Setup = Pick<Settings, "rulesChangedAt" | "vpa"> & { installedAt?: number |
 
 type Diagnosis = (subject: Subject, setup: Setup) => Finding | undefined;
 
-const isQuiet = (asker: Asker): boolean => asker.by === "rule" && asker.quiet;
+const isQuiet = (requester: Requester): boolean => requester.by === "rule" && requester.quiet;
 
 const injectedKeys = ({ forecast, pod }: Subject): Warning[] =>
   forecast.warnings.filter((warning) => isLikelyInjected(warning, pod));
@@ -32,8 +32,8 @@ const mistakesOf = ({ misplaced, forecast, pod }: Subject): Warning[] =>
   );
 
 /** Whoever wrote the rule may not own the template. */
-const cureOfObstacle = (obstacle: Warning, asker: Asker): string =>
-  asker.by === "rule" ? `${cureFor(obstacle)} Or keep it out of ${nameOfRule(asker.rule)}.` : cureFor(obstacle);
+const cureOfObstacle = (obstacle: Warning, requester: Requester): string =>
+  requester.by === "rule" ? `${cureFor(obstacle)} Or keep it out of ${nameOfRule(requester.rule)}.` : cureFor(obstacle);
 
 function podsOf({ owner }: Subject, count: number, { pods }: History): string {
   if (owner.kind === "Pod") return nameOf(owner);
@@ -45,13 +45,13 @@ function podsOf({ owner }: Subject, count: number, { pods }: History): string {
  * Whether the rule names this namespace exactly. A wildcard would also match it with a `?` added at one end, which no
  * real namespace has.
  */
-const namesOutright = ({ namespaces }: Rule, namespace: string): boolean =>
+const namesExactly = ({ namespaces }: Rule, namespace: string): boolean =>
   !!namespaces?.(namespace) && !namespaces(`${namespace}?`) && !namespaces(`?${namespace}`);
 
 /** A wildcard rule is meant only for the namespaces that the webhook serves, so excluded ones are not reported. */
-const isLeftOut: Diagnosis = ({ owner, leftOut, forecast: { asker } }) => {
-  const isMeant = asker.by !== "rule" || (!asker.quiet && namesOutright(asker.rule, owner.namespace));
-  return leftOut && isMeant ? fail(`${nameOf(owner)} gets no boost: ${leftOut.why}`, leftOut.cure) : undefined;
+const isExcluded: Diagnosis = ({ owner, exclusion, forecast: { requester } }) => {
+  const isMeant = requester.by !== "rule" || (!requester.quiet && namesExactly(requester.rule, owner.namespace));
+  return exclusion && isMeant ? fail(`${nameOf(owner)} gets no boost: ${exclusion.why}`, exclusion.cure) : undefined;
 };
 
 /** Reasons that depend on the template's sizes. Another webhook may add the sizes or the containers that it lacks. */
@@ -63,7 +63,7 @@ const cannotBeBoosted: Diagnosis = (subject) => {
   if (!obstacle) return undefined;
   const mayBeCompleted = !!history?.boosted || injectedKeys(subject).length > 0;
   if (mayBeCompleted && OF_TEMPLATE_SIZES.includes(obstacle.reason)) return undefined;
-  return fail(`${nameOf(owner)} gets no boost: ${causeIn(obstacle)}`, cureOfObstacle(obstacle, forecast.asker));
+  return fail(`${nameOf(owner)} gets no boost: ${causeIn(obstacle)}`, cureOfObstacle(obstacle, forecast.requester));
 };
 
 const podsWereRefused: Diagnosis = (subject) => {
@@ -72,21 +72,21 @@ const podsWereRefused: Diagnosis = (subject) => {
   const { count, obstacle } = history.refused;
   return (history.boosted > 0 ? warn : fail)(
     `${podsOf(subject, count, history)} got no boost: ${causeIn(obstacle)}`,
-    `${cureOfObstacle(obstacle, forecast.asker)} Then ${howToRecreate(owner)}.`,
+    `${cureOfObstacle(obstacle, forecast.requester)} Then ${howToRecreate(owner)}.`,
   );
 };
 
 /** A kubelet takes about a minute to hand the webhook a changed ConfigMap. */
 const RULES_DELAY_MS = 120_000;
 
-function whatCameLater(createdAt: number, asker: Asker, { installedAt = 0, rulesChangedAt = 0 }: Setup) {
+function whatCameLater(createdAt: number, requester: Requester, { installedAt = 0, rulesChangedAt = 0 }: Setup) {
   if (createdAt <= installedAt) return "startup-boost was installed";
-  return asker.by === "rule" && createdAt <= rulesChangedAt + RULES_DELAY_MS ? "the rules took effect" : undefined;
+  return requester.by === "rule" && createdAt <= rulesChangedAt + RULES_DELAY_MS ? "the rules took effect" : undefined;
 }
 
 const podsAreOlder: Diagnosis = (subject, setup) => {
   const { owner, forecast, history } = subject;
-  const later = history?.unseen && whatCameLater(history.unseen.createdAt, forecast.asker, setup);
+  const later = history?.unseen && whatCameLater(history.unseen.createdAt, forecast.requester, setup);
   if (!history?.unseen || !later) return undefined;
   return warn(
     `${podsOf(subject, history.unseen.count, history)} got no boost: created before ${later}`,
@@ -97,7 +97,7 @@ const podsAreOlder: Diagnosis = (subject, setup) => {
 const podsWereMissed: Diagnosis = (subject, { installedAt }) => {
   const { owner, forecast, history, hasQuota } = subject;
   // Under a rule's `auto`, a pod that a quota left no boost for also has no plan.
-  if (!history?.unseen || (isQuiet(forecast.asker) && hasQuota)) return undefined;
+  if (!history?.unseen || (isQuiet(forecast.requester) && hasQuota)) return undefined;
   const isSure = installedAt !== undefined;
   const why = isSure ? "created while the webhook was down or out of reach" : "not seen by the webhook";
   return (history.boosted > 0 || !isSure ? warn : fail)(
@@ -122,10 +122,10 @@ const settingsAskForNothing: Diagnosis = ({ owner, pod, misplaced, forecast, his
 
 /** The first that applies is the workload's one reason for getting no boost. */
 function diagnosesFor(subject: Subject): Diagnosis[] {
-  const { asker, boosted } = subject.forecast;
-  if (asker.by === "nothing" && injectedKeys(subject).length === 0) return [settingsAskForNothing];
-  if (subject.leftOut) return [isLeftOut];
-  if (isQuiet(asker) && !boosted) return [];
+  const { requester, boosted } = subject.forecast;
+  if (requester.by === "nothing" && injectedKeys(subject).length === 0) return [settingsAskForNothing];
+  if (subject.exclusion) return [isExcluded];
+  if (isQuiet(requester) && !boosted) return [];
   return [cannotBeBoosted, podsWereRefused, podsAreOlder, podsWereMissed];
 }
 
@@ -161,14 +161,14 @@ const cannotBeRead = ([name, why]: [string, string]): Finding =>
   fail(`${name} gets no boost: the webhook cannot read ${why}`, "Bring that within the limit, or remove the settings.");
 
 export function checkWorkloads(
-  { subjects, unreadable, gaps }: Survey,
+  { subjects, unreadable, listErrors }: Survey,
   settings: Settings,
   installedAt?: number,
 ): Finding[] {
   const findings = subjects.flatMap((subject) => findingsOn(subject, { ...settings, installedAt }));
   const whose = settings.problem ? "whose own settings ask" : "that asks";
   return orOk(
-    [...findings, ...[...unreadable].map(cannotBeRead), ...gaps],
+    [...findings, ...[...unreadable].map(cannotBeRead), ...listErrors],
     `every workload ${whose} for a boost gets one`,
   );
 }

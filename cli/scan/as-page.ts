@@ -23,7 +23,7 @@ td:first-child { min-width: 11rem; } .short { white-space: nowrap; } small, code
 code { font-size: .85rem; font-weight: 600; margin-top: .2rem; }
 `;
 
-const MOST_BARS = 15;
+const MAX_BARS = 15;
 
 interface Bar {
   entry: Entry;
@@ -34,7 +34,7 @@ interface Bar {
 
 function chart(title: string, legend: string, all: Bar[]): Markup {
   if (all.length === 0) return html``;
-  const bars = all.slice(0, MOST_BARS);
+  const bars = all.slice(0, MAX_BARS);
   const longest = Math.max(...bars.map(({ whole }) => whole));
   const width = (value: number) => ((100 * value) / longest).toFixed(1);
   const rows = bars.map(

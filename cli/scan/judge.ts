@@ -2,7 +2,7 @@
 
 import { describeSize, RESOURCES, sizeOf } from "../../shared/kube/size.ts";
 import { boosts } from "../../shared/stored/plan.ts";
-import { cpuText, type Finding, type Judgement, type Surroundings } from "./judgement.ts";
+import { cpuText, type Finding, type Judgement, type ScanContext } from "./judgement.ts";
 import { idlesAfterStart, mayBeOversized } from "./oversized.ts";
 import { isSlow, startsSlowly, waitsForImage } from "./slow-start.ts";
 import { hasProbe } from "./start-time.ts";
@@ -25,8 +25,8 @@ const hasCpuBoost: Finding = (subject) => (boostsCpu(subject) ? hasBoost(subject
  * Under a limit of less than one core, more CPU is sure to speed up the start. So this ranks above an oversized
  * request.
  */
-const starvesAtStart: Finding = (subject, surroundings) => {
-  const judgement = subject.limit > 0 && subject.limit < 1000 ? startsSlowly(subject, surroundings) : undefined;
+const starvesAtStart: Finding = (subject, context) => {
+  const judgement = subject.limit > 0 && subject.limit < 1000 ? startsSlowly(subject, context) : undefined;
   return judgement?.verdict === "slow-start" ? judgement : undefined;
 };
 
@@ -55,9 +55,9 @@ const FINDINGS: Finding[] = [
   looksIdle,
 ];
 
-export function judge(subject: Subject, surroundings: Surroundings): Judgement {
+export function judge(subject: Subject, context: ScanContext): Judgement {
   for (const finding of FINDINGS) {
-    const judgement = finding(subject, surroundings);
+    const judgement = finding(subject, context);
     if (judgement) return judgement;
   }
   return { verdict: "fine", reason: "it starts quickly" };

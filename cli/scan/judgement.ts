@@ -22,12 +22,12 @@ export interface Judgement {
   coresFreed?: number;
 }
 
-export interface Surroundings {
+export interface ScanContext {
   cluster: Cluster;
   slowSeconds: number;
 }
 
-export type Finding = (subject: Subject, surroundings: Surroundings) => Judgement | undefined;
+export type Finding = (subject: Subject, context: ScanContext) => Judgement | undefined;
 
 export const cpuText = (millicores: number): string => spell(BigInt(Math.ceil(millicores)));
 
@@ -49,4 +49,7 @@ export function cannotBoost({ obstacle }: Trial): Judgement {
 
 export const isInKubeSystem = ({ workload }: Subject): boolean => workload.namespace === "kube-system";
 
-export const UNREACHED: Judgement = { verdict: "cannot-boost", reason: "pods in kube-system never reach the webhook" };
+export const IN_KUBE_SYSTEM: Judgement = {
+  verdict: "cannot-boost",
+  reason: "pods in kube-system never reach the webhook",
+};

@@ -5,29 +5,29 @@ import {
   cpuText,
   durationText,
   type Finding,
+  IN_KUBE_SYSTEM,
   isInKubeSystem,
-  UNREACHED,
   withAdvice,
 } from "./judgement.ts";
 import { hasProbe } from "./start-time.ts";
-import { workOf } from "./startup-usage.ts";
+import { startupUsageOf } from "./startup-usage.ts";
 import type { Subject } from "./subject.ts";
 import { freedBy, mustBePodWide, type Settings, trySettings } from "./trial.ts";
 
 /** In millicores: the least request to suggest, and the least saving in each pod that is worth a resize. */
-const LEAST_REQUEST = 100;
-const LEAST_SAVING = 100;
+const MIN_REQUEST = 100;
+const MIN_SAVING = 100;
 /** The suggestion is this many times the highest use that was seen. */
 const HEADROOM = 2;
-const LEAST_SAMPLES = 4;
+const MIN_SAMPLES = 4;
 /** A shorter history may have missed the day's peak. */
 const DAY = 86_400;
 
-const requestFor = (use: number): number => Math.max(LEAST_REQUEST, Math.ceil((HEADROOM * use) / 10) * 10);
+const requestFor = (use: number): number => Math.max(MIN_REQUEST, Math.ceil((HEADROOM * use) / 10) * 10);
 
 /** Whether a container that uses this much could do with half of its request. */
 export const isIdleAt = ({ request }: Subject, use: number): boolean =>
-  requestFor(use) <= Math.min(request / 2, request - LEAST_SAVING);
+  requestFor(use) <= Math.min(request / 2, request - MIN_SAVING);
 
 /**
  * Excludes a container with no probe, whose request would drop as soon as it ran, and a pod with `spec.resources`,
@@ -40,8 +40,8 @@ export const mayBeOversized = (subject: Subject): boolean =>
  * Whether startup needs more CPU than `request`. If no counters cover the start, it is safer to assume that it does.
  */
 function startNeedsMoreThan(request: number, subject: Subject): boolean {
-  const work = workOf(subject);
-  if (work) return work.cpuSeconds >= 1 && work.use > request;
+  const usage = startupUsageOf(subject);
+  if (usage) return usage.cpuSeconds >= 1 && usage.use > request;
   return subject.typical?.start.seconds !== 0;
 }
 
@@ -57,14 +57,14 @@ function settingsFor(request: number, subject: Subject, canApply: (settings: Set
 
 export const idlesAfterStart: Finding = (subject, { cluster }) => {
   const { history } = subject;
-  if (!history || history.samples < LEAST_SAMPLES || !mayBeOversized(subject)) return undefined;
+  if (!history || history.samples < MIN_SAMPLES || !mayBeOversized(subject)) return undefined;
   const peak = Math.max(history.peak, subject.use ?? 0);
   const request = requestFor(peak);
   if (!isIdleAt(subject, peak) || !startNeedsMoreThan(request, subject)) return undefined;
 
   const seen = `once started it used at most ${cpuText(peak)} of ${cpuText(subject.request)}, in ${durationText(history.seconds)} of history`;
   const unconfirmed = history.seconds < DAY;
-  if (isInKubeSystem(subject)) return UNREACHED;
+  if (isInKubeSystem(subject)) return IN_KUBE_SYSTEM;
   if (subject.autoscaler) {
     const reason = `${seen}, but a lower request would make HorizontalPodAutoscaler ${subject.autoscaler} add pods`;
     return { verdict: "oversized", reason, unconfirmed };
@@ -74,7 +74,7 @@ export const idlesAfterStart: Finding = (subject, { cluster }) => {
   if (!trial.cpu) return cannotBoost(trial);
   const { postStartup } = trial.cpu;
   const freed = freedBy(subject, postStartup);
-  if (freed < LEAST_SAVING) return undefined;
+  if (freed < MIN_SAVING) return undefined;
   const limitFalls =
     postStartup.limits < subject.limit ? `; its limit falls to ${cpuText(Number(postStartup.limits))} too` : "";
   return {

@@ -11,7 +11,7 @@ import { count } from "./wording.ts";
 
 const NAME = "the kubelets";
 /** Each answer is some megabytes. */
-const MOST_NODES = 100;
+const MAX_NODES = 100;
 
 const keyOfTypical = ({ workload, typical, container }: Subject): string =>
   replicaKey(workload.namespace, typical?.pod ?? "", container.name);
@@ -44,7 +44,7 @@ export async function addKubeletCounters(api: Api, subjects: readonly Subject[])
     if (node && !subject.isPlainInit) byNode.set(node, [...(byNode.get(node) ?? []), subject]);
   }
   if (byNode.size === 0) return [];
-  const nodes = [...byNode].sort(([, a], [, b]) => b.length - a.length).slice(0, MOST_NODES);
+  const nodes = [...byNode].sort(([, a], [, b]) => b.length - a.length).slice(0, MAX_NODES);
   remark(`Asking ${count(nodes.length, "kubelet")}`);
   const note = await askEach(NAME, nodes, ([node, here]) => askKubelet(api, node, here));
   const cut = byNode.size > nodes.length ? `only ${nodes.length} of ${byNode.size} were asked` : undefined;

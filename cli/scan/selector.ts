@@ -7,7 +7,7 @@ import { mustBePodWide } from "./trial.ts";
 import { keyOf, type Workload } from "./workloads.ts";
 
 /** Labels that differ between pods or between runs, or that are added after admission. */
-const PASSING =
+const VOLATILE =
   /(hash|controller-uid|job-name|pod-name|-index|template-generation)$|^(startup-boost|topology\.kubernetes\.io)\//;
 /** Labels that a release is likely to change, unless the controller selects by them. */
 const OF_A_RELEASE = /version|revision|chart|commit|checksum|build|sha$/i;
@@ -19,12 +19,13 @@ const LONGEST = 4096;
 const isPlain = ([key, value]: [string, string]): boolean =>
   /^[A-Za-z0-9][\w./-]*$/.test(key) && /^[\w.-]*$/.test(value);
 
-const lasting = (labels: Labels | null | undefined) =>
-  Object.entries(labels ?? {}).filter((label) => isPlain(label) && !PASSING.test(label[0]));
+const withoutVolatile = (labels: Labels | null | undefined) =>
+  Object.entries(labels ?? {}).filter((label) => isPlain(label) && !VOLATILE.test(label[0]));
 
 const labelsOf = ({ template }: Workload) => template.metadata?.labels;
 
-const stableLabelsOf = (workload: Workload) => lasting(labelsOf(workload)).filter(([key]) => !OF_A_RELEASE.test(key));
+const stableLabelsOf = (workload: Workload) =>
+  withoutVolatile(labelsOf(workload)).filter(([key]) => !OF_A_RELEASE.test(key));
 
 const termsOf = (labels: [string, string][]): string[] => labels.map(([key, value]) => `${key}=${value}`);
 
@@ -36,7 +37,7 @@ function termAgainst(other: Workload, workload: Workload): string | undefined {
 }
 
 /** Returns the other workloads that a rule for this container would match if it had no label selector. */
-function rivalsOf(subject: Subject, neighbours: readonly Workload[]): Workload[] {
+function othersMatchedBy(subject: Subject, neighbours: readonly Workload[]): Workload[] {
   const { workload, container } = subject;
   const hasContainer = ({ template }: Workload) =>
     mustBePodWide(subject) || allContainers(template.spec).some(({ name }) => name === container.name);
@@ -55,11 +56,11 @@ export function selectorFor(
   matchLabels?: Labels,
 ): string | undefined {
   const { workload } = subject;
-  const selected = lasting(matchLabels);
+  const selected = withoutVolatile(matchLabels);
   const terms = termsOf(selected.length > 0 ? selected : stableLabelsOf(workload));
   if (terms.length === 0 || terms.join(",").length > LONGEST) return undefined;
   let selector = parseSelector(terms.join(","));
-  for (const other of rivalsOf(subject, neighbours)) {
+  for (const other of othersMatchedBy(subject, neighbours)) {
     if (!selects(selector, labelsOf(other))) continue;
     const term = termAgainst(other, workload);
     if (!term) return undefined;

@@ -6,21 +6,21 @@ import {
   cpuText,
   durationText,
   type Finding,
+  IN_KUBE_SYSTEM,
   isInKubeSystem,
   type Judgement,
-  type Surroundings,
-  UNREACHED,
+  type ScanContext,
   withAdvice,
 } from "./judgement.ts";
 import { slowestProbe } from "./start-time.ts";
-import { type Work, workOf } from "./startup-usage.ts";
+import { type StartupUsage, startupUsageOf } from "./startup-usage.ts";
 import type { Subject } from "./subject.ts";
 import { trySettings } from "./trial.ts";
 
 /** A start that is throttled for less than this share of its time is mostly waiting for something else. */
 const THROTTLED = 0.3;
 /** A smaller rise is not worth a resize. */
-const LEAST_RISE = 1.25;
+const MIN_RISE = 1.25;
 /**
  * In millicores. A start that uses less than `IDLE` is waiting. One that uses more than `WHOLE_CORE` is not short of
  * CPU.
@@ -47,45 +47,45 @@ function waitsForProbe(subject: Subject): Judgement | undefined {
 }
 
 /** A container with no limit is slowed only on a busy node, where it gets about its request. */
-const mayLackShare = ({ request }: Subject, { use }: Work): boolean =>
+const mayLackShare = ({ request }: Subject, { use }: StartupUsage): boolean =>
   use >= Math.max(IDLE, request / 2) && use < WHOLE_CORE && request < WHOLE_CORE;
 
-function isNotHeld(subject: Subject): Judgement | undefined {
+function isNotCpuBound(subject: Subject): Judgement | undefined {
   const { limit, request } = subject;
-  const work = workOf(subject);
-  if (!work) {
+  const usage = startupUsageOf(subject);
+  if (!usage) {
     if (limit > 0 || request === 0) return undefined;
     return { ...notCpu("no CPU limit holds it, so it is waiting or its node is busy"), unconfirmed: true };
   }
-  if (limit > 0 ? work.throttled >= THROTTLED : mayLackShare(subject, work)) return undefined;
-  if (work.use >= IDLE) return notCpu("no CPU limit holds it back, so it is waiting or cannot use more cores");
-  return notCpu(`it is waiting for something: it used ${work.cpuSeconds.toFixed(1)} s of CPU to start`);
+  if (limit > 0 ? usage.throttled >= THROTTLED : mayLackShare(subject, usage)) return undefined;
+  if (usage.use >= IDLE) return notCpu("no CPU limit holds it back, so it is waiting or cannot use more cores");
+  return notCpu(`it is waiting for something: it used ${usage.cpuSeconds.toFixed(1)} s of CPU to start`);
 }
 
 /** The number of cores that a program can use is unknown. This assumes one, or twice its limit if that is more. */
 function secondsSavedAt(boostedLimit: number, subject: Subject): number {
   const seconds = secondsOf(subject);
   const usable = Math.min(boostedLimit, Math.max(1000, 2 * subject.limit));
-  const saved = seconds * (workOf(subject)?.throttled ?? 1) * (1 - subject.limit / usable);
+  const saved = seconds * (startupUsageOf(subject)?.throttled ?? 1) * (1 - subject.limit / usable);
   return Math.round(Math.min(saved, seconds - (slowestProbe(subject.container)?.initialDelaySeconds ?? 0)));
 }
 
 function evidenceOf(subject: Subject): { text: string; unconfirmed: boolean } {
-  const work = workOf(subject);
+  const usage = startupUsageOf(subject);
   const limit = `its limit of ${cpuText(subject.limit)}`;
-  if (work && !work.isUpperBound)
-    return { text: `throttled at ${limit} for ${Math.round(100 * work.throttled)}% of its start`, unconfirmed: false };
-  if (work) return { text: `throttled at ${limit}, though perhaps after its start`, unconfirmed: true };
+  if (usage && !usage.isUpperBound)
+    return { text: `throttled at ${limit} for ${Math.round(100 * usage.throttled)}% of its start`, unconfirmed: false };
+  if (usage) return { text: `throttled at ${limit}, though perhaps after its start`, unconfirmed: true };
   const doubt = subject.typical?.start.isShared ? ", unless the time is another container's" : "";
   return { text: `slow under ${limit}${doubt}`, unconfirmed: true };
 }
 
-function boostLimit(subject: Subject, { cluster }: Surroundings): Judgement {
+function boostLimit(subject: Subject, { cluster }: ScanContext): Judgement {
   const settings = { cpu: "auto" };
   const trial = trySettings(subject, settings, cluster);
   const boostedLimit = Number(trial.cpu?.startup.limits ?? 0n);
   // `auto` does not warn when it is cut, so the trial is repeated with a factor to get the reason.
-  if (!trial.cpu || boostedLimit < LEAST_RISE * subject.limit)
+  if (!trial.cpu || boostedLimit < MIN_RISE * subject.limit)
     return cannotBoost(trial.obstacle ? trial : trySettings(subject, { cpu: "4x" }, cluster));
   const { text, unconfirmed } = evidenceOf(subject);
   const reason = withAdvice(`${text}; it would start with ${describeSize(trial.cpu.startup)}`, trial);
@@ -93,7 +93,7 @@ function boostLimit(subject: Subject, { cluster }: Surroundings): Judgement {
 }
 
 /** `auto` does nothing where there is no limit. */
-function boostRequest(subject: Subject, { cluster }: Surroundings): Judgement {
+function boostRequest(subject: Subject, { cluster }: ScanContext): Judgement {
   const settings = { cpu: "4x" };
   const trial = trySettings(subject, settings, cluster);
   if (!trial.cpu) return cannotBoost(trial);
@@ -101,18 +101,18 @@ function boostRequest(subject: Subject, { cluster }: Surroundings): Judgement {
   return { verdict: "slow-start", reason: withAdvice(reason, trial), unconfirmed: true, settings };
 }
 
-function boost(subject: Subject, surroundings: Surroundings): Judgement {
-  if (isInKubeSystem(subject)) return UNREACHED;
-  const judgement = (subject.limit > 0 ? boostLimit : boostRequest)(subject, surroundings);
-  const asksAlready = judgement.settings && trySettings(subject, {}, surroundings.cluster).cpu;
+function boost(subject: Subject, context: ScanContext): Judgement {
+  if (isInKubeSystem(subject)) return IN_KUBE_SYSTEM;
+  const judgement = (subject.limit > 0 ? boostLimit : boostRequest)(subject, context);
+  const asksAlready = judgement.settings && trySettings(subject, {}, context.cluster).cpu;
   return asksAlready
     ? { ...judgement, reason: `${judgement.reason}; it asks for a boost and got none, so run doctor` }
     : judgement;
 }
 
-export const startsSlowly: Finding = (subject, surroundings) =>
-  isSlow(subject, surroundings.slowSeconds)
-    ? (waitsForProbe(subject) ?? isNotHeld(subject) ?? boost(subject, surroundings))
+export const startsSlowly: Finding = (subject, context) =>
+  isSlow(subject, context.slowSeconds)
+    ? (waitsForProbe(subject) ?? isNotCpuBound(subject) ?? boost(subject, context))
     : undefined;
 
 export const waitsForImage: Finding = ({ typical }, { slowSeconds }) =>

@@ -21,9 +21,9 @@ export async function optional<T>(notes: SourceNote[], name: string, read: () =>
   }
 }
 
-const AT_ONCE = 6;
+const CONCURRENCY = 6;
 /** After this many failures a source is taken to be down, so that a scan does not wait for each. */
-const MOST_FAILURES = 6;
+const MAX_FAILURES = 6;
 
 /** Queries one source for many items, a few at a time. `ask` returns whether the source had any data. */
 export async function askEach<T>(
@@ -41,10 +41,10 @@ export async function askEach<T>(
       } catch (error) {
         errors.push(error);
       }
-      if (errors.length >= MOST_FAILURES) return;
+      if (errors.length >= MAX_FAILURES) return;
     }
   };
-  await Promise.all(Array.from({ length: AT_ONCE }, work));
+  await Promise.all(Array.from({ length: CONCURRENCY }, work));
   if (errors.length > 0) return { name, used, problem: problemOf(errors[0]) };
   if (items.length === 0) return { name, used, problem: "no verdict depends on it" };
   return { name, used, problem: used ? undefined : "it has no CPU figures for these containers" };

@@ -2,7 +2,7 @@
 
 import type { Subject } from "./subject.ts";
 
-export interface Work {
+export interface StartupUsage {
   cpuSeconds: number;
   /** The mean use, in millicores. */
   use: number;
@@ -16,7 +16,7 @@ export interface Work {
 const STILL_FRESH = 900;
 
 /** Undefined without counters that cover at least half of the start. */
-export function workOf({ typical, counters, limit, use: useNow = 0 }: Subject): Work | undefined {
+export function startupUsageOf({ typical, counters, limit, use: useNow = 0 }: Subject): StartupUsage | undefined {
   if (!typical || !counters) return undefined;
   const { ranAt, seconds } = typical.start;
   const covered = Math.min(seconds, counters.at - ranAt);

@@ -1,6 +1,6 @@
 import type { V1Container, V1Pod, V1PodSpec } from "@kubernetes/client-node";
 import { hasPodLevel } from "../../shared/kube/defaults.ts";
-import { type Container, lastingContainers } from "../../shared/kube/pod.ts";
+import { type Container, longRunningContainers } from "../../shared/kube/pod.ts";
 import { spell } from "../../shared/kube/quantity.ts";
 import { type Size, sizeOf } from "../../shared/kube/size.ts";
 import { DOMAIN } from "../../shared/names.ts";
@@ -17,7 +17,7 @@ export function containerToTune({ pod, kind, name }: Workload, wanted: string | 
     throw new InputError(
       `${kind} ${name} has spec.resources, which would cap every copy; tune it from a file without them`,
     );
-  const all = lastingContainers(pod.spec);
+  const all = longRunningContainers(pod.spec);
   const hasProbe = (each: Container) => !!(each.startupProbe ?? each.readinessProbe);
   const container = wanted
     ? all.find((each) => each.name === wanted)

@@ -27,10 +27,10 @@ async function timeStart(
     const pod = await orMissing(api.send<V1Pod>("GET", url));
     const now = performance.now();
     if (statusOf({ pod, container })?.state?.running) runningAt ??= now;
-    const look = { pod, container, createdAt, runningAt, now, timeoutSeconds: timeout };
-    const outcome = outcomeOf(look);
+    const observation = { pod, container, createdAt, runningAt, now, timeoutSeconds: timeout };
+    const outcome = outcomeOf(observation);
     if (outcome) return outcome;
-    progress(`${activityOf(look)}, ${Math.floor(waitedMs(look) / 1000)} s`);
+    progress(`${activityOf(observation)}, ${Math.floor(waitedMs(observation) / 1000)} s`);
     await sleep(POLL_MS, signal);
   }
   return { problem: "was interrupted" };

@@ -3,7 +3,7 @@ import type { V1ContainerStatus, V1Pod } from "@kubernetes/client-node";
 export type Outcome = { seconds: number; problem?: undefined } | { seconds?: undefined; problem: string };
 
 /** The state of a copy at one poll. Times are in milliseconds, on one clock. */
-export interface Look {
+export interface Observation {
   /** Undefined once the pod is deleted. */
   pod: V1Pod | undefined;
   /** The name of the container that is timed. */
@@ -18,37 +18,37 @@ export interface Look {
 /** How long a copy may stay Unschedulable. It allows time for the previous copy's CPU to be freed. */
 const UNSCHEDULABLE_MS = 5000;
 
-export function statusOf({ pod, container }: Pick<Look, "pod" | "container">): V1ContainerStatus | undefined {
+export function statusOf({ pod, container }: Pick<Observation, "pod" | "container">): V1ContainerStatus | undefined {
   const all = [...(pod?.status?.containerStatuses ?? []), ...(pod?.status?.initContainerStatuses ?? [])];
   return all.find(({ name }) => name === container);
 }
 
-function hasStartupProbe({ pod, container }: Look): boolean {
+function hasStartupProbe({ pod, container }: Observation): boolean {
   const all = [...(pod?.spec?.containers ?? []), ...(pod?.spec?.initContainers ?? [])];
   return all.some(({ name, startupProbe }) => name === container && startupProbe);
 }
 
 /** What the copy is doing, in a word. */
-export const activityOf = (look: Look): string =>
-  look.runningAt === undefined ? (statusOf(look)?.state?.waiting?.reason ?? "pending") : "starting";
+export const activityOf = (observation: Observation): string =>
+  observation.runningAt === undefined ? (statusOf(observation)?.state?.waiting?.reason ?? "pending") : "starting";
 
 /** The clock starts again when the container runs, so that a slow pull does not count against its start. */
-export const waitedMs = ({ now, runningAt, createdAt }: Look): number => now - (runningAt ?? createdAt);
+export const waitedMs = ({ now, runningAt, createdAt }: Observation): number => now - (runningAt ?? createdAt);
 
-type Finding = (look: Look) => Outcome | undefined;
+type Finding = (observation: Observation) => Outcome | undefined;
 
 const wasDeleted: Finding = ({ pod }) => (pod ? undefined : { problem: "was deleted" });
 
-const hasStarted: Finding = (look) => {
-  const status = statusOf(look);
-  const passed = hasStartupProbe(look) ? status?.started : status?.ready;
+const hasStarted: Finding = (observation) => {
+  const status = statusOf(observation);
+  const passed = hasStartupProbe(observation) ? status?.started : status?.ready;
   if (!passed) return undefined;
-  const { now, runningAt = now } = look;
+  const { now, runningAt = now } = observation;
   return { seconds: Math.round((now - runningAt) / 100) / 10 };
 };
 
-const containerExited: Finding = (look) => {
-  const exit = statusOf(look)?.state?.terminated;
+const containerExited: Finding = (observation) => {
+  const exit = statusOf(observation)?.state?.terminated;
   return exit ? { problem: `never started: ${exit.reason}, exit code ${exit.exitCode}` } : undefined;
 };
 
@@ -66,18 +66,18 @@ const staysUnschedulable: Finding = ({ pod, now, createdAt }) => {
   return { problem: `does not fit: ${condition.message?.split(". ")[0]}` };
 };
 
-const timedOut: Finding = (look) =>
-  waitedMs(look) > look.timeoutSeconds * 1000
-    ? { problem: `never started: still ${activityOf(look)} after ${look.timeoutSeconds} s` }
+const timedOut: Finding = (observation) =>
+  waitedMs(observation) > observation.timeoutSeconds * 1000
+    ? { problem: `never started: still ${activityOf(observation)} after ${observation.timeoutSeconds} s` }
     : undefined;
 
 /** The first that applies is the outcome. */
 const FINDINGS: Finding[] = [wasDeleted, hasStarted, containerExited, podFailed, staysUnschedulable, timedOut];
 
 /** Undefined while the copy may yet start. */
-export function outcomeOf(look: Look): Outcome | undefined {
+export function outcomeOf(observation: Observation): Outcome | undefined {
   for (const finding of FINDINGS) {
-    const outcome = finding(look);
+    const outcome = finding(observation);
     if (outcome) return outcome;
   }
   return undefined;

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { createInterface } from "node:readline/promises";
 import type { V1Pod } from "@kubernetes/client-node";
-import { lastingContainers } from "../../shared/kube/pod.ts";
+import { longRunningContainers } from "../../shared/kube/pod.ts";
 import { spell } from "../../shared/kube/quantity.ts";
 import { DOMAIN } from "../../shared/names.ts";
 import { type Api, connect } from "../../shared/runtime/api.ts";
@@ -51,7 +51,7 @@ async function findWorkload(api: Api, flags: TuneFlags, target: string | undefin
   return workload;
 }
 
-async function agrees(): Promise<boolean> {
+async function confirms(): Promise<boolean> {
   const terminal = createInterface({ input: process.stdin, output: process.stderr });
   const closed = new Promise<string>((resolve) => terminal.once("close", () => setImmediate(resolve, "")));
   const answer = await Promise.race([terminal.question("Go on? [y/N] ").catch(() => ""), closed]);
@@ -72,7 +72,7 @@ function progressOf(title: string) {
 
 function report(workload: Workload, container: string, points: Point[], json: boolean): number {
   const chosen = knee(points);
-  const key = `${lastingContainers(workload.pod.spec).length > 1 ? `${container}.` : ""}${DOMAIN}/cpu`;
+  const key = `${longRunningContainers(workload.pod.spec).length > 1 ? `${container}.` : ""}${DOMAIN}/cpu`;
   const annotation = chosen?.raises ? { [key]: chosen.amount } : null;
   if (json) {
     const { kind, name, namespace } = workload;
@@ -107,7 +107,7 @@ export async function tune(flags: TuneFlags, target: string | undefined): Promis
 
   remark(`This starts ${trials.length} copies of the pod of ${kind} ${namespace}/${name}, one at a time.`);
   remark("Each runs your real program with its real Secrets and volumes, and does whatever that does at start.");
-  if (!flags.yes && (flags.filename?.includes("-") || !(await agrees())))
+  if (!flags.yes && (flags.filename?.includes("-") || !(await confirms())))
     throw new InputError("nothing was started; pass --yes to go on without being asked");
 
   const stop = new AbortController();

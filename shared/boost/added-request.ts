@@ -18,7 +18,7 @@ export function addRequest(sizes: ContainerSizes, pod: PodSizes, policy: Policy)
 }
 
 /** Removes the added request from each container whose boost was cut to nothing, so that it is created unchanged. */
-export function withdrawUnboostedRequests({ containers }: PodSizes): void {
+export function removeUnboostedRequests({ containers }: PodSizes): void {
   for (const sizes of containers)
     if (isUnset(sizes.current) && sameSize(sizes.startup, sizes.floor)) startFrom(sizes, sizes.current);
 }

@@ -2,7 +2,7 @@
 
 import { isUnset, larger, mapSize, sameSize } from "../kube/size.ts";
 import { SINCE, type Version } from "../kube/version.ts";
-import { sizes as asksToSize, type Resolved } from "../policy/resolve.ts";
+import { asksToSize, type Resolved } from "../policy/resolve.ts";
 import type { Warn } from "../reasons.ts";
 import { addRequest } from "./added-request.ts";
 import { lowerTo } from "./lower.ts";
@@ -10,7 +10,7 @@ import { type ContainerSizes, coveringContainers, type PodSizes } from "./sizes.
 import { tooOld } from "./skips.ts";
 import { setWantedSizes, subject } from "./wanted.ts";
 
-export interface Asked {
+export interface PolicyContext {
   policies: ReadonlyMap<string, Resolved>;
   guaranteed: boolean;
   /** The oldest of the API server and the kubelets that the pod may land on. */
@@ -31,7 +31,7 @@ function restartedByPodLevelResize(pod: PodSizes): ContainerSizes | undefined {
   return pod.containers.find((each) => !each.template.limits && restartsOnResize(each));
 }
 
-function isResizable(sizes: ContainerSizes, pod: PodSizes, { policies }: Asked): boolean {
+function isResizable(sizes: ContainerSizes, pod: PodSizes, { policies }: PolicyContext): boolean {
   if (isUnset(sizes.template)) return false;
   if (sizes === pod.podLevel) return !restartedByPodLevelResize(pod);
   return policies.has(sizes.name) && !restartsOnResize(sizes);
@@ -62,7 +62,7 @@ function warnNotResizable(sizes: ContainerSizes, pod: PodSizes, warn: Warn): voi
 function keepEarlierBoost(sizes: ContainerSizes): void {
   const { current, template, restoreTo } = sizes;
   const keeps = restoreTo ? sizes.resizable : !sameSize(current, template);
-  if (!keeps || sizes.fixed) return;
+  if (!keeps || sizes.cannotResize) return;
   sizes.startup = larger(current, restoreTo ?? current);
   sizes.postStartup = template;
 }
@@ -71,7 +71,7 @@ function keepEarlierBoost(sizes: ContainerSizes): void {
  * Kubernetes 1.33 cannot lower a memory limit in place, so there the limit is not boosted.
  * https://github.com/kubernetes/kubernetes/issues/129152
  */
-function keepMemoryLimitOnOldVersion(sizes: ContainerSizes, { guaranteed, version, warn }: Asked): void {
+function keepMemoryLimitOnOldVersion(sizes: ContainerSizes, { guaranteed, version, warn }: PolicyContext): void {
   const { resource, startup, postStartup, floor } = sizes;
   if (resource !== "memory" || version >= SINCE.lowerMemoryLimit || startup.limits === postStartup.limits) return;
   warn("Unsupported", `${subject(sizes)}: ${tooOld("lowering a memory limit", SINCE.lowerMemoryLimit, version)}`);
@@ -79,7 +79,7 @@ function keepMemoryLimitOnOldVersion(sizes: ContainerSizes, { guaranteed, versio
   sizes.postStartup = { requests: guaranteed ? floor.requests : postStartup.requests, limits: floor.limits };
 }
 
-function raisePodLevelToCoverContainers(pod: PodSizes, { guaranteed, warn }: Asked): void {
+function raisePodLevelToCoverContainers(pod: PodSizes, { guaranteed, warn }: PolicyContext): void {
   const { podLevel } = pod;
   if (!podLevel) return;
   const needed = coveringContainers(pod, podLevel, (each) => each.startup);
@@ -87,16 +87,16 @@ function raisePodLevelToCoverContainers(pod: PodSizes, { guaranteed, warn }: Ask
   else if (!sameSize(needed, podLevel.startup)) warnOfRestart(podLevel, pod, warn);
 }
 
-export function applyPolicies(pod: PodSizes, asked: Asked): void {
-  const { policies, guaranteed, warn } = asked;
+export function applyPolicies(pod: PodSizes, context: PolicyContext): void {
+  const { policies, guaranteed, warn } = context;
   for (const sizes of pod.all) {
     const policy = policies.get(sizes.name)?.policy;
     if (policy && !restartsOnResize(sizes)) addRequest(sizes, pod, policy);
-    sizes.resizable = isResizable(sizes, pod, asked);
+    sizes.resizable = isResizable(sizes, pod, context);
     if (!policy || !asksToSize(policy, pod.resource)) keepEarlierBoost(sizes);
     else if (sizes.resizable) setWantedSizes(sizes, policy, guaranteed && pod.decideQos.includes(sizes), warn);
     else warnNotResizable(sizes, pod, warn);
-    keepMemoryLimitOnOldVersion(sizes, asked);
+    keepMemoryLimitOnOldVersion(sizes, context);
   }
-  raisePodLevelToCoverContainers(pod, asked);
+  raisePodLevelToCoverContainers(pod, context);
 }

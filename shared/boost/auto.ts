@@ -1,43 +1,46 @@
 /** Turns `cpu: auto` into concrete settings for one pod. None of them changes the requests that the scheduler sees. */
 
-import { lastingContainers, type PodSpec } from "../kube/pod.ts";
+import { longRunningContainers, type PodSpec } from "../kube/pod.ts";
 import { priorityOf, SYSTEM_CRITICAL_PRIORITY } from "../kube/priority.ts";
 import { max } from "../kube/quantity.ts";
 import type { Amount } from "../policy/amount.ts";
 import type { Policy } from "../policy/policy.ts";
-import { asks, sizes as asksToSize, type Resolved } from "../policy/resolve.ts";
+import { asksForBoost, asksToSize, type Resolved } from "../policy/resolve.ts";
 import { REASONS, type Warn, type Warning } from "../reasons.ts";
 import type { ContainerSizes, PodSizes } from "./sizes.ts";
 import { subject } from "./wanted.ts";
 
 /** In millicores. */
-const DEFAULT_AIM = 4000n;
+const DEFAULT_TARGET = 4000n;
 
 /** Without a probe, the end of startup cannot be detected, so the boost lasts this many seconds. */
 const HOLD_WITHOUT_PROBE = 30;
 
 export const hasNoProbe = (spec: PodSpec): boolean =>
-  !spec.readinessGates?.length && !lastingContainers(spec).some((each) => each.startupProbe || each.readinessProbe);
+  !spec.readinessGates?.length && !longRunningContainers(spec).some((each) => each.startupProbe || each.readinessProbe);
 
 export const isAuto = ({ policy }: Resolved): boolean => !!policy.cpu?.auto;
 
-interface Setting {
+interface AutoContext {
   spec: PodSpec;
   cpu: PodSizes;
   guaranteed: boolean;
   /** From `--auto-cpu`. */
-  aim: bigint | undefined;
+  target: bigint | undefined;
   warn: Warn;
 }
 
-function amountsFor(sizes: ContainerSizes, { spec, cpu, guaranteed, aim = DEFAULT_AIM, warn }: Setting): Policy {
+function amountsFor(
+  sizes: ContainerSizes,
+  { spec, cpu, guaranteed, target = DEFAULT_TARGET, warn }: AutoContext,
+): Policy {
   const { limits } = sizes.template;
   if (limits === 0n) {
     const isThrottledElsewhere = cpu.all.some(({ template }) => template.limits > 0n);
     if (!isThrottledElsewhere) warn("NotThrottled", `${subject(sizes)} has no CPU limit, so nothing throttles it`);
     return {};
   }
-  const amount: Amount = { op: "to", value: max(aim, 2n * limits) };
+  const amount: Amount = { op: "to", value: max(target, 2n * limits) };
   if (!guaranteed || !cpu.decideQos.includes(sizes)) return { "cpu-limit": amount };
   if (priorityOf(spec) < SYSTEM_CRITICAL_PRIORITY) return { cpu: amount };
   warn("NothingToRaise", "a Guaranteed, system-critical pod is not boosted: others could be evicted for its raise");
@@ -45,14 +48,14 @@ function amountsFor(sizes: ContainerSizes, { spec, cpu, guaranteed, aim = DEFAUL
 }
 
 /** Returns the policies with amounts in place of `auto`. A `cpu-limit` or `hold` that the user set is kept. */
-export function withAutoAmounts(policies: ReadonlyMap<string, Resolved>, setting: Setting): Map<string, Resolved> {
+export function withAutoAmounts(policies: ReadonlyMap<string, Resolved>, context: AutoContext): Map<string, Resolved> {
   const settled = new Map(policies);
-  for (const sizes of setting.cpu.all) {
+  for (const sizes of context.cpu.all) {
     const resolved = policies.get(sizes.name);
     if (!resolved || !isAuto(resolved)) continue;
-    const { cpu: _auto, "when-full": _neverInsists, ...own } = resolved.policy;
-    const needsHold = hasNoProbe(setting.spec) && !own.until?.startsWith("condition:");
-    const policy = { hold: needsHold ? HOLD_WITHOUT_PROBE : 0, ...amountsFor(sizes, setting), ...own };
+    const { cpu: _auto, "when-full": _whenFull, ...own } = resolved.policy;
+    const needsHold = hasNoProbe(context.spec) && !own.until?.startsWith("condition:");
+    const policy = { hold: needsHold ? HOLD_WITHOUT_PROBE : 0, ...amountsFor(sizes, context), ...own };
     settled.set(sizes.name, { ...resolved, policy });
   }
   return settled;
@@ -67,13 +70,14 @@ export function cpuIsAllAuto(policies: ReadonlyMap<string, Resolved>): boolean {
 /**
  * Whether the only request for a boost is `cpu: auto` in a rule. The pod's owner may then not know of startup-boost.
  */
-export function isOnlyRuledAuto(policies: ReadonlyMap<string, Resolved>): boolean {
-  const asking = [...policies.values()].filter(asks);
-  const asksNothingElse = ({ policy, sources }: Resolved) => !asks({ policy: { ...policy, cpu: undefined }, sources });
-  const isRuled = ({ sources }: Resolved) => !!sources.cpu?.startsWith("rule:");
-  return asking.length > 0 && asking.every((each) => isAuto(each) && isRuled(each) && asksNothingElse(each));
+export function isOnlyAutoFromRule(policies: ReadonlyMap<string, Resolved>): boolean {
+  const asking = [...policies.values()].filter(asksForBoost);
+  const asksNothingElse = ({ policy, sources }: Resolved) =>
+    !asksForBoost({ policy: { ...policy, cpu: undefined }, sources });
+  const isFromRule = ({ sources }: Resolved) => !!sources.cpu?.startsWith("rule:");
+  return asking.length > 0 && asking.every((each) => isAuto(each) && isFromRule(each) && asksNothingElse(each));
 }
 
 /** A pod that only a rule's `auto` boosts gets few warnings: those about its own invalid settings, and advice. */
-export const isWorthTellingUnasked = ({ reason }: Warning): boolean =>
+export const isReportedWhenQuiet = ({ reason }: Warning): boolean =>
   REASONS[reason].kind === "invalid" || REASONS[reason].kind === "advice";

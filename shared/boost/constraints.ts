@@ -9,7 +9,7 @@ export interface Constraints {
   /** Whether this resource must keep a request under its limit, so that a Burstable pod does not become Guaranteed. */
   keepsBurstable: boolean;
   /** True if a larger request could preempt another pod, and this pod does not set `when-full: wait`. */
-  sparesOthers: boolean;
+  avoidsPreemption: boolean;
   /** The name of a node with swap that the pod may be scheduled to. */
   swaps: string | undefined;
   /** From `--max-cpu` or `--max-memory`. */

@@ -5,7 +5,7 @@ import { SINCE, type Version } from "../kube/version.ts";
 import { formatAmount } from "../policy/amount.ts";
 import { MAX_SECONDS } from "../policy/duration.ts";
 import type { Policy } from "../policy/policy.ts";
-import { asks, sizes as asksToSize, type Resolved } from "../policy/resolve.ts";
+import { asksForBoost, asksToSize, type Resolved } from "../policy/resolve.ts";
 import { type ContainerPlan, templateOf } from "../stored/plan.ts";
 import type { ContainerSizes, WhichSize } from "./sizes.ts";
 import { amountsOf } from "./startup-size.ts";
@@ -39,7 +39,7 @@ function restoredOf(container: SizedContainer): ContainerPlan["restored"] {
 
 function oomBumpOf(memory: ContainerSizes, resolved: Resolved, version: Version): string | undefined {
   const canBump = memory.resizable && memory.startup.limits > 0n && version >= SINCE.lowerMemoryLimit;
-  if (!canBump || !asks(resolved)) return undefined;
+  if (!canBump || !asksForBoost(resolved)) return undefined;
   return resolved.policy["oom-bump"]?.map(formatAmount).join() || undefined;
 }
 
@@ -57,7 +57,7 @@ export function planContainer(
   earlier: ContainerPlan | undefined,
 ): ContainerPlan | undefined {
   const { policy, sources } = resolved;
-  const comesDown = differ(
+  const hasUnboost = differ(
     container,
     (each) => each.startup,
     (each) => each.postStartup,
@@ -65,7 +65,7 @@ export function planContainer(
   const endsOffTemplate = differ(container, storedTemplate, (each) => each.postStartup);
   const oomBump = oomBumpOf(container.memory, resolved, version);
   const restored = restoredOf(container);
-  if (!comesDown && !endsOffTemplate && !oomBump && !restored) return undefined;
+  if (!hasUnboost && !endsOffTemplate && !oomBump && !restored) return undefined;
 
   const sized = RESOURCES.filter((resource) => container[resource].resizable && asksToSize(policy, resource));
   const followsVpa = sized.includes("cpu") && !policy["post-startup-cpu"] && !policy["post-startup-cpu-limit"];

@@ -8,7 +8,7 @@ import type { PodSizes } from "./sizes.ts";
 
 /**
  * Lowers the startup sizes to one maximum, and warns if any changed. A cut only lowers, so no cut undoes another. It
- * may leave a request inconsistent with its limit, which `reconcile` fixes afterwards.
+ * may leave a request inconsistent with its limit, which `normalize` fixes afterwards.
  */
 type Cut = (pod: PodSizes, constraints: Constraints, warn: Warn) => void;
 
@@ -28,8 +28,8 @@ const requestsOnNamedNode: Cut = ({ resource, all }, { spec }, warn) => {
  * Avoids preempting a pod for a boosted memory request. CPU can be raised after scheduling, but memory is needed from
  * the start, so the memory request is not boosted at all.
  */
-const memoryThatCouldPreempt: Cut = ({ resource, all }, { sparesOthers, guaranteed }, warn) => {
-  if (resource !== "memory" || !sparesOthers) return;
+const memoryThatCouldPreempt: Cut = ({ resource, all }, { avoidsPreemption, guaranteed }, warn) => {
+  if (resource !== "memory" || !avoidsPreemption) return;
   if (!guaranteed && lowerSums([all], "requests", 0n))
     warn("CouldPreempt", "the memory request is not boosted, since another pod could be evicted for it");
   if (guaranteed && all.some(({ startup, floor }) => startup.requests > floor.requests))

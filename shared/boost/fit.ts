@@ -3,7 +3,7 @@ import type { Warn } from "../reasons.ts";
 import type { Constraints } from "./constraints.ts";
 import { CUTS } from "./cuts.ts";
 import { lowerTo } from "./lower.ts";
-import { reconcile } from "./normalize.ts";
+import { normalize } from "./normalize.ts";
 import type { ContainerSizes, PodSizes } from "./sizes.ts";
 import { isValid, refusingRange } from "./valid.ts";
 
@@ -55,7 +55,7 @@ export function fit(pod: PodSizes, constraints: Constraints, warn: Warn): void {
   let firstRefusedBy: string | undefined;
   for (const attempt of ATTEMPTS) {
     for (const each of afterCuts) setUpAttempt(attempt, each);
-    const movedBy = reconcile(pod, constraints);
+    const movedBy = normalize(pod, constraints);
     const refusing = refusingRange(pod, constraints);
     firstRefusedBy ??= refusing?.name;
     if (refusing || !isValid(pod, constraints)) continue;

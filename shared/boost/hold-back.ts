@@ -16,7 +16,7 @@ import { lowerTo } from "./lower.ts";
 import { type ContainerSizes, coveringContainers, type PodSizes } from "./sizes.ts";
 
 /** `when-full: wait` on any container means that the whole pod is created with its boosted requests. */
-export const insists = (policies: ReadonlyMap<string, Resolved>): boolean =>
+export const waitsForCapacity = (policies: ReadonlyMap<string, Resolved>): boolean =>
   [...policies.values()].some(({ policy }) => policy["when-full"] === "wait");
 
 const hasOtherScheduler = ({ schedulerName }: PodSpec) => !!schedulerName && schedulerName !== "default-scheduler";

@@ -9,7 +9,7 @@ import type { Placement } from "../kube/nodes.ts";
 import { isPlainInit, type PodSpec } from "../kube/pod.ts";
 import { sameSize } from "../kube/size.ts";
 import { SINCE, type Version } from "../kube/version.ts";
-import { sizes as asksToSize, type Resolved } from "../policy/resolve.ts";
+import { asksToSize, type Resolved } from "../policy/resolve.ts";
 import type { Warn } from "../reasons.ts";
 import type { Constraints } from "./constraints.ts";
 import { fit } from "./fit.ts";
@@ -20,7 +20,7 @@ import { tooOld } from "./skips.ts";
 const plainInitsOf = ({ containers }: PodSizes, spec: PodSpec): ContainerSizes[] =>
   containers.filter(({ name }) => isPlainInit(spec, name));
 
-function whyNotResizable({ cpu, version, placement: { fixesInitContainers } }: Setting): string | undefined {
+function whyNotResizable({ cpu, version, placement: { fixesInitContainers } }: InitContext): string | undefined {
   // Our first release does not unboost init containers. After a rollback to it, a boosted one would keep
   // `spec.resources` from being lowered.
   if (cpu.podLevel) return "the pod has spec.resources";
@@ -28,7 +28,7 @@ function whyNotResizable({ cpu, version, placement: { fixesInitContainers } }: S
   return fixesInitContainers && `node ${fixesInitContainers} does not declare that it can resize one`;
 }
 
-interface Setting {
+interface InitContext {
   spec: PodSpec;
   cpu: PodSizes;
   version: Version;
@@ -39,19 +39,22 @@ interface Setting {
 /**
  * Drops the policy of each plain init container that has no CPU to boost, or that the cluster could not resize back.
  */
-export function withoutFixedInits(policies: ReadonlyMap<string, Resolved>, setting: Setting): Map<string, Resolved> {
+export function withoutUnresizableInits(
+  policies: ReadonlyMap<string, Resolved>,
+  context: InitContext,
+): Map<string, Resolved> {
   const left = new Map(policies);
-  const problem = whyNotResizable(setting);
-  for (const sizes of plainInitsOf(setting.cpu, setting.spec)) {
+  const problem = whyNotResizable(context);
+  for (const sizes of plainInitsOf(context.cpu, context.spec)) {
     const { name, template } = sizes;
-    sizes.fixed = !!problem;
+    sizes.cannotResize = !!problem;
     const resolved = policies.get(name);
     if (!resolved) continue;
     const isNamed = Object.values(resolved.sources).includes("container-annotation");
     const lacksValue = template.limits === 0n && (template.requests === 0n || !resolved.policy.cpu);
     if (problem || (lacksValue && !isNamed)) left.delete(name);
     if (problem && asksToSize(resolved.policy, "cpu") && (isNamed || template.limits > 0n))
-      setting.warn("InitContainer", `init container ${name} is not boosted: ${problem}`);
+      context.warn("InitContainer", `init container ${name} is not boosted: ${problem}`);
   }
   return left;
 }
@@ -59,9 +62,9 @@ export function withoutFixedInits(policies: ReadonlyMap<string, Resolved>, setti
 /** Removes the boost from the init containers' requests, unless a regular container will be unboosted too. */
 export function keepInitRequestsUndoable(cpu: PodSizes, constraints: Constraints, warn: Warn): void {
   const { spec } = constraints;
-  const comesDown = ({ container, startup, postStartup }: ContainerSizes) =>
+  const hasUnboost = ({ container, startup, postStartup }: ContainerSizes) =>
     !!container && spec.containers.includes(container) && !sameSize(startup, postStartup);
-  if (cpu.containers.some(comesDown)) return;
+  if (cpu.containers.some(hasUnboost)) return;
   const lowered = plainInitsOf(cpu, spec).filter((each) => lowerTo(each, "requests", 0n));
   for (const { name } of lowered)
     warn("InitContainer", `init container ${name}: its request is boosted only beside a boosted regular container`);

@@ -7,11 +7,11 @@ import type { Container } from "../kube/pod.ts";
 
 const MIB = 2 ** 20;
 /** A smaller heap may be too small to start with. */
-const LEAST_MIB = 16;
+const MIN_HEAP_MIB = 16;
 
 const SHARE = /-XX:MaxRAM(Percentage|Fraction)=(\d+(?:\.\d*)?)(?![\w.$])/g;
 const FIXED_MAXIMUM = /-Xmx|-XX:MaxHeapSize=/;
-const LEAST_HEAP = /(?:-Xms|-XX:(?:Initial|Min|SoftMax)HeapSize=)(\S*)/g;
+const MIN_HEAP_FLAG = /(?:-Xms|-XX:(?:Initial|Min|SoftMax)HeapSize=)(\S*)/g;
 const JVM_OPTIONS = /(JAVA|JDK|JVM).*OPT/;
 
 const WHOLE_WORD_VARIABLE = /(?:^|[\s"])\$[({]?(\w+)/g;
@@ -40,8 +40,8 @@ function whyUnsafe(container: Container, heap: number): string | undefined {
   if (unseen) return `${unseen.name} comes from elsewhere, and may hold -Xms`;
   if (container.envFrom?.length) return "envFrom may bring an -Xms";
   if (/(^|\s)@\S|-XX:(MaxRAM|Flags|VMOptionsFile)=/.test(text)) return "an options file or -XX:MaxRAM has a say";
-  if (heap < LEAST_MIB) return `the share would be ${heap} MiB`;
-  const larger = [...text.matchAll(LEAST_HEAP)].find(([, size = ""]) => mebibytesIn(size) > heap);
+  if (heap < MIN_HEAP_MIB) return `the share would be ${heap} MiB`;
+  const larger = [...text.matchAll(MIN_HEAP_FLAG)].find(([, size = ""]) => mebibytesIn(size) > heap);
   return larger && `the JVM would not start with ${larger[0]} and -Xmx${heap}m`;
 }
 

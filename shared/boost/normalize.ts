@@ -71,7 +71,7 @@ function coverContainersAfterStartup(pod: PodSizes, guaranteed: boolean): void {
 /**
  * Makes requests and limits consistent again after the cuts. Returns the names of the LimitRanges that changed a size.
  */
-export function reconcile(pod: PodSizes, { guaranteed, keepsBurstable, limitRanges }: Constraints): Set<string> {
+export function normalize(pod: PodSizes, { guaranteed, keepsBurstable, limitRanges }: Constraints): Set<string> {
   lowerRequestsToLimits(pod);
   if (guaranteed) lowerLimitsToRequests(pod);
   const burstable = keepsBurstable ? containerToKeepBurstable(pod) : undefined;

@@ -26,13 +26,13 @@ const HEAP_SETTING =
 const showsHeap = ({ env, command, args }: Container): boolean =>
   HEAP_SETTING.test(JSON.stringify([env, command, args]));
 
-interface Telling {
+interface Reporting {
   warn: Warn;
   /** The warnings of an earlier admission, which saw the containers before they were pinned. */
   earlier: readonly Warning[] | undefined;
 }
 
-function pinContainer(given: Container, plans: readonly ContainerPlan[], { warn, earlier }: Telling): Container {
+function pinContainer(given: Container, plans: readonly ContainerPlan[], { warn, earlier }: Reporting): Container {
   const container = given.env
     ? { ...given, env: given.env.map((variable) => withFixedValue(variable, given, plans)) }
     : given;
@@ -57,11 +57,11 @@ export function pin(
   spec: PodSpec,
   policies: ReadonlyMap<string, Resolved>,
   plans: readonly ContainerPlan[],
-  telling: Telling,
+  reporting: Reporting,
 ): Map<string, Container> {
   const isPinned = (name: string) => !!policies.get(name)?.policy.pin;
   if (![...policies.keys()].some(isPinned)) return new Map();
   const pinned = (each: Container) =>
-    isPinned(each.name) ? pinContainer(each, plans, telling) : pinReferences(each, plans, isPinned);
+    isPinned(each.name) ? pinContainer(each, plans, reporting) : pinReferences(each, plans, isPinned);
   return new Map(allContainers(spec).map((each) => [each.name, pinned(each)]));
 }

@@ -4,7 +4,7 @@
  * 1. `resolvePolicies` finds what each container asks for.
  * 2. `readSizes` finds the sizes to start from, seeing through an earlier boost.
  * 3. `podSkip` stops at a pod whose boost could not be undone.
- *    `withAutoAmounts` and `withoutFixedInits` then settle the policies for this pod and this cluster.
+ *    `withAutoAmounts` and `withoutUnresizableInits` then settle the policies for this pod and this cluster.
  * 4. `sizePod` gives it the sizes that it asks for (`applyPolicies`), and cuts them to the cluster (`fit`).
  *    Where the scheduler must not see the boosted CPU request, `holdBack` works out the size to create it with.
  * 5. `planContainer` writes them down, `pin` fixes what a runtime reads of them, and `advise` warns of what may surprise.
@@ -16,17 +16,17 @@ import { type Container, isPlainInit, namespaceOf, type Pod } from "../kube/pod.
 import type { Caps, Resource, Resources, Size } from "../kube/size.ts";
 import type { Version } from "../kube/version.ts";
 import { PLAN_ANNOTATION, STATUS_ANNOTATION } from "../names.ts";
-import { asks, type Resolved, resolvePolicies, type Sources } from "../policy/resolve.ts";
+import { asksForBoost, type Resolved, resolvePolicies, type Sources } from "../policy/resolve.ts";
 import { isBoostedByVpa, vpaFor } from "../policy/vpa.ts";
 import type { Warn, Warning } from "../reasons.ts";
 import { type ContainerPlan, type Plan, readPlan } from "../stored/plan.ts";
 import { readStatus } from "../stored/status.ts";
 import { printable } from "../text.ts";
 import { advise } from "./advice.ts";
-import { cpuIsAllAuto, isAuto, isOnlyRuledAuto, isWorthTellingUnasked, withAutoAmounts } from "./auto.ts";
+import { cpuIsAllAuto, isAuto, isOnlyAutoFromRule, isReportedWhenQuiet, withAutoAmounts } from "./auto.ts";
 import type { Cluster } from "./cluster.ts";
 import { atCreation, differ, planContainer, resourcesAt, type SizedContainer } from "./container-plan.ts";
-import { withoutFixedInits } from "./init-containers.ts";
+import { withoutUnresizableInits } from "./init-containers.ts";
 import { pin } from "./pin.ts";
 import { raisedSince } from "./raised-by-another.ts";
 import { readSizes, type Submitted } from "./read-sizes.ts";
@@ -51,7 +51,7 @@ export interface Boost {
   totals: Record<Resource, Size>;
 }
 
-const nowhere = placer(new Map());
+const placeWithoutNodes = placer(new Map());
 
 /** Collects warnings, without duplicates and up to the number that a plan may hold. */
 function collectWarnings(): { warnings: Warning[]; warn: Warn } {
@@ -67,7 +67,7 @@ function collectWarnings(): { warnings: Warning[]; warn: Warn } {
 /** Most pods ask for no boost, so the pod is matched against nodes only on first use. */
 function lazyPlacement({ spec }: Pod, cluster: Cluster): () => Placement {
   let placement: Placement | undefined;
-  return () => (placement ??= (cluster.place ?? nowhere)(spec));
+  return () => (placement ??= (cluster.place ?? placeWithoutNodes)(spec));
 }
 
 function daemonSetOf(pod: Pod): string | undefined {
@@ -128,7 +128,7 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
 
   const vpa = cluster.vpas && !isBoostedByVpa(pod) ? vpaFor(pod, cluster.vpas) : undefined;
   const policies = resolvePolicies(pod, options, vpa, place, warn);
-  const asked = [...policies.values()].some(asks) || !!earlierPlan?.containers.length;
+  const asked = [...policies.values()].some(asksForBoost) || !!earlierPlan?.containers.length;
   if (!asked && warnings.length === 0) return undefined;
 
   const apiVersion = cluster.version ?? Number.POSITIVE_INFINITY;
@@ -138,11 +138,11 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
   const placement = place();
   const version = Math.min(apiVersion, placement.oldestKubelet ?? apiVersion);
 
-  const isUnasked = isOnlyRuledAuto(policies);
+  const isQuiet = isOnlyAutoFromRule(policies);
   const planOf = (containers: ContainerPlan[]): Plan => ({
     version: 1,
     containers,
-    warnings: isUnasked ? warnings.filter(isWorthTellingUnasked) : warnings,
+    warnings: isQuiet ? warnings.filter(isReportedWhenQuiet) : warnings,
   });
 
   const skip = asked && podSkip(pod, qos, cluster, placement, version);
@@ -154,15 +154,15 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
   }
 
   const guaranteed = qos === "Guaranteed";
-  const setting = { spec, cpu: sizes.cpu, guaranteed, version, placement, warn };
-  const settled = withoutFixedInits(withAutoAmounts(policies, { ...setting, aim: options.autoCpu }), setting);
+  const context = { spec, cpu: sizes.cpu, guaranteed, version, placement, warn };
+  const settled = withoutUnresizableInits(withAutoAmounts(policies, { ...context, target: options.autoCpu }), context);
   const auto = { some: [...policies.values()].some(isAuto), all: cpuIsAllAuto(policies) };
-  sizePod(sizes, { ...setting, policies: settled, auto, daemonSet: daemonSetOf(pod), max: options.max, cluster });
+  sizePod(sizes, { ...context, policies: settled, auto, daemonSet: daemonSetOf(pod), max: options.max, cluster });
   const containers = planContainers(sizes, { ...submitted, policies: settled }, version);
   const pinned = pin(spec, settled, containers, { warn, earlier: earlierPlan?.warnings });
   advise(spec, pinned, containers, warn);
   return {
-    plan: planOf(isUnasked ? containers.map((each) => ({ ...each, quiet: true })) : containers),
+    plan: planOf(isQuiet ? containers.map((each) => ({ ...each, quiet: true })) : containers),
     pinned,
     resources: resourcesToWrite(sizes, containers),
     totals: totalsAt(sizes, atCreation),

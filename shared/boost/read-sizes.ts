@@ -26,9 +26,13 @@ function originOf(name: string, resource: Resource, current: Size, submitted: Su
   return (mayRestore && restoredOrigin(current, resource, { plan, status })) || boostedOrigin(current, resource, plan);
 }
 
-type Owner = Pick<ContainerSizes, "name" | "container" | "written">;
+type ResourcesHolder = Pick<ContainerSizes, "name" | "container" | "written">;
 
-function readContainer({ name, container, written }: Owner, resource: Resource, submitted: Submitted): ContainerSizes {
+function readContainer(
+  { name, container, written }: ResourcesHolder,
+  resource: Resource,
+  submitted: Submitted,
+): ContainerSizes {
   const current = sizeOf(written, resource);
   const boosted = resource === "cpu" ? sizeBehindHoldBack(name, written, submitted.earlierPlan) : current;
   const { template, floor, restoreTo } = originOf(name, resource, boosted, submitted);
@@ -47,11 +51,15 @@ function readContainer({ name, container, written }: Owner, resource: Resource, 
   };
 }
 
-function readResource(resource: Resource, podLevelOwner: Owner | undefined, submitted: Submitted): PodSizes {
+function readResource(
+  resource: Resource,
+  podLevelResources: ResourcesHolder | undefined,
+  submitted: Submitted,
+): PodSizes {
   const containers = allContainers(submitted.spec).map((container) =>
     readContainer({ name: container.name, container, written: container.resources }, resource, submitted),
   );
-  const podLevel = podLevelOwner && readContainer(podLevelOwner, resource, submitted);
+  const podLevel = podLevelResources && readContainer(podLevelResources, resource, submitted);
   return {
     resource,
     containers,

@@ -2,20 +2,20 @@ import { bestRoom, type Placement } from "../kube/nodes.ts";
 import type { PodSpec } from "../kube/pod.ts";
 import { canPreempt } from "../kube/priority.ts";
 import { toMilli } from "../kube/quantity.ts";
-import { counts } from "../kube/quota.ts";
+import { countsPod } from "../kube/quota.ts";
 import { type Caps, isExact, RESOURCES, type Resource, sameSize } from "../kube/size.ts";
 import type { Warn } from "../reasons.ts";
-import { withdrawUnboostedRequests } from "./added-request.ts";
-import { type Asked, applyPolicies } from "./apply-policies.ts";
+import { removeUnboostedRequests } from "./added-request.ts";
+import { applyPolicies, type PolicyContext } from "./apply-policies.ts";
 import type { Cluster } from "./cluster.ts";
 import type { Constraints } from "./constraints.ts";
 import { fit } from "./fit.ts";
-import { holdBack, insists, mustHoldBack } from "./hold-back.ts";
+import { holdBack, mustHoldBack, waitsForCapacity } from "./hold-back.ts";
 import { keepInitRequestsUndoable } from "./init-containers.ts";
 import { type ContainerSizes, type PodSizes, type SizesByResource, totalOf, type WhichSize } from "./sizes.ts";
 import { isAlwaysBurstable } from "./valid.ts";
 
-export interface Sizing extends Asked {
+export interface Sizing extends PolicyContext {
   spec: PodSpec;
   /** The key of the DaemonSet that owns the pod, if one does. */
   daemonSet: string | undefined;
@@ -35,7 +35,7 @@ function bestAllocatable(sizes: SizesByResource, { spec, placement, policies, da
   const least = requestsAt((each) => each.floor);
   const wanted = requestsAt((each) => each.startup);
   // A pod with `when-full: wait` stays Pending until its whole request fits, and DaemonSets never free their share.
-  const rooms = insists(policies) ? placement.roomsBesideDaemonSets(daemonSet) : placement.rooms;
+  const rooms = waitsForCapacity(policies) ? placement.roomsBesideDaemonSets(daemonSet) : placement.rooms;
   return bestRoom(rooms, least, wanted);
 }
 
@@ -55,11 +55,11 @@ function fitCpu(cpu: PodSizes, constraints: Constraints, { spec, policies, clust
   const noteCut: Warn = (...cut) => void cuts.push(cut);
   fit(cpu, constraints, noteCut);
   keepInitRequestsUndoable(cpu, constraints, noteCut);
-  withdrawUnboostedRequests(cpu);
+  removeUnboostedRequests(cpu);
   // `auto` means as much as is available, so a cut is reported only if it leaves no boost at all.
   if (!auto.all || cpu.all.every(staysAtTemplate)) for (const cut of cuts) warn(...cut);
   const hidesRequest = (auto.some && constraints.guaranteed) || mustHoldBack(spec, cluster);
-  if (hidesRequest && !insists(policies)) holdBack(cpu, constraints);
+  if (hidesRequest && !waitsForCapacity(policies)) holdBack(cpu, constraints);
 }
 
 /** Memory is fitted first, because CPU must keep the pod Burstable if memory's final sizes do not. */
@@ -71,14 +71,14 @@ export function sizePod(sizes: SizesByResource, sizing: Sizing): void {
   for (const resource of RESOURCES) applyPolicies(sizes[resource], sizing);
 
   const allocatable = bestAllocatable(sizes, sizing);
-  const quotas = cluster.quotas?.filter((quota) => counts(quota, spec)) ?? [];
+  const quotas = cluster.quotas?.filter((quota) => countsPod(quota, spec)) ?? [];
   for (const resource of FITTING_ORDER) {
     if (sizes[resource].all.every(staysAtTemplate)) continue;
     const constraints = {
       spec,
       guaranteed,
       keepsBurstable: !guaranteed && !otherKeepsBurstable(resource, sizes),
-      sparesOthers: !insists(policies) && canPreempt(spec, cluster.priorityClasses),
+      avoidsPreemption: !waitsForCapacity(policies) && canPreempt(spec, cluster.priorityClasses),
       swaps: placement.swaps,
       cap: max?.[resource],
       allocatable: allocatable?.[resource],

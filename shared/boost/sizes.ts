@@ -19,7 +19,7 @@ export interface ContainerSizes extends Origin {
   heldBack?: Size;
   resizable: boolean;
   /** The cluster could not resize this container back. So it is set to its floor, even in a copy of a boosted pod. */
-  fixed?: boolean;
+  cannotResize?: boolean;
 }
 
 /** One resource of a whole pod. */

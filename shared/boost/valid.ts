@@ -23,12 +23,12 @@ export const isValid = (pod: PodSizes, { guaranteed, keepsBurstable }: Constrain
   isValidAt(pod, (each) => each.postStartup, guaranteed) &&
   (!keepsBurstable || pod.decideQos.some(isAlwaysBurstable));
 
-const MOST_ENUMERATED = 8;
+const MAX_ENUMERATED = 8;
 
 /** Returns every total that the pod can have during the unboost, as its containers are resized in any order. */
 function totalsAtEachStep(pod: PodSizes): Size[] {
   const moving = pod.all.filter(({ startup, postStartup }) => !sameSize(startup, postStartup));
-  if (moving.length > MOST_ENUMERATED) {
+  if (moving.length > MAX_ENUMERATED) {
     const first = totalOf(pod, (each) => each.startup);
     const last = totalOf(pod, (each) => each.postStartup);
     const worstRatio = { requests: last.requests, limits: first.limits };

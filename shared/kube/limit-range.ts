@@ -28,7 +28,7 @@ const ratioOf = (range: LimitRange, resource: Resource) => toMilli(range.maxLimi
  * Whether limit/request exceeds the ratio. Like LimitRanger, this uses floating point, and so can refuse an exact
  * match.
  */
-const passesRatio = ({ requests, limits }: Size, ratio: bigint): boolean =>
+const exceedsRatio = ({ requests, limits }: Size, ratio: bigint): boolean =>
   ratio > 0n && (Number(limits) / Number(requests)) * 1000 > Number(ratio);
 
 export function refuses(range: LimitRange, resource: Resource, size: Size): boolean {
@@ -37,16 +37,16 @@ export function refuses(range: LimitRange, resource: Resource, size: Size): bool
     size.requests < toMilli(range.min?.[resource]) ||
     (size.limits > 0n && size.limits < toMilli(range.min?.[resource])) ||
     (most !== undefined && max(size.requests, size.limits) > toMilli(most)) ||
-    passesRatio(size, ratioOf(range, resource))
+    exceedsRatio(size, ratioOf(range, resource))
   );
 }
 
 /** Returns the container's limit, lowered if necessary to satisfy `maxLimitRequestRatio`. */
 export function limitWithinRatio(range: LimitRange, resource: Resource, size: Size): bigint {
   const ratio = ratioOf(range, resource);
-  if (!passesRatio(size, ratio)) return size.limits;
+  if (!exceedsRatio(size, ratio)) return size.limits;
   const limits = roundDown((size.requests * ratio) / 1000n, resource);
-  return passesRatio({ ...size, limits }, ratio) ? roundDown(limits - 1n, resource) : limits;
+  return exceedsRatio({ ...size, limits }, ratio) ? roundDown(limits - 1n, resource) : limits;
 }
 
 /** Raises a container's post-startup size until the range allows it. */
@@ -57,10 +57,10 @@ export function raiseIntoRange(range: LimitRange, resource: Resource, size: Size
     limits: size.limits && max(size.limits, least),
   };
   const ratio = ratioOf(range, resource);
-  if (raised.requests === 0n || !passesRatio(raised, ratio)) return raised;
+  if (raised.requests === 0n || !exceedsRatio(raised, ratio)) return raised;
   const requests = roundUp(divideUp(raised.limits * 1000n, ratio), resource);
   return {
     ...raised,
-    requests: passesRatio({ ...raised, requests }, ratio) ? roundUp(requests + 1n, resource) : requests,
+    requests: exceedsRatio({ ...raised, requests }, ratio) ? roundUp(requests + 1n, resource) : requests,
   };
 }

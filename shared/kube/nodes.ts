@@ -2,7 +2,7 @@ import * as z from "zod";
 import { memo } from "../memo.ts";
 import { labelsSchema, metadataSchema, type PodSpec } from "./pod.ts";
 import { toMilli } from "./quantity.ts";
-import { holds, type Labels, labelOf, type Selector, selects } from "./selector.ts";
+import { type Labels, labelOf, meetsRequirement, type Selector, selects } from "./selector.ts";
 import { RESOURCES, type Resource, resourceListSchema } from "./size.ts";
 import { parseVersion, type Version } from "./version.ts";
 
@@ -100,12 +100,12 @@ function tolerates({ tolerations }: Constraint, taint: Taint): boolean {
   return !!tolerations?.some(({ key, operator, value, effect }) => {
     if ((effect && effect !== taint.effect) || (key && key !== taint.key)) return false;
     if (!operator || operator === "Equal") return (value ?? "") === (taint.value ?? "");
-    return operator === "Exists" || holds({ key: taint.key, operator, values: [value ?? ""] }, taint.value);
+    return operator === "Exists" || meetsRequirement({ key: taint.key, operator, values: [value ?? ""] }, taint.value);
   });
 }
 
 /** Kubernetes sets these taints while a node is joining, unhealthy or cordoned. A pod may still land there later. */
-const isPassing = ({ key }: Taint): boolean => /^node\.(cloudprovider\.)?kubernetes\.io\//.test(key);
+const isTransient = ({ key }: Taint): boolean => /^node\.(cloudprovider\.)?kubernetes\.io\//.test(key);
 
 function allows(constraint: Constraint, node: Node): boolean {
   const { nodeSelector, terms } = constraint;
@@ -117,7 +117,7 @@ function allows(constraint: Constraint, node: Node): boolean {
       selects(matchExpressions ?? [], node.labels) &&
       selects(matchFields ?? [], { "metadata.name": node.name }),
   );
-  return affine !== false && node.taints.every((taint) => isPassing(taint) || tolerates(constraint, taint));
+  return affine !== false && node.taints.every((taint) => isTransient(taint) || tolerates(constraint, taint));
 }
 
 /** Whether the scheduler could put the pod on this node now, as far as selectors, affinity, taints and cordons go. */

@@ -114,7 +114,7 @@ export const allContainers = (spec: PodSpec): Container[] =>
   spec.initContainers ? [...spec.initContainers, ...spec.containers] : spec.containers;
 
 /** The containers that run for the pod's whole life: native sidecars and regular ones. */
-export const lastingContainers = (spec: PodSpec): Container[] =>
+export const longRunningContainers = (spec: PodSpec): Container[] =>
   spec.initContainers ? [...spec.initContainers.filter(isSidecar), ...spec.containers] : spec.containers;
 
 /** Returns each set of containers that run at the same time. The pod's effective request is that of the largest set. */
@@ -122,7 +122,7 @@ export function stages(spec: PodSpec): Container[][] {
   const initStages = (spec.initContainers ?? []).flatMap((container, index, all) =>
     isSidecar(container) ? [] : [[...all.slice(0, index).filter(isSidecar), container]],
   );
-  return [lastingContainers(spec), ...initStages];
+  return [longRunningContainers(spec), ...initStages];
 }
 
 export const namespaceOf = (pod: Pod): string => pod.metadata?.namespace || "default";

@@ -45,12 +45,12 @@ export function formatQuantity({ milli, format }: Quantity): string {
 }
 
 /** The size of the caches. With a recommender such as the VPA, a cluster has thousands of distinct quantities. */
-const QUANTITIES_KEPT = 10_000;
+const CACHE_SIZE = 10_000;
 
 const read = memo((value: string | number) => {
   const quantity = parseQuantity(String(value));
   return quantity && quantity.milli >= 0n ? quantity : undefined;
-}, QUANTITIES_KEPT);
+}, CACHE_SIZE);
 
 function readOrThrow(value: string | number) {
   const quantity = read(value);
@@ -69,7 +69,7 @@ export const spell = memo((milli: bigint): string => {
   const decimal = formatQuantity({ milli, format: "decimal" });
   const binary = formatQuantity({ milli, format: "binary" });
   return binary.length < decimal.length ? binary : decimal;
-}, QUANTITIES_KEPT);
+}, CACHE_SIZE);
 
 export const quantitySchema = z.custom<string | number>(
   (value) => (typeof value === "string" || typeof value === "number") && read(value) !== undefined,

@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { metadataSchema, type PodSpec } from "./pod.ts";
 import { min, quantitySchema, toMilli } from "./quantity.ts";
-import { holds } from "./selector.ts";
+import { meetsRequirement } from "./selector.ts";
 import { FIELDS, type Field, RESOURCES, type Resource } from "./size.ts";
 
 const amount = quantitySchema.optional();
@@ -79,7 +79,7 @@ export const scopesOf = (spec: PodSpec): Scopes => ({
   crossNamespaceAffinity: hasCrossNamespaceAffinity(spec),
 });
 
-export const counts = (quota: Quota, spec: PodSpec): boolean => countsScopes(quota, scopesOf(spec));
+export const countsPod = (quota: Quota, spec: PodSpec): boolean => countsScopes(quota, scopesOf(spec));
 
 /** Whether a quota's scopes match a pod. The pod is assumed not to be BestEffort. */
 export const countsScopes = (quota: Quota, pod: Scopes): boolean =>
@@ -89,7 +89,7 @@ export const countsScopes = (quota: Quota, pod: Scopes): boolean =>
       case "NotTerminating":
         return pod.terminating === (scopeName === "Terminating");
       case "PriorityClass":
-        return holds({ key: scopeName, ...requirement }, pod.priorityClass);
+        return meetsRequirement({ key: scopeName, ...requirement }, pod.priorityClass);
       case "CrossNamespacePodAffinity":
         return pod.crossNamespaceAffinity;
       default:

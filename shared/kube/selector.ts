@@ -15,7 +15,7 @@ export type Selector = readonly Requirement[];
 
 const INTEGER = /^[+-]?\d{1,19}$/;
 
-export function holds({ operator, values }: Requirement, value: string | undefined): boolean {
+export function meetsRequirement({ operator, values }: Requirement, value: string | undefined): boolean {
   const listed = value !== undefined && (values?.includes(value) ?? false);
   if (operator === "In") return listed;
   if (operator === "NotIn") return !listed;
@@ -30,7 +30,7 @@ export const labelOf = (labels: Labels | null | undefined, key: string): string 
   labels && Object.hasOwn(labels, key) ? labels[key] : undefined;
 
 export const selects = (selector: Selector, labels: Labels | null | undefined): boolean =>
-  selector.every((requirement) => holds(requirement, labelOf(labels, requirement.key)));
+  selector.every((requirement) => meetsRequirement(requirement, labelOf(labels, requirement.key)));
 
 const OPERATORS: Record<string, string> = { "=": "In", "==": "In", "!=": "NotIn", ">": "Gt", "<": "Lt" };
 

@@ -1,4 +1,4 @@
-import { lastingContainers, type Pod } from "../kube/pod.ts";
+import { longRunningContainers, type Pod } from "../kube/pod.ts";
 import { RESOURCES } from "../kube/size.ts";
 import { CSA_LABEL, CSA_PREFIX } from "../names.ts";
 import type { Warn } from "../reasons.ts";
@@ -11,7 +11,7 @@ export function readCsa(pod: Pod, warn: Warn): { container: string; policy: Poli
   if (pod.metadata?.labels?.[CSA_LABEL] !== "true") return undefined;
   const get = (name: string) => pod.metadata?.annotations?.[CSA_PREFIX + name];
   const container = get("target-container-name")?.trim() ?? "";
-  const names = lastingContainers(pod.spec).map(({ name }) => name);
+  const names = longRunningContainers(pod.spec).map(({ name }) => name);
   if (!names.includes(container)) {
     const problem = container ? `: no container ${quote(container)}` : " is missing";
     warn("UnknownContainer", `${CSA_PREFIX}target-container-name${problem}; ${suggest(container, names)}`);

@@ -54,7 +54,7 @@ function forInit({ policy, sources }: Resolved): Resolved {
 }
 
 /** Whether a policy asks for another size of this resource. */
-export function sizes(policy: Policy, resource: Resource): boolean {
+export function asksToSize(policy: Policy, resource: Resource): boolean {
   const { startup, limit, post, postLimit } = SIZE_KEYS[resource];
   const raises = (key: typeof limit | Resource) => !!policy[key] && (!isOnce(policy[key]) || !!policy[key].ofRequest);
   return raises(startup) || raises(limit) || !!policy[post] || !!policy[postLimit];
@@ -62,11 +62,13 @@ export function sizes(policy: Policy, resource: Resource): boolean {
 
 /** Whether a container is switched off, or says `1x` for this resource. */
 export const optsOut = (resolved: Resolved | undefined, resource: Resource): boolean =>
-  !resolved || (isOnce(resolved.policy[resource]) && !sizes(resolved.policy, resource));
+  !resolved || (isOnce(resolved.policy[resource]) && !asksToSize(resolved.policy, resource));
 
 /** Whether a policy asks for a boost. An `oom-bump` that comes only from a `--default` flag does not count. */
-export const asks = ({ policy, sources }: Resolved): boolean =>
-  sizes(policy, "cpu") || sizes(policy, "memory") || (!!policy["oom-bump"]?.length && sources["oom-bump"] !== "flag");
+export const asksForBoost = ({ policy, sources }: Resolved): boolean =>
+  asksToSize(policy, "cpu") ||
+  asksToSize(policy, "memory") ||
+  (!!policy["oom-bump"]?.length && sources["oom-bump"] !== "flag");
 
 /** The policy of each container that is not switched off, and of `spec.resources`. */
 export function resolvePolicies(
@@ -90,12 +92,12 @@ export function resolvePolicies(
   };
   for (const container of allContainers(pod.spec)) {
     const { name } = container;
-    const lasts = !isPlainInit(pod.spec, name);
+    const isLongRunning = !isPlainInit(pod.spec, name);
     add(name, [
       flags,
       ruleForContainer(podRules, container),
-      vpa && lasts ? layer(`vpa:${vpa.metadata.name}`, readVpa(vpa, name)) : undefined,
-      lasts && fromCsa?.container === name ? layer("csa", fromCsa.policy) : undefined,
+      vpa && isLongRunning ? layer(`vpa:${vpa.metadata.name}`, readVpa(vpa, name)) : undefined,
+      isLongRunning && fromCsa?.container === name ? layer("csa", fromCsa.policy) : undefined,
       podWide,
       layer("container-annotation", annotated.get(name)),
     ]);

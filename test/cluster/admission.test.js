@@ -155,7 +155,7 @@ t.test("a pod whose annotations are nearly full is created, unboosted", async (t
   t.strictSame([sizeIn(result), planIn(result)], ["500m/1", null]);
 });
 
-t.test("it is not ready until its views are loaded, and is cautious while one is stale", async (t) => {
+t.test("it is not ready until its caches have synced, and is cautious while one is stale", async (t) => {
   const namespace = await withQuota({ cpu: "100" });
   const proxy = await startProxy(t);
   const breakQuotas = ({ url }) => (url.includes("resourcequotas") ? 500 : undefined);

@@ -9,7 +9,7 @@ import { parseSelector } from "../../shared/kube/selector.ts";
 import { KEYS } from "../../shared/policy/policy.ts";
 import { decode } from "../../shared/text.ts";
 import { readYaml } from "../../shared/yaml.ts";
-import { verdictOf } from "../../webhook/review.ts";
+import { resultOf } from "../../webhook/review.ts";
 import { createServer } from "../../webhook/server.ts";
 import { anyPod } from "./arbitraries.js";
 import { review } from "./planning.js";
@@ -91,7 +91,7 @@ const odd = fc.oneof(
 const edits = fc.array(fc.tuple(fc.array(fc.nat(20), { minLength: 1, maxLength: 7 }), odd), { maxLength: 2 });
 
 const service = { log: pino({ level: "silent" }), registry: new Registry(), stopping: new AbortController().signal };
-const app = createServer(service, (given) => verdictOf(given, admit(given)));
+const app = createServer(service, (given) => resultOf(given, admit(given)));
 const post = (payload) =>
   app.inject({ method: "POST", url: "/mutate", headers: { "content-type": "application/json" }, payload });
 const send = async (object) => (await post(`{"request":{"uid":"u","object":${object}}}`)).json().response;

@@ -1,18 +1,18 @@
 // Takes a pod through the webhook's own code, without a server.
 import jsonPatch from "fast-json-patch";
 import { admit, withContainerDefaults } from "../../shared/index.ts";
-import { judge, verdictOf } from "../../webhook/review.ts";
+import { handleReview, resultOf } from "../../webhook/review.ts";
 
 export const defaulted = (pod, ranges = []) => JSON.parse(JSON.stringify(withContainerDefaults(pod, ranges)));
 
 /** The patch, the warnings, and the pod after the patch. */
 export function review(given, options, cluster) {
   const object = JSON.parse(JSON.stringify(given));
-  const verdict = judge({ uid: "1", namespace: object.metadata?.namespace ?? "default", object }, (pod) =>
-    verdictOf(pod, admit(pod, options, cluster)),
+  const result = handleReview({ uid: "1", namespace: object.metadata?.namespace ?? "default", object }, (pod) =>
+    resultOf(pod, admit(pod, options, cluster)),
   );
-  const patch = verdict.patch ? JSON.parse(Buffer.from(verdict.patch, "base64")) : [];
-  return { ...verdict, patch, pod: jsonPatch.applyPatch(object, patch, true, false).newDocument };
+  const patch = result.patch ? JSON.parse(Buffer.from(result.patch, "base64")) : [];
+  return { ...result, patch, pod: jsonPatch.applyPatch(object, patch, true, false).newDocument };
 }
 
 /** A pod with each of its plan's post-startup sizes, or those of some containers and resources. */

@@ -1,6 +1,6 @@
 // What doctor makes of what it has read.
 import t from "tap";
-import { namespaceLeftOut, podLeftOut } from "../../../cli/doctor/exclusions.ts";
+import { namespaceExclusion, podExclusion } from "../../../cli/doctor/exclusions.ts";
 import { fail, notChecked, ok, warn } from "../../../cli/doctor/finding.ts";
 import { forecastOf } from "../../../cli/doctor/forecast.ts";
 import { withPod } from "../../../cli/doctor/history.ts";
@@ -44,12 +44,12 @@ t.test("each way of being left out has its own cure", async (t) => {
     },
     objectSelector: { matchExpressions: [{ key: "skip", operator: "DoesNotExist" }] },
   };
-  t.equal(namespaceLeftOut(webhook, "shop", { team: "a" }), undefined);
-  t.match(namespaceLeftOut(webhook, "shop").cure, "label team");
-  t.match(namespaceLeftOut(webhook, "legacy").cure, "namespaces.exclude");
-  t.match(namespaceLeftOut(webhook, "other").cure, "namespaces.include");
-  t.match(namespaceLeftOut(webhook, "home").cure, "another");
-  t.match(podLeftOut(webhook, { skip: "" }).cure, "label skip");
+  t.equal(namespaceExclusion(webhook, "shop", { team: "a" }), undefined);
+  t.match(namespaceExclusion(webhook, "shop").cure, "label team");
+  t.match(namespaceExclusion(webhook, "legacy").cure, "namespaces.exclude");
+  t.match(namespaceExclusion(webhook, "other").cure, "namespaces.include");
+  t.match(namespaceExclusion(webhook, "home").cure, "another");
+  t.match(podExclusion(webhook, { skip: "" }).cure, "label skip");
 });
 
 const SETUP = { installedAt: 1_000_000, rulesChangedAt: 2_000_000 };
@@ -57,7 +57,7 @@ const [BEFORE_INSTALL, BEFORE_RULES, LATELY] = [0, 1_500_000, 9_000_000];
 const X2 = { boost: { cpu: "2x" } };
 const BEST_EFFORT = { cpu: "-", memory: "-" };
 const MESHED = { boost: { "istio-proxy.cpu": "2x" } };
-const LEFT_OUT = { why: "left out", cure: "Let it in." };
+const EXCLUSION = { why: "left out", cure: "Let it in." };
 const FULL = quota({ "requests.cpu": "50m", "limits.cpu": "200m" }, {});
 const TIGHT = range({ type: "Container", max: { cpu: "50m" } });
 
@@ -103,8 +103,8 @@ const ROWS = [
   ["missed", { app: X2, pods: [{ missedAt: BEFORE_RULES }] }, /^fail .* webhook was down/],
   ["one missed", { app: X2, pods: [{}, { missedAt: LATELY }] }, /^warn 1 of 2 pods .* webhook was down/],
   ["older than its rule", { options: ruled("2x"), pods: [{ missedAt: BEFORE_RULES }] }, /^warn .* rules took effect/],
-  ["a wide rule, left out", { options: ruled("2x", "def*"), leftOut: LEFT_OUT }],
-  ["a rule that names it, left out", { options: ruled("2x", "default"), leftOut: LEFT_OUT }, /^fail .* left out/],
+  ["a wide rule, left out", { options: ruled("2x", "def*"), exclusion: EXCLUSION }],
+  ["a rule that names it, left out", { options: ruled("2x", "default"), exclusion: EXCLUSION }, /^fail .* left out/],
   ["auto cannot help", { app: BEST_EFFORT, options: ruled("auto"), pods: [{}] }],
   ["auto, under a quota", { options: ruled("auto"), pods: [{ cluster: FULL }], hasQuota: true }],
   ["auto, missed", { options: ruled("auto"), pods: [{ missedAt: LATELY }] }, /^fail .* webhook was down/],

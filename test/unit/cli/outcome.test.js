@@ -16,7 +16,7 @@ const ROWS = [
   ["deleted", undefined, {}, { problem: "was deleted" }],
   ["no status yet", copy(), {}, undefined],
   ["Ready", withApp({ ready: true }), { runningAt: 1000, now: 3460 }, { seconds: 2.5 }],
-  ["Ready at the first look", withApp({ ready: true }), {}, { seconds: 0 }],
+  ["Ready at the first poll", withApp({ ready: true }), {}, { seconds: 0 }],
   ["started, with no startup probe", withApp({ started: true }), { runningAt: 1000 }, undefined],
   ["started, by its startup probe", withApp({ started: true }, PROBED), { runningAt: 1000 }, { seconds: 1 }],
   ["a sidecar", sidecar, { runningAt: 1000 }, { seconds: 1 }],
@@ -48,7 +48,7 @@ const ROWS = [
   ["a late start still counts", withApp({ ready: true }), { runningAt: 0, now: 61_000 }, { seconds: 61 }],
 ];
 
-t.test("what one look at a copy finds", async (t) => {
+t.test("what one poll of a copy finds", async (t) => {
   for (const [name, pod, times, outcome] of ROWS)
     t.strictSame(
       outcomeOf({ pod, container: "app", createdAt: 0, now: 2000, timeoutSeconds: 60, ...times }),

@@ -8,14 +8,14 @@ import { pod, sizeIn } from "../../harness/workloads.js";
 
 function start(quotas = []) {
   const known = { limitRanges: [], stale: undefined };
-  const views = {
+  const cache = {
     ledger: new Ledger(),
-    isLoaded: () => true,
+    hasSynced: () => true,
     stale: () => known.stale,
     clusterOf: () => ({ limitRanges: known.limitRanges }),
     quotasOf: () => quotas,
   };
-  const admit = admitter(views, {});
+  const admit = admitter(cache, {});
   const sizeOfNext = (cpu = "3x") => {
     const given = pod({ cpu: "200m/1", boost: { cpu } });
     const { patch } = admit(podSchema.parse(given), false);
@@ -24,7 +24,7 @@ function start(quotas = []) {
   return { known, sizeOfNext };
 }
 
-t.test("an answer follows the pod and the views, and a stale view stops the boost", async (t) => {
+t.test("an answer follows the pod and the cache, and a stale cache stops the boost", async (t) => {
   const { known, sizeOfNext } = start();
   const thrice = () => [...new Set(range(3).map(() => sizeOfNext()))];
   t.strictSame([thrice(), sizeOfNext("2x")], [["600m/3"], "400m/2"]);

@@ -29,7 +29,7 @@ t.test("the pods of a rollout each count, and each from its own time", async (t)
   t.strictSame([used(1010), used(5500), used(6500)], [7000n, 3000n, 1000n]);
 });
 
-t.test("claims belong to one quota of one namespace, and go with it", async (t) => {
+t.test("reservations belong to one quota of one namespace, and go with it", async (t) => {
   const ledger = new Ledger();
   const used = (namespace, given) => ledger.projected(namespace, given, 0).allowances[0].used;
   ledger.add("shop", quota("1"), { cpu: { requests: 2000n } }, "a", 0);
