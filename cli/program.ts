@@ -94,7 +94,7 @@ export function createProgram(name: string, exit: (code: number) => void): Comma
       option("--lease-name <name>", "the Lease to hold").default("startup-boost"),
       option("--namespace <name>", "of the Lease and the TLS Secret (default: the context's, or the pod's)"),
       parsed("--concurrency <n>", "the most writes under way at once", whole(1, 1000)).default(32),
-      option("--no-events", "raise no events"),
+      option("--no-events", "emit no events"),
       parsed(
         "--on-foreign-resize <what>",
         "adopt another's resize, or restore ours",

@@ -80,7 +80,7 @@ export const REASONS = {
   ),
   StaleView: reason(
     "skipped",
-    "The webhook has lost sight of the quotas, LimitRanges or nodes that bind this pod.",
+    "The webhook's cache of quotas, LimitRanges or nodes is stale, or has not synced yet.",
     "Check that it can reach the API server.",
   ),
   TooLarge: reason(
@@ -210,7 +210,7 @@ export const REASONS = {
   NeverRan: reason(
     "trouble",
     "The pod has held its boost on a node for longer than its timeout without running.",
-    "Mend what keeps it from running, often the image, or delete it.",
+    "Fix what keeps it from running, often the image, or delete it.",
   ),
   ResizeDeferred: reason(
     "trouble",
@@ -235,12 +235,12 @@ export const REASONS = {
   ResizeRefused: reason(
     "trouble",
     "For a minute the API server has refused the resize, failed to store it, or not answered.",
-    "Mend the LimitRange, quota, policy, webhook or RBAC rule that it names. The resize is retried within 5 minutes.",
+    "Fix the LimitRange, quota, policy, webhook or RBAC rule that it names. The resize is retried within 5 minutes.",
   ),
   WriteFails: reason(
     "trouble",
     "The updater's writes of the pod's status, or of a raise, keep failing or being undone.",
-    "Mend the policy, webhook, controller or RBAC rule that stands in the way. The write is retried within 5 minutes.",
+    "Fix the policy, webhook, controller or RBAC rule that stands in the way. The write is retried within 5 minutes.",
   ),
   DamagedPlan: reason(
     "trouble",

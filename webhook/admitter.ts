@@ -10,7 +10,7 @@ const planTextOf = (pod: Pod): string | undefined => pod.metadata?.annotations?.
 
 /** Admits the pod unchanged. It gets a warning only if it would have had a plan. */
 function admitBeforeSync(pod: Pod, options: Options): ReviewResult {
-  const message = "not boosted: the webhook has not loaded the cluster's state yet";
+  const message = "not boosted: the webhook's cache has not synced yet";
   return resultOf(pod, { pod, warnings: admit(pod, options).plan ? [{ reason: "StaleView", message }] : [] });
 }
 

@@ -22,7 +22,7 @@ const NEEDS_CONFIGURATION = "To tell which, run doctor as someone who may list M
 
 /** Explains why a pod came back with no plan, when its namespace is not known to be excluded. */
 async function whyNotCalled(api: Api, installed: Installed, unboosted: string): Promise<Finding> {
-  if (installed === "none") return fail(unboosted, "Mend the failures above.");
+  if (installed === "none") return fail(unboosted, "Fix the failures above.");
   if (installed === "unknown") {
     return fail(
       `${unboosted}: the webhook leaves that namespace out, or is missing or out of reach`,
@@ -32,11 +32,11 @@ async function whyNotCalled(api: Api, installed: Installed, unboosted: string): 
   const port = await portOf(api, installed);
   return fail(
     `${unboosted}: the API server's call to the webhook failed`,
-    `Mend the failures above. If there are none, let the API server through to port ${port ?? "webhook.port"} of the webhook's pods. A private GKE cluster's firewall allows only 443 and 10250: add a rule, or set webhook.port=10250.`,
+    `Fix the failures above. If there are none, let the API server through to port ${port ?? "webhook.port"} of the webhook's pods. A private GKE cluster's firewall allows only 443 and 10250: add a rule, or set webhook.port=10250.`,
   );
 }
 
-const FIX_OR_MOVE = "Mend what the message names, or try another namespace with -n.";
+const FIX_OR_MOVE = "Fix what the message names, or try another namespace with -n.";
 
 async function findingOn(api: Api, installed: Installed, namespace: string, answer: Answer): Promise<Finding> {
   const probe = `a dry-run pod in ${namespace}`;

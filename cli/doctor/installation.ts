@@ -113,7 +113,7 @@ const SOON_MS = 14 * 86_400_000;
 export async function checkCertificate(api: Api, { name, webhook, tlsSecret }: Installation): Promise<Finding[]> {
   const { caBundle = "", service } = webhook.clientConfig;
   const cure =
-    "With tls.mode selfSigned the updater mends this: check that it runs. Otherwise check cert-manager, or your Secret and tls.caBundle.";
+    "With tls.mode selfSigned the updater fixes this: check that it runs. Otherwise check cert-manager, or your Secret and tls.caBundle.";
   const cas = certificatesIn(Buffer.from(caBundle, "base64").toString()).filter(
     ({ validTo }) => Date.parse(validTo) > Date.now(),
   );

@@ -49,14 +49,14 @@ async function ruleIsNotServed(api: Api, rule: Rule, { owner, pod }: Subject): P
   const answer = await submit(api, owner.namespace, probeLike(pod));
   if (answer.kind === "forbidden") return notChecked(`you may not create ${probe}`, ASK_FOR_PERMISSION);
   if (answer.kind !== "admitted")
-    return notChecked(`${probe} was refused: ${answer.message}`, "Mend what the message names.");
+    return notChecked(`${probe} was refused: ${answer.message}`, "Fix what the message names.");
   if (answer.plan) return undefined;
   // If the webhook is not called for an annotated pod either, the rule is not at fault. The dry-run check reports that.
   const annotated = await submit(api, owner.namespace, ANNOTATED_PROBE);
   if (annotated.kind === "admitted" && !annotated.plan)
     return notChecked(
       `${nameOfRule(rule)} cannot be tried while the webhook is out of reach`,
-      "Mend the failures above.",
+      "Fix the failures above.",
     );
   return fail(
     `${nameOfRule(rule)} is not in force: ${probe} came back unboosted`,
@@ -69,7 +69,7 @@ export async function checkRules(api: Api, scope: Scope, settings: Settings, sur
   if (settings.problem) return [settings.problem];
   if (rules.length === 0) return [ok("there are no rules")];
   if (survey.listErrors.length > 0)
-    return [notChecked("what the rules match is not known", "Mend what keeps the workloads check from running.")];
+    return [notChecked("what the rules match is not known", "Fix what keeps the workloads check from running.")];
   const findings: (Finding | undefined)[] = [];
   for (const rule of rules) {
     if (isJudgedIn(scope, rule)) findings.push(ruleIsUnused(rule, survey.ruleUses.get(rule), scope));

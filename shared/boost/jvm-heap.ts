@@ -39,7 +39,8 @@ function whyUnsafe(container: Container, heap: number): string | undefined {
   const unseen = container.env?.find(({ name, valueFrom }) => valueFrom && holdsOptions(name));
   if (unseen) return `${unseen.name} comes from elsewhere, and may hold -Xms`;
   if (container.envFrom?.length) return "envFrom may bring an -Xms";
-  if (/(^|\s)@\S|-XX:(MaxRAM|Flags|VMOptionsFile)=/.test(text)) return "an options file or -XX:MaxRAM has a say";
+  if (/(^|\s)@\S|-XX:(MaxRAM|Flags|VMOptionsFile)=/.test(text))
+    return "an options file or -XX:MaxRAM may change the heap";
   if (heap < MIN_HEAP_MIB) return `the share would be ${heap} MiB`;
   const larger = [...text.matchAll(MIN_HEAP_FLAG)].find(([, size = ""]) => mebibytesIn(size) > heap);
   return larger && `the JVM would not start with ${larger[0]} and -Xmx${heap}m`;

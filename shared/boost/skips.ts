@@ -60,9 +60,9 @@ export function podSkip(
     return skip("PinnedNode", `a Guaranteed pod may land on node ${placement.pinned}, which pins CPUs or memory`);
   }
   const stale = cluster.stale;
-  if (stale?.limitRanges && cluster.limitRanges?.length) return skip("StaleView", "the view of LimitRanges is stale");
-  if (stale?.quotas && cluster.quotas?.length) return skip("StaleView", "the view of ResourceQuotas is stale");
+  if (stale?.limitRanges && cluster.limitRanges?.length) return skip("StaleView", "the cache of LimitRanges is stale");
+  if (stale?.quotas && cluster.quotas?.length) return skip("StaleView", "the cache of ResourceQuotas is stale");
   if (stale?.nodes && qos === "Guaranteed")
-    return skip("StaleView", "the view of nodes is stale, and one may pin CPUs");
+    return skip("StaleView", "the cache of nodes is stale, and one may pin CPUs");
   return undefined;
 }
