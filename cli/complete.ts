@@ -59,7 +59,10 @@ function completionOf(program: Command, before: string[], flag: string | undefin
   return choices.map((word) => ({ word }));
 }
 
-/** `words` follow the program's name, and the last is the one being typed. In `--flag=val`, only the value is completed. */
+/**
+ * `words` are the arguments after the program's name, and the last is the one being typed. In `--flag=val`, only the
+ * value is completed.
+ */
 export function complete(program: Command, words: readonly string[]): string {
   const last = words.at(-1) ?? "";
   const [, flag, typed = last] = /^(--[^=]+)=(.*)$/.exec(last) ?? [];

@@ -1,4 +1,4 @@
-/** Gathers pods under the workloads that own them. Of each pod it keeps a few numbers, and of each workload one spec. */
+/** Groups pods by the workload that owns them. It keeps a few numbers for each pod, and one spec for each workload. */
 
 import { isSidecar, type Pod, podSchema } from "../../shared/kube/pod.ts";
 import { sameSize, sizeOf } from "../../shared/kube/size.ts";
@@ -84,7 +84,7 @@ function addReplicas({ containers, createdAt: newestAt }: Workload, pod: LivePod
   }
 }
 
-/** Adds a pod as the API server gives it. False if it cannot be read. */
+/** Adds a pod from the API server to its workload. Returns false if the pod cannot be parsed. */
 export function addPod(workloads: Map<string, Workload>, object: unknown, controllers: Controllers): boolean {
   const { data: pod } = livePodSchema.safeParse(object);
   if (!pod) return false;

@@ -45,7 +45,7 @@ function pinContainer(given: Container, plans: readonly ContainerPlan[], { warn,
   return withFixedHeap(container, limit, (why) => warn("CannotPin", notPinned(why)));
 }
 
-/** A container without `pin`, such as an init container that writes a configuration, may read the size of one with it. */
+/** A container without `pin`, such as an init container that writes a config, may read a pinned container's size. */
 function pinReferences(container: Container, plans: readonly ContainerPlan[], isPinned: (name: string) => boolean) {
   const readsPinned = ({ valueFrom }: Variable) => isPinned(valueFrom?.resourceFieldRef?.containerName ?? "");
   const env = container.env?.map((each) => (readsPinned(each) ? withFixedValue(each, container, plans) : each));

@@ -1,13 +1,14 @@
 /**
- * From a pod to its plan, in these steps:
+ * Computes a pod's plan, in these steps:
  *
  * 1. `resolvePolicies` finds what each container asks for.
- * 2. `readSizes` finds the sizes to start from, seeing through an earlier boost.
- * 3. `podSkip` stops at a pod whose boost could not be undone.
- *    `withAutoAmounts` and `withoutUnresizableInits` then settle the policies for this pod and this cluster.
- * 4. `sizePod` gives it the sizes that it asks for (`applyPolicies`), and cuts them to the cluster (`fit`).
- *    Where the scheduler must not see the boosted CPU request, `holdBack` works out the size to create it with.
- * 5. `planContainer` writes them down, `pin` fixes what a runtime reads of them, and `advise` warns of what may surprise.
+ * 2. `readSizes` reads the original sizes, without any earlier boost.
+ * 3. `podSkip` skips a pod whose boost could not be undone.
+ *    `withAutoAmounts` and `withoutUnresizableInits` then adapt the policies to this pod and this cluster.
+ * 4. `sizePod` sets the sizes that the policies ask for (`applyPolicies`), and lowers them to fit the cluster (`fit`).
+ *    If the scheduler must not see the boosted CPU request, `holdBack` computes the size to create the pod with.
+ * 5. `planContainer` records the sizes. `pin` sets the values that a language runtime reads at startup, and `advise`
+ *    warns of side effects.
  */
 
 import { BOUNDS } from "../bounds.ts";
