@@ -38,6 +38,9 @@ function withLineIndented(piece: Piece, position: number): Piece {
   return { ...piece, text: text.slice(0, start) + AMPLE_INDENT + text.slice(start) };
 }
 
+/** Removes the indentation that `parse` added to a text. */
+export const withoutAddedIndent = (text: string): string => text.replaceAll(`\n${AMPLE_INDENT}`, "\n");
+
 function faultOf(piece: Piece, error: YAMLException): InputError {
   const line = lineAt(piece, Math.min(error.mark?.position ?? 0, piece.text.trimEnd().length));
   const fault = (message: string) => new InputError(`line ${line}: ${message}`);
@@ -49,7 +52,7 @@ function faultOf(piece: Piece, error: YAMLException): InputError {
  * kubectl lets the later lines of a `[...]`, a `{...}` or a quoted text begin in any column, and a closing bracket
  * often stands under its key. The parser does not, so such a line is indented and the piece is parsed again.
  */
-function parse(given: Piece): { piece: Piece; events: Event[] } {
+export function parse(given: Piece): { piece: Piece; events: Event[] } {
   const tries = Math.min(MOST_LINES_TO_INDENT, BOUNDS.manifestBytes / given.text.length);
   const first = tryToParse(given);
   let [piece, result] = [given, first];
@@ -82,7 +85,7 @@ function toValue(node: Node, read: (scalar: Scalar) => unknown): unknown {
   return value;
 }
 
-function nodeAt(root: Node, path: readonly PropertyKey[]): Node | undefined {
+export function nodeAt(root: Node, path: readonly PropertyKey[]): Node | undefined {
   return path.reduce<Node | undefined>((node, key) => {
     if (node?.type === "list") return node.items[Number(key)];
     return node?.type === "map" ? node.entries.get(String(key)) : undefined;

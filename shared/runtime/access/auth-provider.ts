@@ -1,9 +1,9 @@
 // A kubeconfig's `auth-provider`, the forerunner of exec plugins. kubectl still knows one: oidc.
 // An issuer may accept a refresh token only once, so the tokens live in the file, where kubectl finds them too.
 import { accessSync, constants, readFileSync, writeFileSync } from "node:fs";
-import { isMap, parseDocument } from "yaml";
 import * as z from "zod";
 import { decode, messageOf } from "../../text.ts";
+import { withEntries } from "../../yaml-edit.ts";
 import type { Origin } from "./kubeconfig.ts";
 import { readKubeconfig } from "./kubeconfig-file.ts";
 import { refreshTokens } from "./oidc.ts";
@@ -36,13 +36,10 @@ function saverTo(origin: Origin): (tokens: Record<string, string>) => void {
   const { index } = settingsAt(origin);
   try {
     accessSync(origin.file, constants.W_OK);
-    const document = parseDocument(decode(readFileSync(origin.file)), { uniqueKeys: false });
-    const settings = document.getIn(["users", index, "user", "auth-provider", "config"]);
-    if (!isMap(settings) || document.errors.length > 0) throw new Error("it has aliases or several documents");
-    return (tokens) => {
-      for (const [key, token] of Object.entries(tokens)) settings.set(key, token);
-      writeFileSync(origin.file, document.toString({ lineWidth: 0 }));
-    };
+    const source = decode(readFileSync(origin.file));
+    const path = ["users", index, "user", "auth-provider", "config"];
+    withEntries(source, path, { "id-token": "", "refresh-token": "" });
+    return (tokens) => writeFileSync(origin.file, withEntries(source, path, tokens));
   } catch (error) {
     throw unusable(`${origin.file}: cannot save a new oidc id-token: ${messageOf(error)}`);
   }

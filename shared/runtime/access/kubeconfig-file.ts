@@ -1,9 +1,10 @@
 // The format of one kubeconfig file. As in kubectl, unknown fields are ignored, and null or "" means unset.
 import { readFileSync } from "node:fs";
 import { dirname, resolve, sep } from "node:path";
-import { LineCounter, parseAllDocuments } from "yaml";
 import * as z from "zod";
 import { decode, firstIssue, InputError, messageOf } from "../../text.ts";
+import { readPiece } from "../../yaml.ts";
+import { documentPieces } from "../../yaml-pieces.ts";
 import { unusable } from "./unusable.ts";
 
 /** A name that was saved in a legacy code page would stand for someone else. */
@@ -76,19 +77,23 @@ export type User = z.infer<ReturnType<typeof userIn>>;
 export type Kubeconfig = z.infer<ReturnType<typeof kubeconfigIn>>;
 export type KubeconfigFile = Kubeconfig & { file: string };
 
-/** The first document of YAML or JSON that holds credentials. The parser's messages may quote it, so none is passed on. */
+/** A parser's message may quote a tag or an alias, which may be a token. Only a message of plain words is passed on. */
+function withoutSecrets(error: unknown): InputError {
+  const [, line = "", reason = ""] = /^(line \d+: )(.*)/.exec(messageOf(error)) ?? [];
+  if (reason.startsWith("no anchor")) return new InputError("not valid YAML (bad alias)");
+  return new InputError(`${line}not valid YAML${/^[a-z ,;]+$/i.test(reason) ? ` (${reason})` : ""}`);
+}
+
+/** Parses YAML or JSON that holds credentials. As in kubectl, only the first document counts. */
 export function parseSecretYaml(source: string): unknown {
-  const lineCounter = new LineCounter();
-  const [document] = parseAllDocuments(source, { lineCounter, merge: true, uniqueKeys: false, logLevel: "silent" });
-  const error = document?.errors[0];
-  if (error) {
-    const kind = error.code.toLowerCase().replaceAll("_", " ");
-    throw new InputError(`line ${lineCounter.linePos(error.pos[0]).line}: not valid YAML (${kind})`);
-  }
   try {
-    return document?.toJS();
-  } catch {
-    throw new InputError("not valid YAML (bad alias)");
+    for (const piece of documentPieces(source)) {
+      const [document] = readPiece(piece);
+      if (document) return document.typed?.();
+    }
+    return undefined;
+  } catch (error) {
+    throw withoutSecrets(error);
   }
 }
 

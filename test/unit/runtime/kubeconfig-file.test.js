@@ -17,6 +17,7 @@ t.test("a file is read as kubectl reads it", async (t) => {
     ],
     ["{tokenFile: '', unknown: 1}", { tokenFile: "" }],
     ["{token: a, token: b}", { token: "b" }],
+    ['{as-groups: [\n"a"\n]}\n---\n{', { "as-groups": ["a"] }],
     ["{<<: {token: a}}\n---\nusers: []", { token: "a" }],
   ];
   for (const [yaml, user] of rows) t.strictSame(userOf(yaml), user, yaml);
@@ -25,7 +26,8 @@ t.test("a file is read as kubectl reads it", async (t) => {
 t.test("a fault is placed, and the file is not quoted", async (t) => {
   const rows = [
     ["{token: *s3cret}", "not valid YAML (bad alias)"],
-    ['{token: "s3cret" s3cret}', "line 3: not valid YAML (unexpected token)"],
+    ['{token: "s3cret" s3cret}', "line 3: not valid YAML (missed comma between flow collection entries)"],
+    ["{token: !s3cret! a}", "line 3: not valid YAML"],
     ["{as-groups: s3cret}", "users.0.user.as-groups: Invalid input: expected array, received string"],
     ["{as: zo\uFFFD}", "users.0.user.as: not UTF-8; save the file as UTF-8"],
   ];
