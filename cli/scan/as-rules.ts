@@ -1,4 +1,4 @@
-import { stringify } from "yaml";
+import { dump } from "js-yaml";
 import { BOUNDS } from "../../shared/bounds.ts";
 import { printable } from "../../shared/text.ts";
 import type { Judged, Report } from "./report.ts";
@@ -12,7 +12,7 @@ export type Selected = Judged & { selector: string | undefined };
 const comment = (text: string): string => `# ${printable(text, 600)}`;
 
 /** Helm reads YAML 1.1, where a bare `no` or `1e3` is not text. */
-const QUOTED = { defaultStringType: "QUOTE_DOUBLE", defaultKeyType: "PLAIN", lineWidth: 0 } as const;
+const QUOTED = { forceQuotes: true, quoteStyle: "double", lineWidth: -1 } as const;
 
 const nameOf = ({ subject }: Judged): string => `${keyOf(subject.workload)}, ${subject.container.name}`;
 
@@ -25,7 +25,7 @@ function ruleText(selected: Selected): string {
   };
   const rule = { name: printable(nameOf(selected), 240), match, boost: judgement.settings };
   const why = comment(`${judgement.verdict}${judgement.unconfirmed ? ", unconfirmed" : ""}: ${judgement.reason}`);
-  return `${why}\n${stringify([rule], QUOTED).trimEnd()}`.replace(/^/gm, "  ");
+  return `${why}\n${dump([rule], QUOTED).trimEnd()}`.replace(/^/gm, "  ");
 }
 
 /** The file, and what it had to leave out. */

@@ -12,7 +12,7 @@ import {
 } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { stringify } from "yaml";
+import { dump } from "js-yaml";
 import { plainManifests } from "./manifests.js";
 import { NOTICES } from "./notices.js";
 import { copySources } from "./sources.js";
@@ -66,7 +66,7 @@ function packTarball() {
 function packChart(repository, digest) {
   const chart = join(cwd, "deploy/chart");
   const annotations = { "startup-boost/image-repository": repository, "startup-boost/image-digest": digest };
-  appendFileSync(join(chart, "Chart.yaml"), stringify({ annotations }));
+  appendFileSync(join(chart, "Chart.yaml"), dump({ annotations }, { lineWidth: -1 }));
   cpSync(join(OUTPUT, NOTICES), join(chart, NOTICES));
   // Helm would give its archive the name that npm's has.
   run("helm", "package", chart, "--version", version, "--app-version", version, "--destination", join(OUTPUT, "chart"));

@@ -1,6 +1,6 @@
 // Pods that ask for nothing, under the chart's match condition.
 import { setTimeout } from "node:timers/promises";
-import { parse } from "yaml";
+import { load } from "js-yaml";
 import { startCluster } from "../harness/cluster.js";
 import { addNode } from "../harness/played.js";
 import { create } from "../harness/pods.js";
@@ -10,7 +10,7 @@ import { record, rss } from "./figures.js";
 import { typicalPod } from "./typical.js";
 
 const cluster = await startCluster({ node: false });
-const [{ matchConditions }] = parse(
+const [{ matchConditions }] = load(
   (await helm(["template", "--show-only", "templates/configuration.yaml"])).stdout,
 ).webhooks;
 const servers = {

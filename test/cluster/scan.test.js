@@ -1,6 +1,7 @@
 // scan: on the real node with real metrics-server and Prometheus, and on pods whose kubelet is played.
+
+import { load, YAML11_SCHEMA } from "js-yaml";
 import t from "tap";
-import { parse } from "yaml";
 import { historyQuery, startQuery } from "../../cli/scan/queries.ts";
 import { parseRules } from "../../shared/policy/rules-file.ts";
 import { skipped, startCluster } from "../harness/cluster.js";
@@ -93,7 +94,7 @@ t.test("pods are grouped by their workloads, with every right and with only the 
   t.match(report.workloads[0], { startupSeconds: 60, verdict: "slow-start", unconfirmed: true });
   t.strictSame(groups(await scanJson("-A", "-l", "app=db")), ["StatefulSet db 1"]);
 
-  const { rules } = parse(await scan("-n", namespace, "-l", "version=1", "-o", "rules"));
+  const { rules } = load(await scan("-n", namespace, "-l", "version=1", "-o", "rules"));
   t.strictSame(
     rules.map(({ match }) => match),
     [{ namespaces: [namespace], labels: "app=web,!debug", containers: ["app"] }],
@@ -130,7 +131,9 @@ t.test("an owner's name stays text", async (t) => {
   }
   t.equal(JSON.parse(output.json).workloads[0].name, ODD);
   t.equal(parseRules(output.rules).length, 1);
-  t.match(parse(output.rules, { version: "1.1" }).rules, [{ match: { labels: "app=no" }, boost: { cpu: "auto" } }]);
+  t.match(load(output.rules, { schema: YAML11_SCHEMA }).rules, [
+    { match: { labels: "app=no" }, boost: { cpu: "auto" } },
+  ]);
   t.notMatch(output.html, /<script|<b>\//);
 });
 
@@ -213,7 +216,7 @@ monitored("five workloads are sorted rightly, and their rules pay", async (t) =>
   );
   await cluster.kubectl(["delete", "hpa/oversized", "-n", "shop"]);
 
-  const rules = parse(await scan(...withHistory, "-o", "rules"));
+  const rules = load(await scan(...withHistory, "-o", "rules"));
   await install(cluster, { webhook: { replicas: 1 }, updater: { replicas: 1 }, ...rules });
   const freeBefore = await cluster.freeCpu();
   // One after another, so that they do not take the idle cycles from each other.

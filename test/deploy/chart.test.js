@@ -1,7 +1,7 @@
 import { appendFileSync, cpSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { loadAll } from "js-yaml";
 import t from "tap";
-import { parseAllDocuments } from "yaml";
 import { CHART } from "../harness/product.js";
 import { ROOT, run } from "../harness/run.js";
 import { tool } from "../harness/tools.js";
@@ -11,7 +11,7 @@ import { generated, render } from "./generate.js";
 const LIVE = ["--api-versions", "batch/v1/Job,admissionregistration.k8s.io/v1/ValidatingAdmissionPolicy"];
 
 const objects = async (values, args = LIVE, chart = CHART) =>
-  parseAllDocuments(await render(args, values, chart)).flatMap((document) => document.toJS() ?? []);
+  loadAll(await render(args, values, chart)).flatMap((document) => document ?? []);
 const find = (all, kind, name = "") => all.find((each) => each.kind === kind && each.metadata.name.endsWith(name));
 
 t.test("generated files are current; if not, run `make generate`", async (t) => {

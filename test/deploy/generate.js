@@ -1,7 +1,7 @@
 // Writes the files, and the tables in docs/, that follow from the chart and the source.
 import { globSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { isMap, parseDocument } from "yaml";
+import { load } from "js-yaml";
 import { createProgram } from "../../cli/program.ts";
 import { plainManifests } from "../../deploy/publish/manifests.js";
 import { REASONS } from "../../shared/reasons.ts";
@@ -66,14 +66,20 @@ function flags() {
   return [...byCommands].map(section).join("\n\n");
 }
 
+/** A value's meaning is the comment on the line above its key. A map without one gets a row for each of its keys. */
 function values() {
-  const rowsOf = (map, prefix) =>
-    map.items.flatMap(({ key, value }, index) => {
-      const comment = key.commentBefore ?? (index === 0 ? map.commentBefore : undefined);
-      if (!comment && isMap(value)) return rowsOf(value, `${prefix}${key}.`);
-      return [[`\`${prefix}${key}\``, `\`${JSON.stringify(value)}\``, comment?.trim() ?? ""]];
+  const text = read("deploy/chart/values.yaml");
+  const lines = text.split("\n");
+  const rowsOf = (map, path, from) =>
+    Object.entries(map).flatMap(([key, value]) => {
+      const at = lines.findIndex(
+        (line, index) => index >= from && line.startsWith(`${"  ".repeat(path.length)}${key}:`),
+      );
+      const comment = /^ *# (.*)/.exec(lines[at - 1] ?? "")?.[1];
+      if (!comment && value?.constructor === Object) return rowsOf(value, [...path, key], at);
+      return [[`\`${[...path, key].join(".")}\``, `\`${JSON.stringify(value)}\``, comment ?? ""]];
     });
-  return table(["Value", "Default", "Meaning"], rowsOf(parseDocument(read("deploy/chart/values.yaml")).contents, ""));
+  return table(["Value", "Default", "Meaning"], rowsOf(load(text), [], 0));
 }
 
 const DECLARATION = /new (Counter|Gauge|Histogram)\([\s{.]*metric\([\w.]+, "(\w+)", "([^"]+)"(?:, \[([^\]]*)\])?/g;

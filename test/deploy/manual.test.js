@@ -1,8 +1,8 @@
 // What the manual says that a program can check: its links, and its recipes.
 import { existsSync, globSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { load } from "js-yaml";
 import t from "tap";
-import { parse } from "yaml";
 import { cli } from "../harness/product.js";
 import { ROOT } from "../harness/run.js";
 import { pod, show } from "../harness/workloads.js";
@@ -38,7 +38,7 @@ t.test("each recipe does what its title says", async (t) => {
   const results = {};
   for (const section of read("docs/recipes.md").split(/^## /m).slice(1)) {
     const [, yaml] = /```yaml\n([^`]*)```/.exec(section);
-    const { rules, ...annotations } = parse(yaml);
+    const { rules, ...annotations } = load(yaml);
     const flags = rules ? ["--rules", join(t.testdir({ rules: yaml }), "rules")] : [];
     const input = JSON.stringify(
       pod({ annotations, cpu: "400m/1", env: [{ name: "JAVA_TOOL_OPTIONS", value: "-Xmx32m" }] }),

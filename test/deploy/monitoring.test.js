@@ -1,14 +1,14 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { load } from "js-yaml";
 import t from "tap";
-import { parse } from "yaml";
 import { CHART } from "../harness/product.js";
 import { run } from "../harness/run.js";
 import { tool } from "../harness/tools.js";
 import { declaredMetrics } from "./generate.js";
 
 const ALERTS = join(CHART, "files/alerts.yaml");
-const alerts = parse(readFileSync(ALERTS, "utf8")).groups[0].rules;
+const alerts = load(readFileSync(ALERTS, "utf8")).groups[0].rules;
 const { panels } = JSON.parse(readFileSync(join(CHART, "files/dashboard.json"), "utf8"));
 const queries = panels.flatMap(({ targets = [] }) => targets.map(({ expr }) => expr));
 

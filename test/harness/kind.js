@@ -2,7 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { mkdirSync } from "node:fs";
 import { basename, join } from "node:path";
-import { parse } from "yaml";
+import { load } from "js-yaml";
 import { AUDIT_POLICY } from "./audit.js";
 import { COMPONENT_FLAGS, save } from "./control-plane.js";
 import { BUSYBOX, BUSYBOX_AGAIN, PRODUCT } from "./images.js";
@@ -112,7 +112,7 @@ export async function startKind({ node, secondNode, apiServerFlags }) {
   }
 
   const kubeletFile = `${KUBELET_FOLDER}/config.yaml`;
-  const kubeletSettings = parse((await inNode(["cat", kubeletFile])).stdout);
+  const kubeletSettings = load((await inNode(["cat", kubeletFile])).stdout);
   return {
     host: await hostAddress(),
     nodeName,

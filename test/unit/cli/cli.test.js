@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { load } from "js-yaml";
 import t from "tap";
-import { parse } from "yaml";
 import { knee } from "../../../cli/tune/curve.ts";
 import { BUNDLE, cli } from "../../harness/product.js";
 import { ROOT, run } from "../../harness/run.js";
@@ -50,7 +50,7 @@ t.test("the JSON and the table", async (t) => {
 
 t.test("files as people save them", async (t) => {
   const utf16 = Buffer.from(`\uFEFF${JVM}`, "utf16le");
-  const json = JSON.stringify(parse(JVM), null, "\t");
+  const json = JSON.stringify(load(JVM), null, "\t");
   const forms = {
     "a mark and CRLF": `\uFEFF${JVM.replaceAll("\n", "\r\n")}`,
     "UTF-16LE": utf16,

@@ -1,6 +1,7 @@
 // scan's judging, from pods as the API server gives them to verdicts, rules and the page.
+
+import { load } from "js-yaml";
 import t from "tap";
-import { parse } from "yaml";
 import { asPage } from "../../../cli/scan/as-page.ts";
 import { asRules } from "../../../cli/scan/as-rules.ts";
 import { parseLine, THROTTLED, USAGE } from "../../../cli/scan/cadvisor.ts";
@@ -241,7 +242,7 @@ t.test("a rule reaches its own workload, after a release too, and no other", asy
   t.strictSame(boostedIn(live({ labels: { ...labels, version: "2", "pod-template-hash": "def" } })), ["app"]);
   t.equal(boostedIn(live({ labels, namespace: "other" })), undefined);
   t.match(leftOut, [/twin-1/, /unlabelled/]);
-  t.strictSame(parse(asRules(report, []).text), { rules: [] });
+  t.strictSame(load(asRules(report, []).text), { rules: [] });
   const many = asRules(report, Array(1001).fill(suggestions.find(({ selector }) => selector)));
   t.strictSame([parseRules(many.text).length, many.leftOut.length], [1000, 1]);
 });
