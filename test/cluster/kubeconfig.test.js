@@ -1,6 +1,6 @@
 // A kubeconfig that works with kubectl works with us. Both get the same file, and the real API server judges.
 import "reflect-metadata";
-import { spawn } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
 import { KeyObject, webcrypto } from "node:crypto";
 import { once } from "node:events";
 import { mkdirSync, mkdtempSync, readFileSync, writeFileSync } from "node:fs";
@@ -10,6 +10,7 @@ import { text } from "node:stream/consumers";
 import { X509CertificateGenerator } from "@peculiar/x509";
 import t from "tap";
 import { issue } from "../../certs/issue.ts";
+import { updateKubeconfig } from "../../shared/runtime/access/kubeconfig-update.ts";
 import { connect } from "../../shared/runtime/api.ts";
 import { skipped, startCluster } from "../harness/cluster.js";
 import { kubeconfig, save } from "../harness/control-plane.js";
@@ -256,6 +257,17 @@ t.test("an oidc token is renewed, and saved for the other program", async (t) =>
   t.equal(spent, 1);
   t.match(readFileSync(file, "utf8"), '"refresh-token": "r1"');
   await bothRefuse(t, write({ user }), "log in again");
+});
+
+t.test("kubectl respects the lock that we hold while saving", async (t) => {
+  const file = write({});
+  let theirs;
+  await updateKubeconfig(file, (text) => {
+    theirs = spawnSync("kubectl", ["--kubeconfig", file, "config", "set-credentials", "other"], { encoding: "utf8" });
+    return text;
+  });
+  t.match(theirs, { status: 1, stderr: "config.lock: file exists" });
+  await bothAre(t, alice.name, file);
 });
 
 t.test("tls-server-name is the name that the certificate must have", async (t) => {

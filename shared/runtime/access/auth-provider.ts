@@ -1,11 +1,12 @@
 // A kubeconfig's `auth-provider`, the forerunner of exec plugins. kubectl still knows one: oidc.
 // An issuer may accept a refresh token only once, so the tokens live in the file, where kubectl finds them too.
-import { accessSync, constants, readFileSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
 import * as z from "zod";
-import { decode, messageOf } from "../../text.ts";
+import { messageOf } from "../../text.ts";
 import { withEntries } from "../../yaml-edit.ts";
 import type { Origin } from "./kubeconfig.ts";
-import { readKubeconfig } from "./kubeconfig-file.ts";
+import { type Kubeconfig, parseKubeconfig, readKubeconfig } from "./kubeconfig-file.ts";
+import { updateKubeconfig } from "./kubeconfig-update.ts";
 import { refreshTokens } from "./oidc.ts";
 import { unusable } from "./unusable.ts";
 
@@ -25,24 +26,19 @@ function withExpiry(token: string) {
   }
 }
 
-function settingsAt({ file, name }: Origin) {
-  const users = readKubeconfig(file).users ?? [];
-  const index = users.findIndex((entry) => entry.name === name);
-  return { index, settings: users[index]?.user?.["auth-provider"]?.config ?? {} };
+function findUser({ users }: Kubeconfig, name: string) {
+  const index = (users ?? []).findIndex((entry) => entry.name === name);
+  return { index, settings: users?.[index]?.user?.["auth-provider"]?.config ?? {} };
 }
 
-/** Gives the function that saves new tokens, and throws if it would fail. */
-function saverTo(origin: Origin): (tokens: Record<string, string>) => void {
-  const { index } = settingsAt(origin);
-  try {
-    accessSync(origin.file, constants.W_OK);
-    const source = decode(readFileSync(origin.file));
-    const path = ["users", index, "user", "auth-provider", "config"];
-    withEntries(source, path, { "id-token": "", "refresh-token": "" });
-    return (tokens) => writeFileSync(origin.file, withEntries(source, path, tokens));
-  } catch (error) {
-    throw unusable(`${origin.file}: cannot save a new oidc id-token: ${messageOf(error)}`);
-  }
+async function saveTokens({ file, name }: Origin, tokens: Record<string, string>, options?: { dryRun: boolean }) {
+  const edit = (text: string) => {
+    const { index } = findUser(parseKubeconfig(text, dirname(file)), name);
+    return withEntries(text, ["users", index, "user", "auth-provider", "config"], tokens);
+  };
+  await updateKubeconfig(file, edit, options).catch((error) => {
+    throw unusable(`${file}: cannot save a new oidc id-token: ${messageOf(error)}`);
+  });
 }
 
 export async function idTokenOf(provider: string | null | undefined, origin: Origin) {
@@ -50,12 +46,12 @@ export async function idTokenOf(provider: string | null | undefined, origin: Ori
     const successor = SUCCESSORS[provider ?? ""] ?? "an exec plugin";
     throw unusable(`auth-provider ${provider} is not supported, here or by kubectl; use ${successor}`);
   }
-  const { settings } = settingsAt(origin);
+  const { settings } = findUser(readKubeconfig(origin.file), origin.name);
   const saved = withExpiry(settings["id-token"] ?? "");
   if (Date.now() < saved.expires) return saved;
-  // Fail before the refresh token is spent. The file is read again after, since it may change in the meantime.
-  saverTo(origin);
+  // A refresh may use up the refresh token, so first check that its replacement can be saved.
+  await saveTokens(origin, { "id-token": "", "refresh-token": "" }, { dryRun: true });
   const tokens = await refreshTokens(settings);
-  saverTo(origin)(tokens);
+  await saveTokens(origin, tokens);
   return withExpiry(tokens["id-token"]);
 }
