@@ -259,6 +259,15 @@ t.test("an oidc token is renewed, and saved for the other program", async (t) =>
   await bothRefuse(t, write({ user }), "log in again");
 });
 
+t.test("the gcp and azure auth-providers, which kubectl has dropped", async (t) => {
+  const output = beside(write({ files: { output: JSON.stringify({ token: bob.token }) } }), "output");
+  const config = { "cmd-path": "cat", "cmd-args": output, "token-key": "{.token}", "expiry-key": "{.expiry}" };
+  for (const name of ["gcp", "azure"]) {
+    const file = write({ user: { "auth-provider": { name, config } } });
+    t.equal(userIn(await cli(["status", "--kubeconfig", file])), bob.name);
+  }
+});
+
 t.test("kubectl respects the lock that we hold while saving", async (t) => {
   const file = write({});
   let theirs;

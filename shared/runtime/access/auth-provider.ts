@@ -1,57 +1,52 @@
-// A kubeconfig's `auth-provider`, the forerunner of exec plugins. kubectl still knows one: oidc.
-// An issuer may accept a refresh token only once, so the tokens live in the file, where kubectl finds them too.
-import { dirname } from "node:path";
-import * as z from "zod";
-import { messageOf } from "../../text.ts";
-import { withEntries } from "../../yaml-edit.ts";
+// A kubeconfig's `auth-provider`, the forerunner of exec plugins. Only this file imports client-node's code, and
+// it is loaded only for a user that has an auth-provider. The package's index would bring in every generated API.
+import { AzureAuth } from "@kubernetes/client-node/dist/azure_auth.js";
+import { GoogleCloudPlatformAuth } from "@kubernetes/client-node/dist/gcp_auth.js";
+import { OpenIDConnectAuth } from "@kubernetes/client-node/dist/oidc_auth.js";
 import type { Origin } from "./kubeconfig.ts";
-import { type Kubeconfig, parseKubeconfig, readKubeconfig } from "./kubeconfig-file.ts";
-import { updateKubeconfig } from "./kubeconfig-update.ts";
-import { refreshTokens } from "./oidc.ts";
+import type { User } from "./kubeconfig-file.ts";
+import { readOidcSettings, refreshAndSave } from "./oidc.ts";
 import { unusable } from "./unusable.ts";
 
-const SUCCESSORS: Record<string, string> = { gcp: "gke-gcloud-auth-plugin", azure: "kubelogin" };
+type AuthProvider = NonNullable<User["auth-provider"]>;
 
-/** A token must still be good when it arrives. */
+/** kubectl has replaced each of these providers with an exec plugin. */
+const CLOUD_PROVIDERS = [
+  { authenticator: new GoogleCloudPlatformAuth(), plugin: "gke-gcloud-auth-plugin" },
+  { authenticator: new AzureAuth(), plugin: "kubelogin" },
+];
+
+/** An id-token is refreshed this long before it expires, so that it is still valid when it reaches the API server. */
 const MARGIN_MS = 10_000;
 
-const Claims = z.object({ exp: z.number() });
-
+/** A token that is not a JWT with an expiry counts as expired. */
 function withExpiry(token: string) {
   try {
-    const { exp } = Claims.parse(JSON.parse(Buffer.from(token.split(".")[1] ?? "", "base64url").toString()));
-    return { token, expires: exp * 1000 - MARGIN_MS };
+    return { token, expires: OpenIDConnectAuth.expirationFromToken(token) * 1000 - MARGIN_MS || 0 };
   } catch {
     return { token, expires: 0 };
   }
 }
 
-function findUser({ users }: Kubeconfig, name: string) {
-  const index = (users ?? []).findIndex((entry) => entry.name === name);
-  return { index, settings: users?.[index]?.user?.["auth-provider"]?.config ?? {} };
-}
-
-async function saveTokens({ file, name }: Origin, tokens: Record<string, string>, options?: { dryRun: boolean }) {
-  const edit = (text: string) => {
-    const { index } = findUser(parseKubeconfig(text, dirname(file)), name);
-    return withEntries(text, ["users", index, "user", "auth-provider", "config"], tokens);
-  };
-  await updateKubeconfig(file, edit, options).catch((error) => {
-    throw unusable(`${file}: cannot save a new oidc id-token: ${messageOf(error)}`);
-  });
-}
-
-export async function idTokenOf(provider: string | null | undefined, origin: Origin) {
-  if (provider !== "oidc") {
-    const successor = SUCCESSORS[provider ?? ""] ?? "an exec plugin";
-    throw unusable(`auth-provider ${provider} is not supported, here or by kubectl; use ${successor}`);
-  }
-  const { settings } = findUser(readKubeconfig(origin.file), origin.name);
+async function oidcToken(origin: Origin) {
+  const settings = readOidcSettings(origin);
   const saved = withExpiry(settings["id-token"] ?? "");
-  if (Date.now() < saved.expires) return saved;
-  // A refresh may use up the refresh token, so first check that its replacement can be saved.
-  await saveTokens(origin, { "id-token": "", "refresh-token": "" }, { dryRun: true });
-  const tokens = await refreshTokens(settings);
-  await saveTokens(origin, tokens);
-  return withExpiry(tokens["id-token"]);
+  return Date.now() < saved.expires ? saved : withExpiry(await refreshAndSave(origin, settings));
 }
+
+async function cloudToken(authProvider: AuthProvider, name: string) {
+  const user = { name, authProvider };
+  const found = CLOUD_PROVIDERS.find(({ authenticator }) => authenticator.isAuthProvider(user));
+  if (!found)
+    throw unusable(`auth-provider ${authProvider.name} is not supported, here or by kubectl; use an exec plugin`);
+  const headers: { Authorization?: string } = {};
+  // client-node's error may quote the arguments or the output of `cmd-path`, so it is not passed on.
+  await found.authenticator.applyAuthentication(user, { headers }).catch(() => undefined);
+  const token = headers.Authorization?.replace(/^Bearer /, "");
+  if (!token) throw unusable(`auth-provider ${authProvider.name} gave no valid access-token; use ${found.plugin}`);
+  // client-node caches the token in `authProvider.config` and checks its expiry, so every request asks it again.
+  return { token, expires: 0 };
+}
+
+export const tokenFrom = (authProvider: AuthProvider, origin: Origin): Promise<{ token: string; expires: number }> =>
+  authProvider.name === "oidc" ? oidcToken(origin) : cloudToken(authProvider, origin.name);

@@ -50,6 +50,7 @@ function checkPair({ cert, key }: Certificates, source: string): void {
   }
 }
 
+/** client-node's FileAuth keeps a rejected token for a minute, and so fails "a tokenFile is read again after a 401". */
 function readToken(file: string): string {
   const token = readNamed("tokenFile", file).trim();
   if (!token) throw unusable(`tokenFile: ${file} is empty`);
@@ -101,9 +102,9 @@ async function askPlugin({ cluster, user, origin }: Context, own: Loaded): Promi
     return { ...rest, authorization: token && bearer(token, `the token of ${source}`) };
   }
   if (provider && origin && !own.authorization) {
-    const { idTokenOf } = await import("./auth-provider.ts");
-    const { token, expires } = await idTokenOf(provider.name, origin);
-    return { authorization: bearer(token, "the kubeconfig's id-token"), expires };
+    const { tokenFrom } = await import("./auth-provider.ts");
+    const { token, expires } = await tokenFrom(provider, origin);
+    return { authorization: bearer(token, "the auth-provider's token"), expires };
   }
   return { expires: own.expires };
 }

@@ -1,83 +1,38 @@
-// Trades a refresh token for a new id-token at an OpenID Connect issuer.
-import { readFileSync } from "node:fs";
-import { json } from "node:stream/consumers";
-import * as z from "zod";
-import { firstIssue, InputError, messageOf, printable } from "../../text.ts";
-import { answerTo } from "./answer.ts";
-import { openConnections } from "./connections.ts";
-import { basic } from "./identity-headers.ts";
-import { proxyFor } from "./proxy-choice.ts";
+// An oidc user's tokens. An issuer may accept a refresh token only once, so they are kept in the kubeconfig, where
+// kubectl finds them too. client-node's OpenIDConnectAuth never writes the file, and so fails the test
+// "an oidc token is renewed, and saved for the other program".
+import { dirname } from "node:path";
+import { messageOf } from "../../text.ts";
+import { withEntries } from "../../yaml-edit.ts";
+import type { Origin } from "./kubeconfig.ts";
+import { type Kubeconfig, parseKubeconfig, readKubeconfig } from "./kubeconfig-file.ts";
+import { updateKubeconfig } from "./kubeconfig-update.ts";
+import { refreshTokens } from "./oidc-issuer.ts";
 import { unusable } from "./unusable.ts";
 
-const SILENCE_MS = 30_000;
-
-const HttpUrl = z.url({ protocol: /^https?$/ });
-
-const Settings = z.object({
-  "idp-issuer-url": HttpUrl,
-  "client-id": z.string().min(1),
-  "refresh-token": z.string().min(1),
-  "client-secret": z.string().nullish(),
-  "idp-certificate-authority": z.string().nullish(),
-  "idp-certificate-authority-data": z.string().nullish(),
-});
-type Settings = z.infer<typeof Settings>;
-
-const Discovery = z.object({ token_endpoint: HttpUrl });
-const Tokens = z.object({ id_token: z.string().min(1), refresh_token: z.string().nullish() });
-
-function authorityOf({ "idp-certificate-authority-data": data, "idp-certificate-authority": file }: Settings) {
-  if (data) return Buffer.from(data, "base64").toString();
-  try {
-    return file ? readFileSync(file, "utf8") : undefined;
-  } catch (error) {
-    throw unusable(`idp-certificate-authority: ${messageOf(error)}`);
-  }
+function findUser({ users }: Kubeconfig, name: string) {
+  const index = (users ?? []).findIndex((entry) => entry.name === name);
+  return { index, settings: users?.[index]?.user?.["auth-provider"]?.config ?? {} };
 }
 
-async function ask(settings: Settings, address: string, form?: Record<string, string>, authorization?: string) {
-  const server = new URL(address);
-  const proxy = proxyFor(server, undefined, process.env);
-  const sent = openConnections({ server, cluster: {} }, proxy, { ca: authorityOf(settings) })({
-    method: form ? "POST" : "GET",
-    path: server.pathname + server.search,
-    headers: { "content-type": "application/x-www-form-urlencoded", ...(authorization && { authorization }) },
-    timeout: SILENCE_MS,
+async function saveTokens({ file, name }: Origin, tokens: Record<string, string>, options?: { dryRun: boolean }) {
+  const edit = (text: string) => {
+    const { index } = findUser(parseKubeconfig(text, dirname(file)), name);
+    return withEntries(text, ["users", index, "user", "auth-provider", "config"], tokens);
+  };
+  await updateKubeconfig(file, edit, options).catch((error) => {
+    throw unusable(`${file}: cannot save a new oidc id-token: ${messageOf(error)}`);
   });
-  const answer = await answerTo(sent, server, form && String(new URLSearchParams(form)), SILENCE_MS);
-  return { code: answer.statusCode ?? 0, body: await json(answer).catch(() => undefined) };
 }
 
-/** The body stays out of the message, since an issuer may repeat the token in it. */
-function failure(settings: Settings, code: number, problem: string): Error {
-  const message = printable(`the oidc issuer ${new URL(settings["idp-issuer-url"]).host} ${problem} (HTTP ${code})`);
-  return code >= 500 ? Object.assign(new Error(message), { code: "ERR_OIDC_ISSUER" }) : new InputError(message);
-}
+/** Reads the file again, since kubectl may have refreshed the tokens. */
+export const readOidcSettings = ({ file, name }: Origin) => findUser(readKubeconfig(file), name).settings;
 
-async function tokenEndpoint(settings: Settings): Promise<string> {
-  const issuer = settings["idp-issuer-url"].replace(/\/$/, "");
-  const { code, body } = await ask(settings, `${issuer}/.well-known/openid-configuration`);
-  const { data } = Discovery.safeParse(body);
-  if (!data) throw failure(settings, code, "names no token endpoint");
-  return data.token_endpoint;
-}
-
-/** Some issuers want the client's secret in a header, and some in the form. kubectl tries them in this order. */
-async function askForTokens(settings: Settings) {
-  const endpoint = await tokenEndpoint(settings);
-  const [id, secret] = [settings["client-id"], settings["client-secret"] ?? ""];
-  const form = { grant_type: "refresh_token", refresh_token: settings["refresh-token"] };
-  const first = await ask(settings, endpoint, form, basic(encodeURIComponent(id), encodeURIComponent(secret)));
-  if (first.code === 200) return first;
-  return ask(settings, endpoint, { ...form, client_id: id, ...(secret && { client_secret: secret }) });
-}
-
-/** Takes an auth-provider's `config`, and gives what changes in it. */
-export async function refreshTokens(config: unknown) {
-  const { data: settings, error } = Settings.safeParse(config);
-  if (error) throw unusable(`the oidc id-token has expired and cannot be renewed: ${firstIssue(error)}`);
-  const { code, body } = await askForTokens(settings);
-  const { data } = Tokens.safeParse(body);
-  if (!data) throw failure(settings, code, "gave no id-token for the refresh-token; log in again");
-  return { "id-token": data.id_token, "refresh-token": data.refresh_token || settings["refresh-token"] };
+/** Returns the new id-token. */
+export async function refreshAndSave(origin: Origin, settings: unknown): Promise<string> {
+  // A refresh may use up the refresh token, so first check that its replacement can be saved.
+  await saveTokens(origin, { "id-token": "", "refresh-token": "" }, { dryRun: true });
+  const tokens = await refreshTokens(settings);
+  await saveTokens(origin, tokens);
+  return tokens["id-token"];
 }

@@ -40,6 +40,7 @@ t.test("which credentials are sent", async (t) => {
     [{ token: "a", tokenFile: "/no/such/file" }, "Bearer a"],
     [{ token: "a", exec }, "Bearer a"],
     [{ username: "a", password: "b", exec }, `Basic ${btoa("a:b")}`],
+    [{ "auth-provider": { name: "azure", config: { "access-token": "a" } } }, "Bearer a"],
     [{}, undefined],
     [{ token: "a" }, undefined, "http://a.test"],
     [{ exec }, undefined, "http://a.test"],
@@ -57,6 +58,12 @@ t.test("credentials that cannot be used", async (t) => {
     [{ exec: { apiVersion: V1, command: import.meta.dirname } }, "could not be started (EACCES)"],
     [{ exec: { apiVersion: V1, command: "true", args: ["s3cret\0"] } }, "could not be started"],
     [{ "auth-provider": { name: "gcp" } }, "use gke-gcloud-auth-plugin"],
+    [
+      { "auth-provider": { name: "gcp", config: { "cmd-path": "false", "cmd-args": "s3cret" } } },
+      "no valid access-token",
+    ],
+    [{ "auth-provider": { name: "azure", config: { "access-token": "s3cret", "expires-on": "1" } } }, "use kubelogin"],
+    [{ "auth-provider": { name: "openstack" } }, "use an exec plugin"],
   ];
   for (const [user, cause] of rows) await refuses(t, credentialsOf(user), cause);
 });
@@ -75,6 +82,35 @@ t.test("a token file is followed as it rotates, and outlived when it goes", asyn
   t.equal(await aMinuteLater(), "Bearer second");
   rmSync(tokenFile);
   t.equal(await aMinuteLater(), "Bearer second");
+});
+
+t.test("a gcp auth-provider runs its command again only once the token has expired", async (t) => {
+  const output = join(t.testdir(), "output");
+  const config = { "cmd-path": "cat", "cmd-args": `'${output}'`, "token-key": "{.token}", "expiry-key": "{.expiry}" };
+  const current = credentialsOf({ "auth-provider": { name: "gcp", config } });
+  const rows = [
+    ["a", "2001-01-01T00:00:00Z", "Bearer a"],
+    ["b", "2999-01-01T00:00:00Z", "Bearer b"],
+    ["c", "2999-01-01T00:00:00Z", "Bearer b"],
+  ];
+  for (const [token, expiry, header] of rows) {
+    writeFileSync(output, JSON.stringify({ token, expiry }));
+    t.equal((await current()).authorization, header);
+  }
+});
+
+t.test("an oidc id-token is used until shortly before it expires", async (t) => {
+  const jwt = (claims) => `e30.${Buffer.from(JSON.stringify(claims)).toString("base64url")}.c2ln`;
+  const file = join(t.testdir(), "config");
+  const send = async (token) => {
+    const user = { "auth-provider": { name: "oidc", config: { "id-token": token } } };
+    writeFileSync(file, JSON.stringify(kubeconfig({ server: "https://a.test" }, user)));
+    return (await openCredentials(await loadContext({ kubeconfig: file }))()).authorization;
+  };
+  const now = Date.now() / 1000;
+  t.equal(await send(jwt({ exp: now + 600 })), `Bearer ${jwt({ exp: now + 600 })}`);
+  for (const token of [jwt({ exp: now + 5 }), jwt({}), "s3cret", "s3cret.!.!"])
+    await refuses(t, () => send(token), "has expired and cannot be renewed");
 });
 
 t.test("a plugin gets the terminal", async (t) => {
