@@ -1,4 +1,5 @@
-// Runs a kubeconfig's credential plugin, by the ExecCredential protocol.
+// Runs a kubeconfig's credential plugin, by the ExecCredential protocol. client-node's ExecAuth hides the terminal from
+// a plugin and drops its exit code, and so fails the tests "a plugin prompts at a terminal" and "a plugin that fails".
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { buffer } from "node:stream/consumers";

@@ -1,4 +1,5 @@
-// The headers that say who we are, and as whom we act.
+// The headers that say who we are, and as whom we act. client-node knows only `as`, and the test "impersonation"
+// needs the UID, the groups and the extras too.
 import { InputError } from "../../text.ts";
 import type { User } from "./kubeconfig-file.ts";
 import { unusable } from "./unusable.ts";

@@ -1,4 +1,6 @@
 // The format of one kubeconfig file. As in kubectl, unknown fields are ignored, and null or "" means unset.
+// client-node's loader drops `tokenFile`, `as-uid`, `as-groups` and `as-user-extra`, which the tests "a tokenFile is
+// relative to the kubeconfig, and wins over a token" and "impersonation" need.
 import { readFileSync } from "node:fs";
 import { dirname, resolve, sep } from "node:path";
 import * as z from "zod";
