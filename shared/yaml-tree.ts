@@ -12,7 +12,7 @@ export type Node = Scalar | List | Mapping;
 
 export interface Tree {
   root: Node;
-  /** Each key that its map already had. */
+  /** Keys that occur more than once in their map. */
   repeatedKeys: Scalar[];
 }
 
@@ -23,12 +23,12 @@ const ABSENT = -1;
 const childrenOf = (node: List | Mapping): Iterable<Node> =>
   node.type === "list" ? node.items : node.entries.values();
 
-/** Reads the documents of one piece. An alias becomes the very node that it names. */
+/** Reads the documents of one piece. An alias resolves to its anchor's node, without a copy. */
 export class TreeReader {
   readonly #piece: Piece;
   readonly #events: Event[];
   #next = 0;
-  /** An empty value has no place of its own, and takes that of what came before. */
+  /** An empty value has no offset in the text, so it takes that of the previous node. */
   #offset = 0;
   #anchors = new Map<string, Node>();
   #repeatedKeys: Scalar[] = [];

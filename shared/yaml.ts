@@ -6,9 +6,9 @@ import { type Node, type Scalar, TOO_DEEP, type Tree, TreeReader } from "./yaml-
 
 export interface YamlDocument {
   value: unknown;
-  /** The same with numbers and booleans as such, to send to the API server. */
+  /** Returns the value with numbers and booleans parsed, as the API server needs them. */
   typed?: (() => unknown) | undefined;
-  /** The line of the value at a path, or of the nearest thing around it. */
+  /** The line of the value at a path, or of its nearest ancestor if it is missing. */
   lineOf(path: readonly PropertyKey[]): number;
   /** Whether the value at a path was typed without quotes. */
   isBare?: ((path: readonly PropertyKey[]) => boolean) | undefined;
@@ -61,7 +61,7 @@ export function parse(given: Piece): { piece: Piece; events: Event[] } {
     result = tryToParse(piece);
   }
   if (Array.isArray(result)) return { piece, events: result };
-  // What is never closed runs on to the end, far from where it went wrong.
+  // An unclosed bracket or quote fails only at the end of the text, so the first error is closer to the mistake.
   const ranOn = isShallowLine(result) || result.reason.startsWith("unexpected end");
   throw ranOn && first instanceof YAMLException ? faultOf(given, first) : faultOf(piece, result);
 }

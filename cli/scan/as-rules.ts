@@ -28,7 +28,7 @@ function ruleText(selected: Selected): string {
   return `${why}\n${dump([rule], QUOTED).trimEnd()}`.replace(/^/gm, "  ");
 }
 
-/** The file, and what it had to leave out. */
+/** Returns the rules file, and a note on the suggestions that got no rule. */
 export function asRules(report: Report, suggestions: readonly Selected[]): { text: string; leftOut: string[] } {
   const matched = suggestions.filter(({ selector }) => selector);
   const rules = matched.slice(0, BOUNDS.rules).map(ruleText);

@@ -16,7 +16,7 @@ function noticeOf(folder) {
   return [`${name} ${version} (${license ?? "see below"})`, ...(texts.length > 0 ? texts : [credit])].join("\n\n");
 }
 
-/** Takes esbuild's account of a build that ran in the folder `root`. */
+/** Takes esbuild's metafile of a build that ran in the folder `root`. */
 export function noticesOf(metafile, root) {
   const bundled = Object.values(metafile.outputs).flatMap(({ inputs }) => Object.keys(inputs));
   const folders = new Set(bundled.flatMap((file) => PACKAGE_FOLDER.exec(file)?.[0] ?? []));

@@ -10,13 +10,13 @@ export const addressOf = ({ hostname, port, protocol }: URL) => ({
   port: Number(port || PORTS[protocol]),
 });
 
-export const loginOf = ({ username, password }: URL) => ({
+export const userInfoOf = ({ username, password }: URL) => ({
   username: percentDecode(username),
   password: percentDecode(password),
 });
 
 /** The header `name` with the URL's user and password, if it has any. */
 export function loginHeader(name: string, url: URL): Record<string, string> {
-  const { username, password } = loginOf(url);
+  const { username, password } = userInfoOf(url);
   return username || password ? { [name]: basic(username, password) } : {};
 }

@@ -24,11 +24,11 @@ type Destination = Pick<Context, "server" | "cluster">;
 
 type TlsFor = (peer: URL) => ConnectionOptions;
 
-/** Under the API server's own idle timeout, so that we close first. */
+/** The timeout is shorter than the API server's idle timeout, so that the client closes first. */
 const KEEP_ALIVE = { keepAlive: true, timeout: 60_000 };
 
 /** kubectl trusts the machine's authorities. Node has a list of its own, and can read the machine's from 22.15 on. */
-function usualAuthorities(): string[] | undefined {
+function systemAuthorities(): string[] | undefined {
   const { getCACertificates } = tls as { getCACertificates?: (store: string) => string[] };
   return getCACertificates && [...getCACertificates("default"), ...getCACertificates("system")];
 }
@@ -40,7 +40,7 @@ function tlsSettings({ cluster }: Destination, { ca, cert, key }: Certificates):
     const name = cluster["tls-server-name"] || addressOf(peer).host;
     // To Go, any certificate in the bundle ends a chain, even one that is not a root.
     secureContext ??= tls.createSecureContext({
-      ca: ca ?? usualAuthorities(),
+      ca: ca ?? systemAuthorities(),
       cert,
       key,
       allowPartialTrustChain: true,

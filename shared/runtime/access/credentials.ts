@@ -1,4 +1,4 @@
-// What proves who we are and who the server is: from the kubeconfig, from the files that it names, or from a plugin.
+// The client's credentials and the server's CA: from the kubeconfig, from the files that it names, or from a plugin.
 import { readFileSync } from "node:fs";
 import { createSecureContext } from "node:tls";
 import { decode, InputError, messageOf, printable } from "../../text.ts";
@@ -11,11 +11,11 @@ import { unusable } from "./unusable.ts";
 
 export interface Credentials extends Certificates {
   authorization?: string | undefined;
-  /** Has the next request get them anew. */
-  drop(): void;
+  /** Expires these credentials, so that the next request loads them again. */
+  invalidate(): void;
 }
 
-type Loaded = Omit<Credentials, "drop"> & Expiring;
+type Loaded = Omit<Credentials, "invalidate"> & Expiring;
 
 /** The kubelet replaces a pod's token minutes before it expires. */
 const REREAD_MS = 30_000;
@@ -57,7 +57,7 @@ function readToken(file: string): string {
   return token;
 }
 
-/** The file wins over a token beside it, for as long as it can be read. */
+/** `tokenFile` wins over `token`, as long as the file can be read. */
 function tokenOf({ token, tokenFile }: User): string | null | undefined {
   try {
     return tokenFile ? readToken(tokenFile) : token;
@@ -80,7 +80,7 @@ function readCredentials({ cluster, user }: Context): Omit<Loaded, "expires"> {
   return { ca: pemOf(cluster, "certificate-authority"), cert, key, authorization: authorizationOf(user) };
 }
 
-/** A file may be missing, or a pair half written, while it is being replaced. What was last read serves until then. */
+/** A file may be missing, or a pair half written, while it is being replaced. The last good read is used meanwhile. */
 function rereadCredentials(context: Context, last: Loaded | undefined): Loaded {
   const expires = Date.now() + REREAD_MS;
   try {
@@ -91,8 +91,8 @@ function rereadCredentials(context: Context, last: Loaded | undefined): Loaded {
   }
 }
 
-/** As in kubectl, a plugin is not asked for what the kubeconfig gives itself. Few servers have one, so it loads late. */
-async function askPlugin({ cluster, user, origin }: Context, own: Loaded): Promise<Loaded> {
+/** As in kubectl, static credentials win over a plugin. A pod has no plugin, so that code is imported on demand. */
+async function pluginCredentials({ cluster, user, origin }: Context, own: Loaded): Promise<Loaded> {
   const provider = user["auth-provider"];
   if (user.exec && !own.authorization && !own.cert) {
     const { runPlugin } = await import("./exec-plugin.ts");
@@ -111,9 +111,9 @@ async function askPlugin({ cluster, user, origin }: Context, own: Loaded): Promi
 
 export function openCredentials(context: Context): () => Promise<Credentials> {
   // kubectl sends no credentials in the clear, and runs no plugin for them.
-  if (context.server.protocol === "http:") return async () => ({ drop() {} });
+  if (context.server.protocol === "http:") return async () => ({ invalidate() {} });
   const fromFiles = untilExpired<Loaded>(async (last) => rereadCredentials(context, last));
-  const fromPlugin = untilExpired<Loaded>(async () => askPlugin(context, await fromFiles()));
+  const fromPlugin = untilExpired<Loaded>(async () => pluginCredentials(context, await fromFiles()));
   return async () => {
     const own = await fromFiles();
     const given = await fromPlugin();
@@ -122,8 +122,8 @@ export function openCredentials(context: Context): () => Promise<Credentials> {
       cert: own.cert ?? given.cert,
       key: own.key ?? given.key,
       authorization: own.authorization ?? given.authorization,
-      // Only these: a late 401 must not cost the credentials that have replaced them.
-      drop() {
+      // A 401 may arrive after newer credentials were loaded, so only the ones that this request used expire.
+      invalidate() {
         own.expires = 0;
         given.expires = 0;
       },

@@ -12,7 +12,7 @@ import { unusable } from "./unusable.ts";
 const VERSIONS = ["client.authentication.k8s.io/v1", "client.authentication.k8s.io/v1beta1"];
 const EXTENSION = "client.authentication.k8s.io/exec";
 
-const fault = ({ command }: Exec, problem: string) =>
+const pluginError = ({ command }: Exec, problem: string) =>
   new InputError(printable(`the credential plugin ${command} ${problem}`, 900));
 
 export function isInteractive(exec: Exec, hasTerminal: boolean): boolean {
@@ -20,7 +20,7 @@ export function isInteractive(exec: Exec, hasTerminal: boolean): boolean {
   if (mode === "Never") return false;
   if (mode === "IfAvailable") return hasTerminal;
   if (mode !== "Always") throw unusable(`exec.interactiveMode is ${mode}; write Never, IfAvailable or Always`);
-  if (!hasTerminal) throw fault(exec, "has interactiveMode Always, and standard input is not a terminal");
+  if (!hasTerminal) throw pluginError(exec, "has interactiveMode Always, and standard input is not a terminal");
   return true;
 }
 
@@ -38,12 +38,12 @@ const clusterInfo = (cluster: Cluster, ca: string | undefined) => ({
 function startFailure(exec: Exec, error: unknown): InputError {
   const { code } = error as NodeJS.ErrnoException;
   // Node's message may quote an argument or a variable, and those may be secret.
-  if (code !== "ENOENT") return fault(exec, `could not be started (${code})`);
+  if (code !== "ENOENT") return pluginError(exec, `could not be started (${code})`);
   const hint = exec.installHint?.trim().replace(/\s+/g, " ");
-  return fault(exec, hint ? `was not found. ${hint}` : "was not found");
+  return pluginError(exec, hint ? `was not found. ${hint}` : "was not found");
 }
 
-/** The plugin talks to the user on our standard error, and may wait for them as long as it likes. */
+/** The plugin inherits standard error for its prompts. It has no timeout, since it may be waiting for the user. */
 async function outputOf(exec: Exec, command: string, interactive: boolean, info: object): Promise<string> {
   const own = Object.fromEntries((exec.env ?? []).map(({ name, value }) => [name, value ?? ""]));
   const env = { ...process.env, ...own, KUBERNETES_EXEC_INFO: JSON.stringify(info) };
@@ -57,7 +57,7 @@ async function outputOf(exec: Exec, command: string, interactive: boolean, info:
   const [[code, signal], output] = await run().catch((error) => {
     throw startFailure(exec, error);
   });
-  if (code !== 0) throw fault(exec, signal ? `was ended by ${signal}` : `failed with exit code ${code}`);
+  if (code !== 0) throw pluginError(exec, signal ? `was ended by ${signal}` : `failed with exit code ${code}`);
   return decode(output);
 }
 
@@ -72,16 +72,16 @@ function statusIn(output: string, exec: Exec): z.infer<typeof Status> {
   try {
     return z.object({ apiVersion: z.literal(exec.apiVersion), status: Status }).parse(parseSecretYaml(output)).status;
   } catch (error) {
-    throw fault(
+    throw pluginError(
       exec,
       `printed no ExecCredential: ${error instanceof z.ZodError ? firstIssue(error) : messageOf(error)}`,
     );
   }
 }
 
-export function readAnswer(output: string, exec: Exec) {
+export function parseExecCredential(output: string, exec: Exec) {
   const { token, clientCertificateData: cert, clientKeyData: key, expirationTimestamp } = statusIn(output, exec);
-  if (!token && !cert && !key) throw fault(exec, "gave neither a token nor a client certificate");
+  if (!token && !cert && !key) throw pluginError(exec, "gave neither a token nor a client certificate");
   const expiry = Date.parse(expirationTimestamp ?? "");
   // Go's zero time, in the year 1, stands for no expiry.
   const expires = expiry >= 0 ? expiry : Number.POSITIVE_INFINITY;
@@ -94,5 +94,8 @@ export async function runPlugin(exec: Exec, cluster: Cluster, ca: string | undef
   if (!VERSIONS.includes(apiVersion ?? "")) throw unusable(`exec.apiVersion must be ${VERSIONS.join(" or ")}`);
   const interactive = isInteractive(exec, isatty(0));
   const spec = { cluster: provideClusterInfo ? clusterInfo(cluster, ca) : undefined, interactive };
-  return readAnswer(await outputOf(exec, command, interactive, { kind: "ExecCredential", apiVersion, spec }), exec);
+  return parseExecCredential(
+    await outputOf(exec, command, interactive, { kind: "ExecCredential", apiVersion, spec }),
+    exec,
+  );
 }

@@ -3,7 +3,7 @@ export interface Expiring {
   expires: number;
 }
 
-/** Keeps what `load` gives until it expires. Callers that come during a load share it, so a user is prompted once. */
+/** Caches the result of `load` until it expires. Concurrent callers share one load, so a user is prompted once. */
 export function untilExpired<T extends Expiring>(load: (last: T | undefined) => Promise<T>): () => Promise<T> {
   let last: T | undefined;
   let loading: Promise<T> | undefined;

@@ -9,7 +9,7 @@ import { readPiece } from "../../yaml.ts";
 import { documentPieces } from "../../yaml-pieces.ts";
 import { unusable } from "./unusable.ts";
 
-/** A name that was saved in a legacy code page would stand for someone else. */
+/** A name that was saved in a legacy code page decodes wrongly, and would then name a different user. */
 const unicode = z.string().refine((value) => !value.includes("\uFFFD"), "not UTF-8; save the file as UTF-8");
 const text = unicode.nullish();
 const texts = z.array(unicode).nullish();

@@ -11,17 +11,17 @@ export interface Access {
   context?: string | undefined;
 }
 
-/** A context, with what its names stand for. */
+/** A kubeconfig context, with its cluster and user resolved. */
 export interface Context {
   server: URL;
   cluster: Cluster;
   user: User;
   namespace: string;
-  /** A pod's own user has none. */
+  /** Undefined for a pod's service account. */
   origin?: Origin | undefined;
 }
 
-/** Where a user is written. */
+/** The kubeconfig file that defines a user, and the user's name in it. */
 export interface Origin {
   file: string;
   name: string;
@@ -29,7 +29,7 @@ export interface Origin {
 
 const SERVICE_ACCOUNT = "/var/run/secrets/kubernetes.io/serviceaccount";
 
-/** A pod has no kubeconfig, and so does without the YAML parser. */
+/** A pod has no kubeconfig, so the parser is imported on demand. */
 async function readAll(files: string[]): Promise<KubeconfigFile[]> {
   if (files.length === 0) return [];
   const { readKubeconfig } = await import("./kubeconfig-file.ts");
@@ -61,21 +61,21 @@ function contextOfPod(): Context {
   return { server, cluster, user: { tokenFile: join(SERVICE_ACCOUNT, "token") }, namespace: defaultNamespace() };
 }
 
-/** The first file to hold a name gives the whole entry. */
+/** As in kubectl, the first file that defines a name wins, and entries are not merged. */
 function contextNamed(name: string, configs: KubeconfigFile[]): Context {
-  const fault = (problem: string) => unusable(`${configs.map(({ file }) => file).join(", ")}: ${problem}`);
+  const invalid = (problem: string) => unusable(`${configs.map(({ file }) => file).join(", ")}: ${problem}`);
   const contexts = configs.flatMap((config) => config.contexts ?? []);
   const clusters = configs.flatMap((config) => config.clusters ?? []);
   const users = configs.flatMap(({ users, file }) => (users ?? []).map((entry) => ({ ...entry, file })));
 
   const context = contexts.find((entry) => entry.name === name)?.context;
-  if (!context) throw fault(`context ${name} is missing`);
+  if (!context) throw invalid(`context ${name} is missing`);
   const cluster = clusters.find((entry) => entry.name === context.cluster)?.cluster;
-  if (!cluster?.server) throw fault(`the cluster of context ${name} is missing or names no server`);
+  if (!cluster?.server) throw invalid(`the cluster of context ${name} is missing or names no server`);
   const server = serverOf(cluster);
-  if (!server) throw fault(`the server of cluster ${context.cluster} is not an http:// or https:// URL`);
+  if (!server) throw invalid(`the server of cluster ${context.cluster} is not an http:// or https:// URL`);
   const found = users.find((entry) => entry.name === context.user);
-  if (!found && context.user && server.protocol === "https:") throw fault(`user ${context.user} is missing`);
+  if (!found && context.user && server.protocol === "https:") throw invalid(`user ${context.user} is missing`);
   return {
     server,
     cluster,
@@ -85,15 +85,15 @@ function contextNamed(name: string, configs: KubeconfigFile[]): Context {
   };
 }
 
-/** Looks where kubectl looks, but does not end at localhost:8080. */
+/** Looks where kubectl looks, but does not fall back to localhost:8080. */
 export async function loadContext({ kubeconfig, context }: Access): Promise<Context> {
-  const usual = process.env.KUBECONFIG?.split(delimiter).filter(Boolean);
-  const searched = usual?.length ? usual : [join(homedir(), ".kube", "config")];
+  const fromEnv = process.env.KUBECONFIG?.split(delimiter).filter(Boolean);
+  const searched = fromEnv?.length ? fromEnv : [join(homedir(), ".kube", "config")];
   const files = kubeconfig ? [kubeconfig] : searched.filter((file) => existsSync(file));
   const configs = await readAll(files);
   const name = context || configs.map((config) => config["current-context"]).find(Boolean);
   if (name && files.length > 0) return contextNamed(name, configs);
-  // Whoever names a file does not mean the pod's own cluster.
+  // An explicit --kubeconfig never falls back to the in-cluster configuration.
   if (!kubeconfig && isPod()) return contextOfPod();
   if (files.length > 0) throw unusable(`${files.join(", ")}: no current context`);
   throw unusable(`${searched.join(", ")} not found, and this is not a pod; pass --kubeconfig`);

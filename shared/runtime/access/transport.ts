@@ -1,12 +1,12 @@
 // How a request reaches the API server: the address, the credentials and the connections.
 import type { IncomingMessage } from "node:http";
 import { loginHeader } from "./address.ts";
-import { answerTo } from "./answer.ts";
 import { type Certificates, openConnections, type Send } from "./connections.ts";
 import { openCredentials } from "./credentials.ts";
 import { impersonationOf } from "./identity-headers.ts";
 import { type Access, loadContext } from "./kubeconfig.ts";
 import { proxyFor } from "./proxy-choice.ts";
+import { awaitResponse } from "./response.ts";
 
 export interface Request {
   method: string;
@@ -15,14 +15,14 @@ export interface Request {
   headers: Record<string, string>;
   body: string | undefined;
   signal: AbortSignal | undefined;
-  /** How long the server may stay silent, before its answer or within it. */
+  /** The idle timeout, both before the response and while its body streams. */
   silenceMs: number;
 }
 
 export interface Transport {
   /** The kubeconfig's namespace, or the pod's own. */
   namespace: string;
-  /** One try. It gives any answer, whatever its code. An InputError is a fault that no other try would mend. */
+  /** Makes one attempt, and returns the response whatever its status. An InputError is permanent: do not retry. */
   request(request: Request): Promise<IncomingMessage>;
 }
 
@@ -63,15 +63,15 @@ export async function openTransport(access: Access): Promise<Transport> {
   async function tryOnce(request: Request): Promise<IncomingMessage> {
     const credentials = await currentCredentials();
     const { authorization } = credentials;
-    const sent = connectionsWith(credentials)({
+    const outgoing = connectionsWith(credentials)({
       method: request.method,
       path: server.pathname.replace(/\/$/, "") + request.path,
       headers: { ...(authorization && { authorization }), ...identity, ...request.headers },
       signal: request.signal,
       timeout: request.silenceMs,
     });
-    const response = await answerTo(sent, server, request.body, request.silenceMs);
-    if (response.statusCode === 401) credentials.drop();
+    const response = await awaitResponse(outgoing, server, request.body, request.silenceMs);
+    if (response.statusCode === 401) credentials.invalidate();
     return response;
   }
 

@@ -5,12 +5,12 @@ import https from "node:https";
 import type { Socket } from "node:net";
 import type { ConnectionOptions } from "node:tls";
 import { InputError, messageOf, printable } from "../../text.ts";
-import { addressOf, loginHeader, loginOf } from "./address.ts";
+import { addressOf, loginHeader, userInfoOf } from "./address.ts";
 
-/** Only frees the socket. A request that waits for the tunnel has a limit of its own. */
+/** This timeout only frees the socket. A request that waits for the tunnel has its own timeout. */
 const TIMEOUT_MS = 60_000;
 
-/** An HTTP status, or the words of the socks package, for a proxy that would answer the same again. */
+/** Matches a permanent refusal by a proxy: an HTTP status, or a message of the socks package. */
 const REFUSAL = /^answered 40[1357]\b|authentication|NotAllowed/i;
 
 function byConnect(proxy: URL, server: URL, tls: ConnectionOptions): Promise<Socket> {
@@ -18,21 +18,21 @@ function byConnect(proxy: URL, server: URL, tls: ConnectionOptions): Promise<Soc
   const headers = { host: target, connection: "keep-alive", ...loginHeader("proxy-authorization", proxy) };
   const options = { ...addressOf(proxy), method: "CONNECT", path: target, headers, agent: false, timeout: TIMEOUT_MS };
   return new Promise((resolve, reject) => {
-    const sent = proxy.protocol === "https:" ? https.request({ ...tls, ...options }) : http.request(options);
-    sent.on("connect", ({ statusCode, statusMessage }: IncomingMessage, socket: Socket) => {
+    const outgoing = proxy.protocol === "https:" ? https.request({ ...tls, ...options }) : http.request(options);
+    outgoing.on("connect", ({ statusCode, statusMessage }: IncomingMessage, socket: Socket) => {
       if (statusCode === 200) return resolve(socket.setTimeout(0));
       socket.destroy();
       return reject(new Error(`answered ${statusCode} ${statusMessage}`));
     });
-    sent.on("timeout", () => sent.destroy(new Error("timed out")));
-    sent.on("error", reject).end();
+    outgoing.on("timeout", () => outgoing.destroy(new Error("timed out")));
+    outgoing.on("error", reject).end();
   });
 }
 
 /** The proxy looks the server's name up, as it does for Go. */
 async function bySocks(proxy: URL, server: URL): Promise<Socket> {
   const { SocksClient } = (await import("socks")).default;
-  const { username, password } = loginOf(proxy);
+  const { username, password } = userInfoOf(proxy);
   const { socket } = await SocksClient.createConnection({
     command: "connect",
     proxy: { ...addressOf(proxy), type: 5, userId: username, password },

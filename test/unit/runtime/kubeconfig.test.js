@@ -3,7 +3,7 @@ import { createServer } from "node:net";
 import { delimiter, join } from "node:path";
 import t from "tap";
 import { openCredentials } from "../../../shared/runtime/access/credentials.ts";
-import { isInteractive, readAnswer } from "../../../shared/runtime/access/exec-plugin.ts";
+import { isInteractive, parseExecCredential } from "../../../shared/runtime/access/exec-plugin.ts";
 import { loadContext } from "../../../shared/runtime/access/kubeconfig.ts";
 import { openTransport } from "../../../shared/runtime/access/transport.ts";
 import { InputError } from "../../../shared/text.ts";
@@ -126,7 +126,8 @@ t.test("a plugin gets the terminal", async (t) => {
 });
 
 t.test("a plugin's answer", async (t) => {
-  const read = (status, apiVersion = V1) => readAnswer(JSON.stringify({ apiVersion, status }), { apiVersion: V1 });
+  const read = (status, apiVersion = V1) =>
+    parseExecCredential(JSON.stringify({ apiVersion, status }), { apiVersion: V1 });
   const expiries = [
     [undefined, Number.POSITIVE_INFINITY],
     ["0001-01-01T00:00:00Z", Number.POSITIVE_INFINITY],
