@@ -1,16 +1,14 @@
+import type { Logger } from "pino";
 import * as z from "zod";
 import { type Api, path, WEBHOOK_CONFIGURATIONS } from "../shared/runtime/api.ts";
-import { view } from "../shared/runtime/informer.ts";
-import { type Failing, failedAgain } from "../shared/runtime/retry.ts";
-import type { Service } from "../shared/runtime/service.ts";
-import { sleepUntil } from "../shared/runtime/sleep.ts";
-import { messageOf } from "../shared/text.ts";
+import { informer } from "../shared/runtime/informer.ts";
+import type { StartWatch } from "../shared/runtime/watch.ts";
 import type { Bundle } from "./issue.ts";
 import { trustRecord } from "./record.ts";
 import { caBundle, renewalTime } from "./trust.ts";
 
 const LIFETIME_MS = 365 * 86_400_000;
-const LOOK_AGAIN_MS = 3_600_000;
+const RESYNC_MS = 3_600_000;
 
 const fromBase64 = z
   .string()
@@ -33,48 +31,42 @@ const configurationSchema = z.object({
   ),
 });
 
-interface Names {
+export interface CertificateNames {
   namespace: string;
   tlsSecret: string;
   webhookConfiguration: string;
 }
 
-/** Keeps a self-signed certificate in the webhook's Secret, and its CA in the webhook's configuration. */
-export function keepCertificate(
-  api: Api,
-  service: Service,
-  signal: AbortSignal,
-  { namespace, tlsSecret, webhookConfiguration }: Names,
-): void {
-  let changed = new AbortController();
+/**
+ * Keeps a self-signed certificate in the webhook's Secret, and its CA in the webhook's configuration. It watches both,
+ * and calls `onChange` when they change. Returns the reconcile function, which returns the time to call it again.
+ */
+export function certificateKeeper(
+  { api, startWatch, log }: { api: Api; startWatch: StartWatch; log: Logger },
+  { namespace, tlsSecret, webhookConfiguration }: CertificateNames,
+  onChange: () => void,
+): (now: number) => Promise<number> {
   const one = <T>(name: string, url: string, object: string, schema: z.ZodType<T>) =>
-    view(api, service, signal, {
-      name,
-      path: url,
-      query: { fieldSelector: `metadata.name=${object}` },
-      schema,
-      onChange: () => changed.abort(),
-    });
+    informer(startWatch, { name, path: url, query: { fieldSelector: `metadata.name=${object}` }, schema, onChange });
   const secretsPath = path`/api/v1/namespaces/${namespace}/secrets`;
   const secrets = one("secret", secretsPath, tlsSecret, secretSchema);
   const configurations = one("configuration", WEBHOOK_CONFIGURATIONS, webhookConfiguration, configurationSchema);
-  signal.addEventListener("abort", () => changed.abort());
 
-  const record = trustRecord(api, service.log, namespace, tlsSecret);
+  const record = trustRecord(api, log, namespace, tlsSecret);
   /** The versions that our last writes replaced. While a watch still shows one, there is nothing new to judge. */
   const replaced = { secret: "", configuration: "" };
   /** Kept until it is stored, so that retries do not crowd the CA that is being served out of the caBundle. */
   let unstored: Bundle | undefined;
 
-  async function newBundle(host: string): Promise<Bundle> {
-    if (!unstored || Date.now() >= renewalTime(unstored, host))
-      unstored = await (await import("./issue.ts")).issue([host], LIFETIME_MS);
+  async function newBundle(host: string, now: number): Promise<Bundle> {
+    if (!unstored || now >= renewalTime(unstored, host))
+      unstored = await (await import("./issue.ts")).issue([host], LIFETIME_MS, now);
     return unstored;
   }
 
   /** Adds CAs to the caBundle. One that has been emptied first gets back what it had, which replicas still serve from. */
-  async function trust(cas: string, current: string, resourceVersion: string): Promise<void> {
-    const trusted = caBundle(cas, current || (await record.read()), Date.now());
+  async function trust(cas: string, current: string, resourceVersion: string, now: number): Promise<void> {
+    const trusted = caBundle(cas, current || (await record.read()), now);
     if (trusted !== current) {
       const body = [
         { op: "replace", path: "/metadata/resourceVersion", value: resourceVersion },
@@ -95,10 +87,8 @@ export function keepCertificate(
     unstored = undefined;
   }
 
-  /** Returns when to look again. */
-  async function reconcile(): Promise<number> {
-    const now = Date.now();
-    const later = now + LOOK_AGAIN_MS;
+  async function reconcile(now: number): Promise<number> {
+    const later = now + RESYNC_MS;
     const secret = secrets.in(namespace).get(tlsSecret);
     const configuration = configurations.in("").get(webhookConfiguration);
     const client = configuration?.webhooks[0]?.clientConfig;
@@ -107,35 +97,21 @@ export function keepCertificate(
     if (resourceVersion === replaced.configuration || secret?.metadata.resourceVersion === replaced.secret)
       return later;
     if (!secret) {
-      await trust("", client.caBundle, resourceVersion);
+      await trust("", client.caBundle, resourceVersion, now);
       return later;
     }
     const host = `${client.service.name}.${client.service.namespace}.svc`;
     const renew = now >= renewalTime(secret.data, host);
     if (!renew) unstored = undefined;
-    const bundle = renew ? await newBundle(host) : secret.data;
+    const bundle = renew ? await newBundle(host, now) : secret.data;
     // The API server must trust a CA before any replica serves from it.
-    await trust(bundle["ca.crt"] + secret.data["ca.crt"], client.caBundle, resourceVersion);
+    await trust(bundle["ca.crt"] + secret.data["ca.crt"], client.caBundle, resourceVersion, now);
     if (renew) {
       await store(bundle, secret.metadata.resourceVersion);
-      service.log.info({ host }, "issued a certificate");
+      log.info({ host }, "issued a certificate");
     }
     return Math.min(renewalTime(bundle, host), later);
   }
 
-  void (async () => {
-    let failing: Failing | undefined;
-    while (!signal.aborted) {
-      changed = new AbortController();
-      try {
-        const next = await reconcile();
-        failing = undefined;
-        await sleepUntil(next, changed.signal);
-      } catch (error) {
-        service.log.warn({ error: messageOf(error) }, "cannot keep the certificate; retrying");
-        failing = failedAgain(failing, error);
-        await sleepUntil(failing.retryAt, signal);
-      }
-    }
-  })();
+  return reconcile;
 }

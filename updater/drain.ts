@@ -1,56 +1,65 @@
-import type { Logger } from "pino";
-import { type Api, orMissing, WEBHOOK_CONFIGURATIONS } from "../shared/runtime/api.ts";
+// `updater --drain` runs the same controller, with every boost ending at once, and waits for the pods to come down.
+import { orMissing, WEBHOOK_CONFIGURATIONS } from "../shared/runtime/api.ts";
 import { type Retrying, retrying } from "../shared/runtime/retry.ts";
-import { sleep } from "../shared/runtime/sleep.ts";
 import { InputError } from "../shared/text.ts";
+import { startController } from "./controller.ts";
+import type { Dependencies } from "./dependencies.ts";
 import { isAllDown } from "./pod/decide/situation.ts";
 import { situationsOf } from "./pod/decide/transitions.ts";
 import type { ManagedPod } from "./pod/observe/managed-pod.ts";
 
 /** Longer than the webhook's timeout, so that a pod that was being admitted has arrived. */
 const ADMISSIONS_SETTLE_MS = 5000;
+const POLL_MS = 100;
 
 /** Removes the webhook's configuration, so that no pod is boosted behind the drain's back. */
-export async function stopAdmissions(api: Api, name: string, signal: AbortSignal): Promise<void> {
+async function stopAdmissions({ api, clock }: Dependencies, name: string, signal: AbortSignal): Promise<void> {
   const url = `${WEBHOOK_CONFIGURATIONS}/${encodeURIComponent(name)}`;
   let hasFailed = false;
-  const mayRetry: Retrying["mayRetry"] = (error, { believed }) => {
+  const mayRetry: Retrying["mayRetry"] = (error, { persistent }) => {
     hasFailed = true;
-    return !believed && !(error instanceof InputError);
+    return !persistent && !(error instanceof InputError);
   };
-  const deleted = await retrying(() => orMissing(api.send("DELETE", url, { once: true })), { mayRetry, signal });
-  // A try that was not answered may have been the one that deleted it.
-  if (deleted || hasFailed) await sleep(ADMISSIONS_SETTLE_MS, signal);
+  const deleted = await retrying(() => orMissing(api.send("DELETE", url, { once: true })), { mayRetry, signal, clock });
+  // A try that got no response may have been the one that deleted it.
+  if (deleted || hasFailed) await clock.sleep(ADMISSIONS_SETTLE_MS, signal);
 }
 
-const isLowered = (pod: ManagedPod): boolean =>
-  pod.over || situationsOf(pod, { drain: true }, Date.now()).every(isAllDown);
+const isLowered = (pod: ManagedPod, now: number): boolean => situationsOf(pod, { drain: true }, now).every(isAllDown);
 
 /** A pod leaves the watch once it is confirmed. Of a blocked or stuck one, only the kubelet can do more. */
-const isSettled = (pod: ManagedPod): boolean =>
-  pod.over ||
+const isSettled = (pod: ManagedPod, now: number): boolean =>
   pod.containers.length === 0 ||
   !!pod.status?.containers.some(
     ({ phase, reason }) =>
-      reason === "ResizeRefused" || (isLowered(pod) && (phase === "stuck" || reason === "MemoryInUse")),
+      reason === "ResizeRefused" || (isLowered(pod, now) && (phase === "stuck" || reason === "MemoryInUse")),
   );
 
-export interface Draining {
-  pods(): Iterable<ManagedPod>;
-  /** Whether every pod has been listed and no write is under way. */
-  isQuiet(): boolean;
+export interface DrainOptions {
+  webhookConfiguration?: string | undefined;
+  timeoutMs: number;
+  stopping: AbortSignal;
 }
 
-/** Waits for the drain. Says whether every pod's spec is at its post-startup size. */
-export async function drained({ pods, isQuiet }: Draining, log: Logger, signal: AbortSignal): Promise<boolean> {
-  while (!signal.aborted && !(isQuiet() && [...pods()].every(isSettled))) await sleep(100, signal);
-  const left = [...pods()].filter((pod) => !pod.over);
-  for (const pod of left) {
+/** Returns whether every pod's spec is at its post-startup size. */
+export async function drain(dependencies: Dependencies, options: DrainOptions): Promise<boolean> {
+  const { clock, log } = dependencies;
+  const timeout = new AbortController();
+  const cancelTimeout = clock.after(options.timeoutMs, () => timeout.abort());
+  const signal = AbortSignal.any([timeout.signal, options.stopping]);
+  if (options.webhookConfiguration) await stopAdmissions(dependencies, options.webhookConfiguration, signal);
+
+  const { cache, queue } = startController(dependencies);
+  const pods = () => [...cache.pods.all()].map(({ pod }) => pod).filter(({ over }) => !over);
+  const isQuiet = () => cache.podWatch.synced && queue.isIdle;
+  const isDone = () => isQuiet() && pods().every((pod) => isSettled(pod, clock.now()));
+  while (!signal.aborted && !isDone()) await clock.sleep(POLL_MS, signal);
+  cancelTimeout();
+
+  for (const pod of pods()) {
     const reasons = pod.status?.containers.map(({ reason }) => reason);
-    log.warn(
-      { pod: `${pod.namespace}/${pod.name}`, reasons },
-      isLowered(pod) ? "resized, but not confirmed by its node" : "still boosted",
-    );
+    const problem = isLowered(pod, clock.now()) ? "resized, but not confirmed by its node" : "still boosted";
+    log.warn({ pod: `${pod.namespace}/${pod.name}`, reasons }, problem);
   }
-  return isQuiet() && left.every(isLowered);
+  return isQuiet() && pods().every((pod) => isLowered(pod, clock.now()));
 }

@@ -2,8 +2,8 @@ import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
 import type { Logger } from "pino";
 import { type Api, codeOf, leasesPath, orMissing } from "../shared/runtime/api.ts";
-import { sleep } from "../shared/runtime/sleep.ts";
 import { messageOf } from "../shared/text.ts";
+import type { Clock } from "./runtime/clock.ts";
 
 export interface Lease {
   metadata: { name: string; resourceVersion?: string };
@@ -21,17 +21,15 @@ const DURATION_SECONDS = 15;
  * How long a write lets its sender lead, which leaves time to stop before another may take over. It counts from
  * before the write was sent: the others may see it at once, however late its answer comes.
  */
-const TERM_MS = 10_000;
-/** A write and the next must both be answered within one term, so a slower call is of no use. */
-const ONE_TRY = { silenceMs: TERM_MS / 2, once: true };
-const RENEW_MS = 3000;
-const POLL_MS = 1000;
-
-const microTime = () => new Date().toISOString().replace("Z", "000Z");
-const timeUntil = (moment: number) => Math.max(0, moment - performance.now());
+const RENEW_DEADLINE_MS = 10_000;
+/** A write and the next must both be answered within the deadline, so a slower call is of no use. */
+const ONE_TRY = { silenceMs: RENEW_DEADLINE_MS / 2, once: true };
+const RENEW_PERIOD_MS = 3000;
+const RETRY_PERIOD_MS = 1000;
 
 interface Election {
   api: Api;
+  clock: Clock;
   log: Logger;
   namespace: string;
   name: string;
@@ -40,7 +38,7 @@ interface Election {
 
 /** Runs `lead` whenever this process holds the lease, and hands the lease over once `stopping` aborts. */
 export async function elect(
-  { api, log, namespace, name, stopping }: Election,
+  { api, clock, log, namespace, name, stopping }: Election,
   lead: (signal: AbortSignal) => Promise<void>,
 ) {
   const me = `${hostname()}_${randomUUID().slice(0, 8)}`;
@@ -50,6 +48,8 @@ export async function elect(
   let othersLeadUntil = 0;
   let weLeadUntil = 0;
   let sentAt = 0;
+  const microTime = () => new Date(clock.now()).toISOString().replace("Z", "000Z");
+  const timeUntil = (moment: number) => Math.max(0, moment - clock.monotonic());
 
   async function read() {
     const found = await orMissing(api.send<Lease>("GET", url, ONE_TRY));
@@ -57,15 +57,15 @@ export async function elect(
     const { holderIdentity, leaseDurationSeconds = DURATION_SECONDS } = (found ?? lease)?.spec ?? {};
     const isAnothers = holderIdentity && holderIdentity !== me;
     if (found?.metadata.resourceVersion !== lease?.metadata.resourceVersion)
-      othersLeadUntil = isAnothers ? performance.now() + leaseDurationSeconds * 1000 : 0;
+      othersLeadUntil = isAnothers ? clock.monotonic() + leaseDurationSeconds * 1000 : 0;
     lease = found;
   }
 
   async function write(spec: Lease["spec"]) {
     const body = { metadata: { name }, ...lease, spec: { ...lease?.spec, ...spec } };
-    sentAt = performance.now();
+    sentAt = clock.monotonic();
     lease = await api.send<Lease>(lease ? "PUT" : "POST", lease ? url : leasesPath(namespace), { ...ONE_TRY, body });
-    weLeadUntil = sentAt + TERM_MS;
+    weLeadUntil = sentAt + RENEW_DEADLINE_MS;
   }
 
   async function acquire(): Promise<boolean> {
@@ -82,45 +82,42 @@ export async function elect(
     return timeUntil(weLeadUntil) > 0;
   }
 
-  const complain = (error: unknown) => {
+  const logFailure = (error: unknown) => {
     if (codeOf(error) !== 409) log.warn({ error: messageOf(error) }, "cannot reach the lease");
     return false;
   };
 
-  /** Says whether the lease is still ours, as far as can be known. */
+  /** Returns whether the lease is still ours, as far as can be known. */
   async function renew(): Promise<boolean> {
     try {
       await write({ renewTime: microTime() });
     } catch (error) {
-      complain(error);
-      await read().catch(complain);
+      logFailure(error);
+      await read().catch(logFailure);
     }
     return lease?.spec?.holderIdentity === me;
   }
 
-  async function hold(term: AbortController) {
-    while (!term.signal.aborted) {
-      const deadline = setTimeout(() => term.abort(), timeUntil(weLeadUntil));
-      // From the last sending, so that a slow answer does not put off the next renewal.
-      await sleep(timeUntil(sentAt + RENEW_MS), term.signal);
-      if (!term.signal.aborted && !(await renew())) term.abort();
-      clearTimeout(deadline);
+  async function hold(term: AbortController, leading: AbortSignal) {
+    while (!leading.aborted) {
+      const cancelDeadline = clock.after(timeUntil(weLeadUntil), () => term.abort());
+      // Counted from when the last write was sent, so that a slow response does not put off the next renewal.
+      await clock.sleep(timeUntil(sentAt + RENEW_PERIOD_MS), leading);
+      if (!leading.aborted && !(await renew())) term.abort();
+      cancelDeadline();
     }
   }
 
   while (!stopping.aborted) {
-    if (!(await acquire().catch(complain))) {
-      await sleep(POLL_MS, stopping);
+    if (!(await acquire().catch(logFailure))) {
+      await clock.sleep(RETRY_PERIOD_MS, stopping);
       continue;
     }
     log.info({ identity: me }, "leading");
     const term = new AbortController();
-    const stop = () => term.abort();
-    stopping.addEventListener("abort", stop);
-    if (stopping.aborted) stop();
-    await Promise.all([lead(term.signal), hold(term)]);
-    stopping.removeEventListener("abort", stop);
+    const leading = AbortSignal.any([term.signal, stopping]);
+    await Promise.all([lead(leading), hold(term, leading)]);
     log.info("no longer leading");
   }
-  if (lease?.spec?.holderIdentity === me) await write({ holderIdentity: "" }).catch(complain);
+  if (lease?.spec?.holderIdentity === me) await write({ holderIdentity: "" }).catch(logFailure);
 }

@@ -8,10 +8,11 @@ import type { Selector } from "../shared/kube/selector.ts";
 import { vpaSchema } from "../shared/policy/vpa.ts";
 import type { Api } from "../shared/runtime/api.ts";
 import { discover, type Server } from "../shared/runtime/discovery.ts";
-import { VPAS, view } from "../shared/runtime/informer.ts";
+import { informer, VPAS } from "../shared/runtime/informer.ts";
 import { retrying } from "../shared/runtime/retry.ts";
 import type { Service } from "../shared/runtime/service.ts";
 import { sleep } from "../shared/runtime/sleep.ts";
+import { watcher } from "../shared/runtime/watch.ts";
 import { messageOf } from "../shared/text.ts";
 import { Ledger } from "./ledger.ts";
 
@@ -51,30 +52,31 @@ export function startCache(
   signal: AbortSignal,
   { vpa, pinnedNodeSelector }: CacheOptions,
 ): ClusterCache {
+  const startWatch = watcher(api, service, signal);
   const ledger = new Ledger();
   let place: Cluster["place"];
   const onNodeChange = () => {
     place = undefined;
   };
-  const nodes = view(api, service, signal, {
+  const nodes = informer(startWatch, {
     name: "nodes",
     path: "/api/v1/nodes",
     schema: nodeSchema,
     onChange: onNodeChange,
   });
-  const topologies = view(api, service, signal, {
+  const topologies = informer(startWatch, {
     name: "topologies",
     path: "/apis/topology.node.k8s.io/v1alpha2/noderesourcetopologies",
     optional: true,
     schema: topologySchema,
     onChange: onNodeChange,
   });
-  const ranges = view(api, service, signal, {
+  const ranges = informer(startWatch, {
     name: "limitranges",
     path: "/api/v1/limitranges",
     schema: limitRangeSchema,
   });
-  const quotas = view(api, service, signal, {
+  const quotas = informer(startWatch, {
     name: "resourcequotas",
     path: "/api/v1/resourcequotas",
     schema: quotaSchema,
@@ -83,18 +85,18 @@ export function startCache(
       else if (before) ledger.forget(namespace, before);
     },
   });
-  const daemonSets = view(api, service, signal, {
+  const daemonSets = informer(startWatch, {
     name: "daemonsets",
     path: "/apis/apps/v1/daemonsets",
     schema: daemonSetSchema,
     onChange: onNodeChange,
   });
-  const priorityClasses = view(api, service, signal, {
+  const priorityClasses = informer(startWatch, {
     name: "priorityclasses",
     path: "/apis/scheduling.k8s.io/v1/priorityclasses",
     schema: priorityClassSchema,
   });
-  const vpas = vpa ? view(api, service, signal, { ...VPAS, schema: vpaSchema }) : undefined;
+  const vpas = vpa ? informer(startWatch, { ...VPAS, schema: vpaSchema }) : undefined;
 
   let server: Server | undefined;
   service.checks.set("version", () => !!server);

@@ -13,6 +13,8 @@ export const formatVersion = (version: Version): string => `1.${Math.floor(versi
 export const SINCE = {
   resize: 33_000,
   lowerMemoryLimit: 34_000,
+  /** The scheduler sets `nominatedNodeName` on a pod while it binds its volumes or devices. */
+  nominationWhileBinding: 35_000,
   resizePodLevel: 36_000,
   resizeInitContainers: 36_000,
   resizeWithClaims: 37_000,

@@ -26,7 +26,7 @@ type Method = "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
 export interface Api {
   /** The kubeconfig's namespace, or the pod's own. */
   namespace: string;
-  /** Gives the answer's body. It tries again after a passing fault, where that can do no harm. */
+  /** Returns the response's body. It tries again after a transient error, where that can do no harm. */
   send<T = unknown>(method: Method, path: string, call?: Call): Promise<T>;
   /** One try, for an answer that is read as a stream. */
   open(method: Method, path: string, call?: Call): Promise<IncomingMessage>;
@@ -124,13 +124,13 @@ export async function* pages<T = ApiObject>(api: Api, target: string, call: Call
   } while (next);
 }
 
-export async function listAll<T>(api: Api, target: string, query?: Query): Promise<T[]> {
+export async function listAll<T>(api: Api, target: string, query?: Query, call?: Call): Promise<T[]> {
   const items: T[] = [];
-  for await (const page of pages<T>(api, target, { query })) items.push(...(page.items ?? []));
+  for await (const page of pages<T>(api, target, { ...call, query })) items.push(...(page.items ?? []));
   return items;
 }
 
-/** Gives undefined where the API server answers 404. */
+/** Returns undefined where the API server answers 404. */
 export const orMissing = <T>(answer: Promise<T>): Promise<T | undefined> =>
   answer.catch((error) => {
     if (codeOf(error) === 404) return undefined;

@@ -1,18 +1,16 @@
 import { isDeepStrictEqual } from "node:util";
 import type * as z from "zod";
 import { firstIssue } from "../text.ts";
-import type { Api } from "./api.ts";
-import type { Service } from "./service.ts";
-import { type Watch, type WatchOptions, watch } from "./watch.ts";
+import type { StartWatch, Watch, WatchOptions } from "./watch.ts";
 
-export interface View<T> {
+export interface Informer<T> {
   watch: Watch;
-  /** The objects of one namespace by name; those of the cluster under the empty name. */
+  /** The objects of one namespace, by name. Cluster-scoped objects are under the empty namespace. */
   in(namespace: string): ReadonlyMap<string, T>;
   all(): T[];
 }
 
-interface ViewOptions<T> extends Omit<WatchOptions, "onObject"> {
+interface InformerOptions<T> extends Omit<WatchOptions, "onObject"> {
   /** Trims an object to what is kept. */
   schema: z.ZodType<T>;
   /** Called only when the trimmed object has changed. */
@@ -21,25 +19,29 @@ interface ViewOptions<T> extends Omit<WatchOptions, "onObject"> {
 
 const EMPTY: ReadonlyMap<string, never> = new Map<string, never>();
 
-/** A trimmed copy in memory of one kind of object. */
-export function view<T>(api: Api, service: Service, signal: AbortSignal, options: ViewOptions<T>): View<T> {
+/** Keeps a trimmed copy in memory of one kind of object. An object that does not match the schema counts as absent. */
+export function informer<T>(startWatch: StartWatch, options: InformerOptions<T>): Informer<T> {
   const namespaces = new Map<string, Map<string, T>>();
-  const onObject: WatchOptions["onObject"] = (key, object) => {
+
+  function store(key: string, after: T | undefined): void {
     const [name = "", namespace = ""] = key.split("/").reverse();
-    const parsed = object && options.schema.safeParse(object);
-    if (parsed?.error)
-      service.log.warn({ watch: options.name, key, error: firstIssue(parsed.error) }, "cannot read an object");
     const objects = namespaces.get(namespace) ?? new Map<string, T>();
-    const [before, after] = [objects.get(name), parsed?.data];
+    const before = objects.get(name);
     if (isDeepStrictEqual(before, after)) return;
     if (after === undefined) objects.delete(name);
     else objects.set(name, after);
     if (objects.size > 0) namespaces.set(namespace, objects);
     else namespaces.delete(namespace);
     options.onChange?.(namespace, before, after);
+  }
+
+  const onObject: WatchOptions["onObject"] = (key, object) => {
+    const parsed = object && options.schema.safeParse(object);
+    store(key, parsed?.data);
+    if (parsed?.error) throw new Error(firstIssue(parsed.error));
   };
   return {
-    watch: watch(api, service, signal, { ...options, onObject }),
+    watch: startWatch({ ...options, onObject }),
     in: (name) => namespaces.get(name) ?? EMPTY,
     all: () => [...namespaces.values()].flatMap((objects) => [...objects.values()]),
   };

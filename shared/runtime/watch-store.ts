@@ -1,7 +1,7 @@
 import type { ApiObject, Page } from "./api.ts";
 import type { WatchEvent } from "./watch-events.ts";
 
-/** Gets each object's newest state, or undefined once it is gone. `listed` tells a list from a change. */
+/** Gets each object's newest state, or undefined once it is gone. `listed` is true when it comes from a list. */
 export type OnObject = (key: string, object: ApiObject | undefined, listed: boolean) => void;
 
 type State =
@@ -9,13 +9,13 @@ type State =
   | { name: "loading" }
   /** Every change up to this resource version has been passed on, so a watch can go on from it. */
   | { name: "synced"; version: string | undefined }
-  /** It was loaded, but only a new list can say what has changed since. */
+  /** It has synced before, but only a new list can say what has changed since. */
   | { name: "expired" };
 
 const keyOf = ({ metadata }: ApiObject): string =>
   metadata.namespace ? `${metadata.namespace}/${metadata.name}` : metadata.name;
 
-/** Passes on lists and events as changes to objects. It keeps only their keys, to tell which a new list lacks. */
+/** Passes on lists and events as changes to objects. It keeps only their keys, to know which a new list lacks. */
 export class WatchStore {
   readonly #onObject: OnObject;
   readonly #keys = new Set<string>();
@@ -58,11 +58,16 @@ export class WatchStore {
     if (type !== "BOOKMARK") this.#set(keyOf(object), type === "DELETED" ? undefined : object, false);
   }
 
+  /** Like a bookmark: no change that we watch for has been left out up to this version. */
+  skipTo(version: string): void {
+    if (Number(version) > Number(this.version)) this.#state = { name: "synced", version };
+  }
+
   expire(): void {
     if (this.#state.name === "synced") this.#state = { name: "expired" };
   }
 
-  /** For a kind that the cluster does not serve: it counts as loaded, with no objects. */
+  /** For a kind that the cluster does not serve: it counts as synced, with no objects. */
   clear(): void {
     for (const key of this.#keys) this.#set(key, undefined, true);
     this.#state = { name: "expired" };

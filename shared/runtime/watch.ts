@@ -1,6 +1,6 @@
 import type { Logger } from "pino";
 import { messageOf } from "../text.ts";
-import { type Api, codeOf, pages } from "./api.ts";
+import { type Api, codeOf, type Page, pages } from "./api.ts";
 import type { Failing } from "./retry.ts";
 import { sleepUntil } from "./sleep.ts";
 import { eventsIn, streamedList } from "./watch-events.ts";
@@ -14,15 +14,22 @@ export interface WatchOptions {
   query?: Record<string, string>;
   /** A custom resource, which the cluster may not have. It then counts as empty. */
   optional?: boolean;
-  /** Load by pages only. The server has an index for those, where a streamed list goes through every object. */
+  /** List in pages only. The server has an index for those, where a streamed list goes through every object. */
   paged?: boolean;
+  /**
+   * For a kind whose watches get no bookmarks: a cheap list, whose resourceVersion serves as one. Without that, each
+   * renewal would have the API server read again every object that the selector has left out since the last match.
+   */
+  bookmarkFrom?: { path: string; query: Record<string, string> };
+  /** For a watch that comes and goes: it ends with this signal, and does not count for readiness. */
+  until?: AbortSignal;
   onObject: OnObject;
 }
 
 export interface Watch {
   /** A list has been read to its end. */
   readonly synced: boolean;
-  /** Loaded, or optional and tried. */
+  /** It has synced, or it is optional and has been tried. */
   readonly ready: boolean;
   /** Known to be current: false from the first failure until a watch is accepted again. */
   readonly healthy: boolean;
@@ -46,12 +53,15 @@ const ACCEPTED_MS = 1000;
 /** However long a refusal has lasted, its end is to be noticed soon. */
 const LONGEST_REFUSED_WAIT_MS = 10_000;
 
+/** A bookmark is asked for this long before a watch ends, which gives the watch time to deliver all that is older. */
+const BOOKMARK_LEAD_MS = 2000;
+
 const isThrottled = (error: unknown) => codeOf(error) === 429;
 const isUnavailable = (error: unknown) => [403, 404].includes(codeOf(error));
 
 /** Lists, then watches from there until the signal aborts. It outlives errors, 410s and silence. */
 export function watch(api: Api, observer: WatchObserver, signal: AbortSignal, options: WatchOptions): Watch {
-  const { name, path, query, optional, paged } = options;
+  const { name, path, query, optional, paged, bookmarkFrom } = options;
   const log = observer.log.child({ watch: name });
   const health = new WatchHealth();
   const store = new WatchStore((key, object, listed) => {
@@ -89,6 +99,14 @@ export function watch(api: Api, observer: WatchObserver, signal: AbortSignal, op
       silenceMs: SILENCE_MS,
     });
     const accepted = setTimeout(() => health.accepted(), ACCEPTED_MS);
+    let bookmark: string | undefined;
+    const asking = setTimeout(
+      async () => {
+        const version = await currentVersion();
+        if (Date.now() < dueToEndAt - BOOKMARK_LEAD_MS / 2) bookmark = version;
+      },
+      dueToEndAt - BOOKMARK_LEAD_MS - Date.now(),
+    );
     let events = 0;
     try {
       for await (const event of eventsIn(stream)) {
@@ -98,13 +116,22 @@ export function watch(api: Api, observer: WatchObserver, signal: AbortSignal, op
       }
     } finally {
       clearTimeout(accepted);
+      clearTimeout(asking);
     }
     // The server also ends a watch whose reader is too slow, and a new list would only make that worse.
     if (events === 0 && Date.now() < dueToEndAt - ACCEPTED_MS) throw new Error("the watch was ended early");
+    if (bookmark && Date.now() >= dueToEndAt) store.skipTo(bookmark);
     health.completed();
   }
 
-  function goOnWithout(error: unknown): void {
+  async function currentVersion(): Promise<string | undefined> {
+    if (!bookmarkFrom) return undefined;
+    const call = { query: bookmarkFrom.query, signal, once: true };
+    const page = await api.send<Page<unknown>>("GET", bookmarkFrom.path, call).catch(() => undefined);
+    return page?.metadata.resourceVersion;
+  }
+
+  function continueWithout(error: unknown): void {
     const forbidden = codeOf(error) === 403;
     if (!store.synced || !store.isEmpty)
       log[forbidden ? "warn" : "info"]({ error: messageOf(error) }, "not available; going on without it");
@@ -114,8 +141,8 @@ export function watch(api: Api, observer: WatchObserver, signal: AbortSignal, op
 
   function noteFailure(error: unknown): Failing {
     const failing = health.failed(error);
-    if (optional && isUnavailable(error) && (store.isEmpty || failing.believed)) {
-      goOnWithout(error);
+    if (optional && isUnavailable(error) && (store.isEmpty || failing.persistent)) {
+      continueWithout(error);
       return failing;
     }
     // etcd may come out of an outage restored from a backup. A watch from our version would then hear nothing.
@@ -132,8 +159,8 @@ export function watch(api: Api, observer: WatchObserver, signal: AbortSignal, op
         await follow();
       } catch (error) {
         if (signal.aborted) break;
-        const { retryAt, believed } = noteFailure(error);
-        await sleepUntil(believed ? Math.min(retryAt, Date.now() + LONGEST_REFUSED_WAIT_MS) : retryAt, signal);
+        const { retryAt, persistent } = noteFailure(error);
+        await sleepUntil(persistent ? Math.min(retryAt, Date.now() + LONGEST_REFUSED_WAIT_MS) : retryAt, signal);
       }
     }
     observer.watches.delete(name);
@@ -157,3 +184,13 @@ export function watch(api: Api, observer: WatchObserver, signal: AbortSignal, op
   void run();
   return state;
 }
+
+export type StartWatch = (options: WatchOptions) => Watch;
+
+/** Returns a function that starts watches, which end once the signal aborts. */
+export const watcher =
+  (api: Api, observer: WatchObserver, signal: AbortSignal): StartWatch =>
+  (options) =>
+    options.until
+      ? watch(api, { ...observer, watches: new Map() }, AbortSignal.any([signal, options.until]), options)
+      : watch(api, observer, signal, options);

@@ -3,6 +3,7 @@ import t from "tap";
 import { leasesPath } from "../../shared/runtime/api.ts";
 import { whenAborted } from "../../shared/runtime/service.ts";
 import { elect } from "../../updater/leader-election.ts";
+import { systemClock } from "../../updater/runtime/clock.ts";
 import { startCluster } from "../harness/cluster.js";
 import { until } from "../harness/run.js";
 import { startSlowProxy } from "../harness/slow-proxy.js";
@@ -22,11 +23,14 @@ function election(t, name) {
     url,
     history,
     stand: (who, api) =>
-      void elect({ api, log, namespace: "default", name, stopping: stop.signal }, async (signal) => {
-        history.push(`${who} leads`);
-        await whenAborted(signal);
-        history.push(`${who} stops`);
-      }),
+      void elect(
+        { api, clock: systemClock, log, namespace: "default", name, stopping: stop.signal },
+        async (signal) => {
+          history.push(`${who} leads`);
+          await whenAborted(signal);
+          history.push(`${who} stops`);
+        },
+      ),
     reaches: (entry) => until(entry, () => history.includes(entry)),
     async renewals(count) {
       const seen = new Set();

@@ -173,12 +173,12 @@ export class Simulation {
       this.facts.refusals.set(key, { since, retryAt: this.now + RETRY_REFUSED_MS, message });
       return true;
     }
-    this.#resize("startup-boost", values);
+    this.storeResize("startup-boost", values);
     return true;
   }
 
   /** Stores a resize, and moves each value that it sets to its writer in `managedFields`. */
-  #resize(manager, values) {
+  storeResize(manager, values) {
     const { metadata } = this.pod;
     metadata.generation++;
     let entry = metadata.managedFields.find((each) => each.manager === manager);
@@ -203,7 +203,7 @@ export class Simulation {
   resizeByAnother(cpu, name = "app") {
     const path = `/spec/containers/${this.pod.spec.containers.findIndex((each) => each.name === name)}/resources`;
     const values = Object.entries(resources({ cpu })).map(([field, list]) => [`${path}/${field}/cpu`, list.cpu]);
-    this.#resize("kubectl", Object.fromEntries(values));
+    this.storeResize("kubectl", Object.fromEntries(values));
     return this;
   }
 

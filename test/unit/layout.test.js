@@ -14,7 +14,7 @@ const PURE = [
   "updater/pod/decide",
   "updater/capacity/plan",
 ];
-const ORDER = [...PURE, "shared/runtime", "certs", "webhook", "updater/act", "updater", "cli"];
+const ORDER = [...PURE, "shared/runtime", "certs", "webhook", "updater", "cli"];
 
 /** The files beside shared's folders serve all of them, apart from the library's index. */
 const rankOf = (file) =>
@@ -47,6 +47,24 @@ t.test("and in no circle", async (t) => {
   t.strictSame(
     left.map(({ file }) => file),
     [],
+  );
+});
+
+t.test("in the updater, only the clock reads the time or sets a timer", async (t) => {
+  const timing =
+    /Date\.now|new Date\(\)|performance\.now|set(Timeout|Interval|Immediate)|runtime\/sleep|Signal\.timeout/;
+  const files = sources.filter(({ file, text }) => /^(updater|certs\/keeper)/.test(file) && timing.test(text));
+  t.strictSame(
+    files.map(({ file }) => file),
+    ["updater/runtime/clock.ts"],
+  );
+});
+
+t.test("no reconciler imports another", async (t) => {
+  const importers = sources.filter(({ imports }) => imports.some((file) => /reconciler\.ts$/.test(file)));
+  t.strictSame(
+    importers.map(({ file }) => file),
+    ["updater/controller.ts"],
   );
 });
 

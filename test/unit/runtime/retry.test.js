@@ -19,15 +19,15 @@ t.test("the cause of a failure", async (t) => {
     [new ApiError(422, "the server rejected our request due to an error in our request"), "conflict"],
     [new ApiError(422, "denied: testing value 3 is not allowed"), "refused"],
     [answer(403), "refused"],
-    [answer(401), "passing"],
-    [answer(429), "passing"],
-    [answer(503), "passing"],
-    [new Error("socket hang up"), "passing"],
+    [answer(401), "transient"],
+    [answer(429), "transient"],
+    [answer(503), "transient"],
+    [new Error("socket hang up"), "transient"],
   ];
   for (const [error, cause] of rows) t.equal(causeOf(error), cause, `${error.code} ${error.message}`);
 });
 
-t.test("waits go from short to long, and only a refusal that lasts is believed", async (t) => {
+t.test("waits go from short to long, and only a refusal that lasts is persistent", async (t) => {
   const rows = [
     [0, 403, 100, false],
     [4, 403, 5000, false],
@@ -36,16 +36,16 @@ t.test("waits go from short to long, and only a refusal that lasts is believed",
     [7200, 403, 300_000, true],
     [7200, 503, 5000, false],
   ];
-  for (const [seconds, code, longest, believed] of rows) {
+  for (const [seconds, code, longest, persistent] of rows) {
     const { failing, wait } = failFor(seconds, answer(code));
     t.ok(wait <= longest && wait >= longest / 4, `${code} for ${seconds} s: ${wait} ms`);
-    t.equal(failing.believed, believed);
+    t.equal(failing.persistent, persistent);
   }
 });
 
 t.test("a refusal that follows a long outage is new", async (t) => {
   const { failing, wait } = failFor(0, answer(403), failFor(3600, new Error("refused to connect")));
-  t.strictSame([failing.believed, wait <= 5000], [false, true]);
+  t.strictSame([failing.persistent, wait <= 5000], [false, true]);
 });
 
 t.test("Retry-After is honoured, up to the longest wait", async (t) => {

@@ -1,4 +1,4 @@
-// The little that is kept of nodes and of other pods, to tell what is free and who needs it.
+// The little that is kept of nodes and of other pods, to work out what is free and who needs it.
 import type { V1Node, V1Pod } from "@kubernetes/client-node";
 import * as z from "zod";
 import { type Constraint, constraintOf, type Node, nodeSchema } from "../../../shared/kube/nodes.ts";
@@ -6,7 +6,7 @@ import type { PodSpec } from "../../../shared/kube/pod.ts";
 import { conditionsOf, isUnschedulable } from "../../pod/observe/conditions.ts";
 import { type Amounts, amountsOf, cpuAboveInit, heldBy, requestsOf } from "./requests.ts";
 
-/** With all that it has to give: a pod that needs a GPU has no use for CPU on a node without one. */
+/** A node with all of its allocatable resources: a pod that needs a GPU has no use for CPU on a node without one. */
 export type LendingNode = Node & { capacity: Amounts };
 
 export const lendingNodeSchema = z
@@ -32,35 +32,45 @@ export const toBoundPod = (pod: V1Pod): BoundPod => ({
   leaving: !!pod.metadata?.deletionTimestamp,
 });
 
-/** A pod that waits for a node. */
-export interface WaitingPod {
+export const boundPodSchema = z.custom<V1Pod>().transform(toBoundPod);
+
+/** What a pod that waits for a node says of itself. */
+export interface PendingSpec {
   uid: string;
   namespace: string;
   name: string;
-  /** The uid of its controller, or else its own. The pods of one owner wait for the same cause. */
+  /** The UID of its controller, or else its own. The pods of one owner wait for the same cause. */
   owner: string;
   priority: number;
-  /** A scheduler has found it no node. Until then it may land anywhere at any moment. */
-  tried: boolean;
-  /** The node on which others are being preempted for it. */
+  /** A scheduler has tried it and found no node. Until then it may be bound anywhere at any moment. */
+  unschedulable: boolean;
+  /** The node on which others are being preempted for it, or on which its volumes are being bound. */
   nominatedFor: string | undefined;
+  /** It has PersistentVolumeClaims or ResourceClaims, which the scheduler may have to wait for. */
+  hasClaims: boolean;
   constraint: Constraint;
   requests: Amounts;
 }
 
-/** Nothing for a pod that no scheduler will place: one that is gated, or on its way out. */
-export function toWaitingPod(pod: V1Pod): WaitingPod | undefined {
+export type PendingPod = PendingSpec & { seenAt: number };
+
+/** Returns undefined for a pod that no scheduler will place: one that is gated, or being deleted. */
+function toPendingSpec(pod: V1Pod): PendingSpec | undefined {
   const { uid = "", namespace = "", name = "", ownerReferences, deletionTimestamp } = pod.metadata ?? {};
   if (!pod.spec || pod.spec.schedulingGates?.length || deletionTimestamp) return undefined;
+  const { priority = 0, volumes = [], resourceClaims = [] } = pod.spec;
   return {
     uid,
     namespace,
     name,
     owner: ownerReferences?.find(({ controller }) => controller)?.uid ?? uid,
-    priority: pod.spec.priority ?? 0,
-    tried: isUnschedulable({ conditions: conditionsOf(pod) }),
+    priority,
+    unschedulable: isUnschedulable({ conditions: conditionsOf(pod) }),
     nominatedFor: pod.status?.nominatedNodeName,
+    hasClaims: resourceClaims.length > 0 || volumes.some((each) => each.persistentVolumeClaim || each.ephemeral),
     constraint: constraintOf(pod.spec as PodSpec),
     requests: requestsOf(pod),
   };
 }
+
+export const pendingPodSchema = z.custom<V1Pod>().transform(toPendingSpec);

@@ -1,24 +1,25 @@
 // What one node can lend, and what must be given back on it. It is no scheduler: it judges by resources alone.
 import { allowsNow } from "../../../shared/kube/nodes.ts";
 import { max, min } from "../../../shared/kube/quantity.ts";
+import { type Size, smaller } from "../../../shared/kube/size.ts";
 import type { Loan } from "../../pod/decide/loan-of-pod.ts";
-import type { BoundPod, LendingNode, WaitingPod } from "./neighbours.ts";
-import { type Amounts, cpuIn, fits, minus, plus } from "./requests.ts";
-import { type Borrower, lessATenth, shareEvenly, sum } from "./share.ts";
+import type { BoundPod, LendingNode, PendingPod, PendingSpec } from "./neighbours.ts";
+import { type Amounts, cpuIn, fits, minus, most, plus } from "./requests.ts";
+import { type Borrower, lessATenth, type Raise, shareEvenly, sum } from "./share.ts";
 
 export interface NodeState {
   node: LendingNode;
   pods: readonly BoundPod[];
   borrowers: readonly Borrower[];
-  /** Those that the node's labels and taints allow, without the Unschedulable ones that it passes over. */
-  waiting: readonly WaitingPod[];
+  /** The pending pods that could be bound here, without those that the node ignores. */
+  pending: readonly PendingPod[];
 }
 
-export const mayLandOn = (node: LendingNode, pod: WaitingPod): boolean =>
+export const mayLandOn = (node: LendingNode, pod: PendingSpec): boolean =>
   fits(pod.requests, node.capacity) && allowsNow(pod.constraint, node);
 
 /** What the scheduler finds free now. */
-export const freeNow = ({ node, pods }: NodeState): Amounts =>
+export const freeNow = ({ node, pods }: Pick<NodeState, "node" | "pods">): Amounts =>
   pods.reduce((free, { held }) => minus(free, held), node.capacity);
 
 /** What it will find free once the kubelet has applied every resize. */
@@ -38,16 +39,17 @@ export const freeWithoutLoans = (state: NodeState): Amounts =>
 
 export interface Yield {
   /** The pods that it makes room for. */
-  to: WaitingPod[];
+  to: PendingPod[];
   /** The request that each borrower who has to give something back keeps of its loan. */
   keeps: Map<Borrower, bigint>;
 }
 
 /** Makes room for as many of these pods as would fit without the loans, in the scheduler's order. */
-export function planYield(state: NodeState, unschedulable: readonly WaitingPod[]): Yield | undefined {
+export function planYield(state: NodeState, needy: readonly PendingPod[]): Yield | undefined {
+  const rankOf = ({ nominatedFor, priority }: PendingPod) => (nominatedFor ? Number.MAX_SAFE_INTEGER : priority);
   let left = freeWithoutLoans(state);
-  const to: WaitingPod[] = [];
-  for (const pod of unschedulable.toSorted((a, b) => b.priority - a.priority)) {
+  const to: PendingPod[] = [];
+  for (const pod of needy.toSorted((a, b) => rankOf(b) - rankOf(a))) {
     if (!fits(pod.requests, left)) continue;
     to.push(pod);
     left = minus(left, pod.requests);
@@ -67,23 +69,37 @@ export function planYield(state: NodeState, unschedulable: readonly WaitingPod[]
 /** What is free, less the room that is kept for each pod that could be placed here, now or once others have left. */
 function lendable(state: NodeState): Amounts {
   const withoutLoans = freeWithoutLoans({ ...state, pods: state.pods.filter(({ leaving }) => !leaving) });
-  return state.waiting
+  return state.pending
     .filter(({ requests, nominatedFor }) => nominatedFor === state.node.name || fits(requests, withoutLoans))
     .reduce((free, { requests }) => minus(free, requests), freeNow(state));
 }
 
 /** The measure of `isWorthRaising`, for a pod as a whole. */
-export const isWorthLending = ({ has, whole }: Loan, cpu: bigint): boolean =>
+const isWorthLending = ({ has, whole }: Loan, cpu: bigint): boolean =>
   cpu > has.requests && (has.requests === 0n || cpu >= whole.requests || (cpu - has.requests) * 4n >= whole.requests);
 
-export interface Raise {
-  /** The whole CPU request that it may have borrowed afterwards. */
-  cpu: bigint;
-  memory: boolean;
+/** The node as if every raise that has been granted had been stored, and with no more to plan for those pods. */
+function withPendingRaises(state: NodeState): NodeState {
+  const raised = new Map(state.borrowers.flatMap(({ pod, raise }) => (raise ? [[pod.uid, raise.requests]] : [])));
+  const pods = state.pods.map((pod) => {
+    const requests = raised.get(pod.uid);
+    return requests ? { ...pod, held: most(pod.held, requests), requests: most(pod.requests, requests) } : pod;
+  });
+  return { ...state, pods, borrowers: state.borrowers.filter(({ raise }) => !raise) };
+}
+
+/** Returns undefined if the pod would gain too little. `cpu` is all that it may have borrowed afterwards. */
+function raiseTo({ pods }: NodeState, { pod, loan }: Borrower, cpu: Size, memory: boolean): Raise | undefined {
+  const more = { cpu: max(0n, cpu.requests - loan.has.requests), memory: memory ? loan.lacksMemory : 0n };
+  const takesNoRoom = loan.has.requests === loan.whole.requests && loan.lacksMemory === 0n;
+  if (!takesNoRoom && !isWorthLending(loan, cpu.requests) && more.memory === 0n) return undefined;
+  const before = pods.find(({ uid }) => uid === pod.uid)?.requests ?? {};
+  return { grant: { kind: "raise", cpu, memory }, requests: plus(before, more) };
 }
 
 /** Pods that cannot be raised yet keep their share, so that those which start together end up alike. */
-export function planRaises(state: NodeState): Map<Borrower, Raise> {
+export function planRaises(given: NodeState): Map<Borrower, Raise | undefined> {
+  const state = withPendingRaises(given);
   const free = lendable(state);
   const here = state.borrowers.filter(({ pod }) => state.pods.some(({ uid }) => uid === pod.uid));
   const insisting = here.filter(({ loan }) => loan.insists && loan.asks);
@@ -93,19 +109,14 @@ export function planRaises(state: NodeState): Map<Borrower, Raise> {
   const shares = shareEvenly(lessATenth(max(0n, cpu + sum(claims.map(({ least }) => least)))), claims);
 
   let memory = free.memory ?? 0n;
-  const grants = new Map<Borrower, Raise>();
-  for (const borrower of here.filter(({ loan }) => loan.asks)) {
-    const { insists, whole, has, lacksMemory } = borrower.loan;
-    const getsMemory = insists || lacksMemory <= memory;
-    if (getsMemory) memory -= lacksMemory;
-    const share = insists ? whole.requests : (shares[sharing.indexOf(borrower)] ?? has.requests);
-    grants.set(borrower, { cpu: share, memory: getsMemory });
+  const raises = new Map<Borrower, Raise | undefined>();
+  for (const borrower of here) {
+    const { loan, quotaShare } = borrower;
+    if (!loan.asks || !quotaShare) continue;
+    const getsMemory = loan.insists || loan.lacksMemory <= memory;
+    if (getsMemory) memory -= loan.lacksMemory;
+    const share = loan.insists ? loan.whole.requests : (shares[sharing.indexOf(borrower)] ?? loan.has.requests);
+    raises.set(borrower, raiseTo(state, borrower, smaller(quotaShare, { ...quotaShare, requests: share }), getsMemory));
   }
-  return grants;
-}
-
-/** What a borrower's pod requests in all once it has its grant. */
-export function requestsAfter({ pods }: NodeState, { pod, loan }: Borrower, grant: Raise): Amounts {
-  const before = pods.find(({ uid }) => uid === pod.uid)?.requests ?? {};
-  return plus(before, { cpu: max(0n, grant.cpu - loan.has.requests), memory: grant.memory ? loan.lacksMemory : 0n });
+  return raises;
 }

@@ -27,15 +27,18 @@ function neededOf(quota: Quota, field: Field, state: QuotaState): bigint {
   return countedBy(quota, state).reduce((largest, { loan }) => max(largest, loan.floor[field]), 0n);
 }
 
-/** Shares out each quota once. Gives the most CPU that they then let one borrower have borrowed. */
-export function quotaGrants(state: QuotaState): (borrower: Borrower) => Size {
-  const claimOf = ({ loan }: Borrower, field: Field) => ({ least: loan.has[field], most: loan.whole[field] });
+/** Shares out each quota once. Returns a function for the most CPU that they then let one borrower have borrowed. */
+export function quotaShares(state: QuotaState): (borrower: Borrower) => Size {
+  // A raise that has been granted may be stored at any moment.
+  const claimOf = ({ loan, raise }: Borrower, field: Field) => ({
+    least: max(loan.has[field], min(raise?.grant.cpu[field] ?? 0n, loan.whole[field])),
+    most: loan.whole[field],
+  });
   const levels = state.quotas.flatMap((quota) =>
     cpuAllowances(quota).map(({ field, hard, used }) => {
-      const claims = countedBy(quota, state)
-        .filter(({ loan }) => loan.shares)
-        .map((each) => claimOf(each, field));
-      const free = hard - used - neededOf(quota, field, state) + sum(claims.map(({ least }) => least));
+      const sharing = countedBy(quota, state).filter(({ loan }) => loan.shares);
+      const claims = sharing.map((each) => claimOf(each, field));
+      const free = hard - used - neededOf(quota, field, state) + sum(sharing.map(({ loan }) => loan.has[field]));
       return { quota, field, level: evenLevel(lessATenth(free), claims) };
     }),
   );
@@ -50,16 +53,19 @@ export function quotaGrants(state: QuotaState): (borrower: Borrower) => Size {
   };
 }
 
-/** The allowances that have too little left for the refused pod. */
+/**
+ * The allowances that have too little left for the refused pod, or that are exceeded. That happens because the quota
+ * controller's recount can overwrite the charges of pods that are being created.
+ */
 export const exhausted = (state: QuotaState): { quota: Quota; allowance: Allowance }[] =>
   state.quotas.flatMap((quota) =>
     cpuAllowances(quota)
-      .filter(({ field, hard, used }) => neededOf(quota, field, state) > max(hard - used, 0n))
+      .filter(({ field, hard, used }) => neededOf(quota, field, state) > hard - used)
       .map((allowance) => ({ quota, allowance })),
   );
 
 /**
- * What each borrower keeps, if the refused pod would fit without the loans. Nothing tells how many more pods are
+ * What each borrower keeps, if the loans are what exhausts the quota. We cannot know how many more pods are
  * behind it, and their controller waits longer after each refusal. So what the quota counts goes back whole.
  */
 export function planQuotaYield(state: QuotaState): Map<Borrower, Size> {
@@ -68,7 +74,7 @@ export function planQuotaYield(state: QuotaState): Map<Borrower, Size> {
     const { field, hard, used } = allowance;
     const holders = countedBy(quota, state).filter(({ loan }) => loan.has[field] > 0n);
     const withoutLoans = hard - used + sum(holders.map(({ loan }) => loan.has[field]));
-    if (withoutLoans < neededOf(quota, field, state)) return new Map();
+    if (withoutLoans < (used > hard ? 0n : neededOf(quota, field, state))) return new Map();
     for (const each of holders) keeps.set(each, { ...(keeps.get(each) ?? each.loan.whole), [field]: 0n });
   }
   return keeps;

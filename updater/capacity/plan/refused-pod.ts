@@ -4,7 +4,7 @@ import type { Size } from "../../../shared/kube/size.ts";
 import { printable } from "../../../shared/text.ts";
 import { timeOf } from "../../pod/observe/instance.ts";
 
-/** A pod that a controller failed to create. Only the quota's own status can tell whether a loan is to blame. */
+/** A pod that a controller failed to create. Only the quota's own status can show whether a loan is to blame. */
 export interface RefusedPod {
   namespace: string;
   /** Such as `ReplicaSet web-5d8f`. */
@@ -14,6 +14,13 @@ export interface RefusedPod {
   /** The quota, and the CPU that it would not give, where the event repeats the API server's words. */
   exceeded: { quota: string; cpu: Size } | undefined;
 }
+
+/** A controller that keeps failing repeats its event at least this often. */
+const REFUSAL_LASTS_MS = 300_000;
+
+export const expiryOf = ({ at }: RefusedPod): number => at + REFUSAL_LASTS_MS;
+
+export const isRecent = (refused: RefusedPod, now: number): boolean => now < expiryOf(refused);
 
 function exceededIn(message: string): RefusedPod["exceeded"] {
   const [, quota, requested = ""] = /exceeded quota: ([a-z0-9.-]+), requested: (\S+), used: /.exec(message) ?? [];

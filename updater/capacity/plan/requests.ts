@@ -1,6 +1,6 @@
 // What pods take from a node, as the scheduler counts it: every resource, in thousandths.
 import type { V1Container, V1Pod } from "@kubernetes/client-node";
-import { isSidecar } from "../../../shared/kube/pod.ts";
+import { type PodSpec, stages } from "../../../shared/kube/pod.ts";
 import { max, toMilli } from "../../../shared/kube/quantity.ts";
 
 export type Amounts = Readonly<Record<string, bigint>>;
@@ -23,45 +23,43 @@ export const cpuIn = (amounts: Amounts): bigint => amounts.cpu ?? 0n;
 export const fits = (requests: Amounts, room: Amounts): boolean =>
   Object.entries(requests).every(([name, amount]) => amount === 0n || amount <= (room[name] ?? 0n));
 
-type Read = (container: V1Container) => Amounts;
+type Reported = { resources?: V1Container["resources"]; allocatedResources?: Quantities };
 
-const inSpec: Read = ({ resources }) => amountsOf(resources?.requests);
+const inSpec = ({ resources }: V1Container): Amounts => amountsOf(resources?.requests);
 
-/** Each plain init container runs beside the sidecars before it. */
-function peakOfInit({ spec }: V1Pod, read: Read): Amounts {
-  let [sidecars, peak]: [Amounts, Amounts] = [{}, {}];
-  for (const container of spec?.initContainers ?? []) {
-    if (isSidecar(container)) sidecars = plus(sidecars, read(container));
-    else peak = most(peak, plus(sidecars, read(container)));
-  }
-  return peak;
+const inStatus = (status: Reported | undefined): Amounts =>
+  most(amountsOf(status?.resources?.requests), amountsOf(status?.allocatedResources));
+
+/** The sum for each set of containers that run together. The first is that of the regular ones and the sidecars. */
+const stageTotals = ({ spec }: V1Pod, read: typeof inSpec): Amounts[] =>
+  stages(spec as PodSpec).map((stage) => (stage as V1Container[]).map(read).reduce(plus, {}));
+
+const withOverhead = ({ spec }: V1Pod, amounts: Amounts): Amounts => plus(amounts, amountsOf(spec?.overhead));
+
+/**
+ * A kubelet that reports the pod's total in its status has included the RuntimeClass's overhead. The scheduler and the
+ * kubelet's admission then add it again: https://github.com/kubernetes/kubernetes/issues/139627
+ */
+const reportsTotal = (status: Reported | undefined) => !!status?.allocatedResources && !!status.resources?.requests;
+
+/** What it takes from a node once the kubelet has applied its spec. */
+export function requestsOf(pod: V1Pod): Amounts {
+  const podLevel = amountsOf(pod.spec?.resources?.requests);
+  const total = withOverhead(pod, { ...stageTotals(pod, inSpec).reduce(most), ...podLevel, pods: 1000n });
+  return reportsTotal(pod.status as Reported) ? withOverhead(pod, total) : total;
 }
-
-function total(pod: V1Pod, read: Read, podLevel: Amounts): Amounts {
-  const { initContainers = [], containers = [], overhead } = pod.spec ?? {};
-  const lasting = [...initContainers.filter(isSidecar), ...containers].map(read).reduce(plus, {});
-  return plus({ ...most(lasting, peakOfInit(pod, read)), ...podLevel, pods: 1000n }, amountsOf(overhead));
-}
-
-/** What its spec asks for. */
-export const requestsOf = (pod: V1Pod): Amounts => total(pod, inSpec, amountsOf(pod.spec?.resources?.requests));
 
 /** What it holds now: a request that is on its way down counts until the kubelet has let go of it. */
 export function heldBy(pod: V1Pod): Amounts {
-  const { containerStatuses = [], initContainerStatuses = [] } = pod.status ?? {};
-  type Reported = { resources?: V1Container["resources"]; allocatedResources?: Quantities } | undefined;
-  const withStatus = (requests: Amounts, status: Reported) =>
-    [status?.resources?.requests, status?.allocatedResources].map(amountsOf).reduce(most, requests);
-  const statuses = [...containerStatuses, ...initContainerStatuses];
-  const read: Read = (container) =>
-    withStatus(
-      inSpec(container),
-      statuses.find(({ name }) => name === container.name),
-    );
-  const podLevel = pod.spec?.resources?.requests;
-  return total(pod, read, podLevel ? withStatus(amountsOf(podLevel), pod.status as Reported) : {});
+  const statuses = [...(pod.status?.containerStatuses ?? []), ...(pod.status?.initContainerStatuses ?? [])];
+  const statusOf = ({ name }: V1Container) => statuses.find((each) => each.name === name);
+  const reported = stageTotals(pod, (container) => most(inSpec(container), inStatus(statusOf(container))));
+  return most(requestsOf(pod), withOverhead(pod, reported.reduce(most, inStatus(pod.status as Reported))));
 }
 
 /** How far its CPU request can fall before a plain init container's is what counts. */
-export const cpuAboveInit = (pod: V1Pod): bigint =>
-  cpuIn(requestsOf(pod)) - cpuIn(plus(peakOfInit(pod, inSpec), amountsOf(pod.spec?.overhead)));
+export function cpuAboveInit(pod: V1Pod): bigint {
+  const [regular = 0n, ...inits] = stageTotals(pod, inSpec).map(cpuIn);
+  const podLevel = amountsOf(pod.spec?.resources?.requests).cpu;
+  return max(0n, (podLevel ?? regular) - inits.reduce(max, 0n));
+}

@@ -1,11 +1,46 @@
 import { max, min } from "../../../shared/kube/quantity.ts";
+import { type Size, sameSize, smaller } from "../../../shared/kube/size.ts";
 import type { Loan } from "../../pod/decide/loan-of-pod.ts";
+import type { Grant } from "../../pod/observe/facts.ts";
 import type { ManagedPod } from "../../pod/observe/managed-pod.ts";
+import type { Amounts } from "./requests.ts";
+
+export interface Raise {
+  grant: Extract<Grant, { kind: "raise" }>;
+  /** What the pod will request in all. */
+  requests: Amounts;
+}
+
+/** What is recorded of a pod while it has a loan. */
+export interface LoanRecord {
+  /** From the pod reconciler. */
+  loan: Loan;
+  /** Since when the loan has asked for more. */
+  askingSince?: number | undefined;
+  /** From the quota reconciler: the most CPU that the namespace's quotas let it borrow. */
+  quotaShare?: Size | undefined;
+  /** From the node reconciler. It holds until it expires, and while `nodeVersion` is the one that it was planned at. */
+  raise?: (Raise & { nodeVersion: number; expiresAt: number }) | undefined;
+  /** From either. */
+  grant?: Exclude<Grant, { kind: "raise" }> | undefined;
+  /** Counts the changes among the pending pods that could land on its node. */
+  nodeVersion: number;
+}
 
 /** A managed pod whose boost is open. */
-export interface Borrower {
+export interface Borrower extends LoanRecord {
+  key: string;
   pod: ManagedPod;
-  loan: Loan;
+}
+
+export const holdsLoan = (record: LoanRecord | undefined): boolean =>
+  !!record && !record.loan.insists && record.loan.has.requests > 0n;
+
+/** Returns the yield to record, or undefined if the borrower already has one that takes as much. */
+export function yieldGrant({ grant }: Borrower, cpu: Size, to: string): LoanRecord["grant"] {
+  if (grant?.kind !== "yield") return { kind: "yield", cpu, to };
+  const lower = smaller(grant.cpu, cpu);
+  return sameSize(lower, grant.cpu) ? undefined : { kind: "yield", cpu: lower, to };
 }
 
 export const sum = (amounts: readonly bigint[]): bigint => amounts.reduce((total, each) => total + each, 0n);

@@ -73,21 +73,18 @@ export const isOver = (boost: Boost): boost is Over => "end" in boost;
 export const runOf = (boost: Boost): Run | undefined => ("run" in boost ? boost.run : undefined);
 export const startOf = (boost: Boost): Start | undefined => ("start" in boost ? boost.start : undefined);
 
-export const carried = ({ instance, cause, gaveBack, loan, oom, postStartup, toRaise }: Boost): Carried => ({
-  instance,
-  cause,
-  gaveBack,
-  loan,
-  oom,
-  postStartup,
-  toRaise,
-});
+/** The fields that pass unchanged between a boost and its status. */
+function storedFields({ instance, cause, gaveBack, loan, oom, postStartup }: Carried): Omit<Carried, "toRaise"> {
+  return { instance, cause, gaveBack, loan, oom, postStartup };
+}
+
+export const carried = (boost: Boost): Carried => ({ ...storedFields(boost), toRaise: boost.toRaise });
 
 /** A container that has no status yet has the boost that it was admitted with. */
 export function readBoost(stored: ContainerStatus | undefined): Boost {
   if (!stored) return { state: "Waiting", instance: 0 };
-  const { instance, cause, gaveBack, loan, oom, postStartup, ranAt, startedAt, endedAt } = stored;
-  const common = { instance, cause, gaveBack, loan, oom, postStartup };
+  const { ranAt, startedAt, endedAt } = stored;
+  const common = storedFields(stored);
   const run = ranAt ? { at: Date.parse(ranAt), crashed: true } : undefined;
   const runningSince = timeOf(stored.runningSince);
   const start = startedAt ? { at: Date.parse(startedAt), seconds: stored.startupSeconds, runningSince } : undefined;
@@ -103,13 +100,9 @@ const iso = (time: number | undefined) => (time === undefined ? undefined : new 
 
 /** The fields of status from which `readBoost` gives this boost again. */
 export function writeBoost(boost: Boost): Omit<ContainerStatus, "name" | "phase" | "reason" | "message"> {
-  const { instance, cause, gaveBack, loan, oom, postStartup } = boost;
   const [run, start, end] = [runOf(boost), startOf(boost), isOver(boost) ? boost.end : undefined];
   return {
-    instance,
-    cause,
-    gaveBack,
-    loan,
+    ...storedFields(boost),
     // Until a crash the pod itself shows when it ran, so a plain start costs no write.
     ranAt: run?.crashed || end ? iso(run?.at) : undefined,
     startedAt: iso(start?.at),
@@ -117,7 +110,5 @@ export function writeBoost(boost: Boost): Omit<ContainerStatus, "name" | "phase"
     runningSince: iso(start?.runningSince),
     endedAt: iso(end?.at),
     endedBy: end?.by,
-    oom,
-    postStartup,
   };
 }

@@ -1,4 +1,4 @@
-// The status annotation of container-startup-autoscaler, in its own words, for the tools that read it.
+// The status annotation of container-startup-autoscaler, in its own format, for the tools that read it.
 import * as z from "zod";
 import { RESOURCES } from "../../../shared/kube/size.ts";
 import { REASONS } from "../../../shared/reasons.ts";

@@ -1,4 +1,4 @@
-// Which write gets there first?
+// Which resize comes first?
 import type { Facts } from "../observe/facts.ts";
 import type { ManagedPod } from "../observe/managed-pod.ts";
 import { raises, yields } from "./loan-resizes.ts";
@@ -6,8 +6,7 @@ import { raiseForRecount } from "./recount.ts";
 import { type Resize, resizeTo } from "./resize.ts";
 import { findsNoNode, shrinksToAllocated, shrinksToTemplate } from "./room.ts";
 import type { Situation } from "./situation.ts";
-import { down, unboosts } from "./unboost.ts";
-import { isGivenUp, withdrawals } from "./withdraw.ts";
+import { down, unboosts, withdrawals } from "./unboost.ts";
 
 /** The resizes that are due, best first. Each later one is what to do if those before it are refused. */
 export function dueResizes(pod: ManagedPod, situations: readonly Situation[], facts: Facts): Resize[] {
@@ -22,9 +21,6 @@ export function dueResizes(pod: ManagedPod, situations: readonly Situation[], fa
     ...yields(pod, situations, grant),
     ...raises(pod, situations, grant),
     ...withdrawals(situations),
-    ...unboosts(
-      situations.filter((each) => !isGivenUp(each)),
-      drain,
-    ),
+    ...unboosts(situations, drain),
   ];
 }

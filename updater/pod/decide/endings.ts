@@ -29,7 +29,7 @@ const timedOut: Ending = (situation) => (hasPassed(timeoutAt(situation), situati
 
 const drained: Ending = ({ facts }) => (facts.drain ? "Drained" : undefined);
 
-/** It started and was lowered, and is not Ready now. A readiness flap must not bring the boost back. */
+/** The container started and was lowered, and is not Ready now. A readiness flap must not bring the boost back. */
 const loweredBeforeFlap: Ending = (situation) => {
   const { boost, container } = situation;
   if (boost.state === "Holding" || container.state === "new" || restartedSinceStatus(situation)) return undefined;

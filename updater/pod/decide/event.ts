@@ -53,15 +53,15 @@ function describe({ situation: { sizes }, status }: Change): string {
 
 /** One event for all the containers whose reason has changed, under the gravest of their reasons. */
 export function changeEvent(changes: readonly Change[], warnings: readonly Warning[]): PodEvent | undefined {
-  const told = changes.filter(({ status }) => isWorthAnEvent(status.reason));
+  const reported = changes.filter(({ status }) => isWorthAnEvent(status.reason));
   const gravest =
-    told.find(({ status }) => status.phase === "stuck") ??
-    told.find(({ status }) => REASONS[status.reason].kind === "trouble") ??
-    told[0];
+    reported.find(({ status }) => status.phase === "stuck") ??
+    reported.find(({ status }) => REASONS[status.reason].kind === "trouble") ??
+    reported[0];
   if (!gravest) return undefined;
   const { cause, cure } = REASONS[gravest.status.reason];
   const fromAdmission = warnings.length > 0 ? ["At admission:", ...new Set(sentences(warnings))] : [];
-  const whole = event(gravest.status.reason, [cause, cure, ...told.map(describe), ...fromAdmission]);
+  const whole = event(gravest.status.reason, [cause, cure, ...reported.map(describe), ...fromAdmission]);
   const isQuiet = gravest.situation.container.plan.quiet && gravest.status.phase !== "stuck";
   return isQuiet ? { ...whole, type: "Normal" } : whole;
 }

@@ -29,7 +29,7 @@ export function asksForRoom(situation: Situation, resource: Resource): boolean {
   return wanted(situation, resource) === "up" && up.requests > spec.requests;
 }
 
-/** Nothing for a pod whose boosts are all over. */
+/** Returns undefined for a pod whose boosts are all over. */
 export function loanOf(pod: ManagedPod, situations: readonly Situation[]): Loan | undefined {
   const asks = situations.some((each) => RESOURCES.some((resource) => asksForRoom(each, resource)));
   const borrowing = situations.filter((each) => isLoan(each, "cpu"));

@@ -1,4 +1,4 @@
-// The resizes that carry out a grant on a loan. Every container of a pod gets the same share of its own boost.
+// The resizes that a grant leads to. Every container of a pod gets the same share of its own boost.
 import { min } from "../../../shared/kube/quantity.ts";
 import { FIELDS, type Field, larger, mapSize, RESOURCES, type Size, smaller } from "../../../shared/kube/size.ts";
 import type { Grant } from "../observe/facts.ts";

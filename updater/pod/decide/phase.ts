@@ -1,4 +1,4 @@
-// What status says of one container when no resize is due: its state, unless something stands in its way.
+// What status says of one container when no resize is due: its state, unless an obstacle blocks it.
 import { RESOURCES, type Resource } from "../../../shared/kube/size.ts";
 import { REASONS, type Reason } from "../../../shared/reasons.ts";
 import type { ContainerStatus } from "../../../shared/stored/status.ts";
@@ -15,13 +15,13 @@ import { awaitsKubelet, isBetweenTries, isDueDown, nextTryAt } from "./unboost.t
 export const STUCK_AFTER_MS = 60_000;
 
 export interface Outcome {
-  /** Undefined while a resize is on its way and there is nothing to tell yet. */
+  /** Undefined while a resize is on its way and there is nothing to report yet. */
   summary?: Pick<ContainerStatus, "phase" | "reason" | "message"> | undefined;
   /** When this may change with no change to the pod. */
   until?: number | undefined;
 }
 
-/** The last resize of a container, if the API server has turned it down. */
+/** The last resize of a container, if the API server has refused it. */
 export type Refused = (Refusal & Pick<Resize, "direction">) | undefined;
 
 const outcomeOf = (phase: ContainerStatus["phase"], reason: Reason, message?: string, until?: number): Outcome => ({
@@ -31,7 +31,7 @@ const outcomeOf = (phase: ContainerStatus["phase"], reason: Reason, message?: st
 
 const NOTHING_YET: Outcome = {};
 
-/** Messages change with usage and time. The first is kept, so that they cost no more writes. */
+/** The kubelet's messages change with usage and time. The first is kept, so that they cost no more writes. */
 const firstMessage = ({ container: { stored } }: Situation, reason: Reason | undefined, message?: string) =>
   stored && stored.reason === reason ? stored.message : message;
 
@@ -87,7 +87,7 @@ function whyUnboosted(situation: Situation<Over>): Reason {
 
 function overPhase(situation: Situation<Over>): Outcome {
   if (situation.boost.state === "Unboosted") return outcomeOf("unboosted", whyUnboosted(situation));
-  // Its turn comes once another resize is confirmed.
+  // Its resize is made once another one is confirmed.
   if (situation.boost.state === "Lowering" || RESOURCES.some((resource) => isDueDown(situation, resource)))
     return NOTHING_YET;
   // An OOM bump that was refused has left nothing to wait for.
@@ -95,7 +95,7 @@ function overPhase(situation: Situation<Over>): Outcome {
   return outcomeOf("waiting", whyMemoryStays(situation), undefined, heldUntil(situation));
 }
 
-/** `usual` is what would be told with nothing in the way, while the boost is open. */
+/** `usual` is what would be reported with nothing in the way, while the boost is open. */
 type Obstacle = (situation: Situation, usual: Outcome | undefined, refused: Refused) => Outcome | undefined;
 
 function stuckAfterWait(situation: Situation, since: number, reason: Reason, message: string, meanwhile?: Outcome) {
@@ -176,7 +176,7 @@ const neverRan: Obstacle = (situation, usual) => {
   return now >= overdueAt ? outcomeOf("stuck", "NeverRan") : { summary: usual?.summary, until: overdueAt };
 };
 
-/** The first that applies is what status tells. */
+/** The first that applies is what status reports. */
 const OBSTACLES: Obstacle[] = [
   resizeRefused,
   noRoom,

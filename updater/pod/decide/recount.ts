@@ -1,6 +1,7 @@
 /**
  * A quota is charged for a raise at once, and counted again only when the kubelet reports another size. A raise that
  * the kubelet never reports would stay charged for up to five minutes, and keep pods out.
+ * See https://github.com/kubernetes/kubernetes/issues/127132.
  */
 import { FIELDS, mapSize, RESOURCES, sizeOf, smaller } from "../../../shared/kube/size.ts";
 import { conditionOf } from "../observe/conditions.ts";
@@ -24,7 +25,7 @@ function hasUnreportedRaise(situation: Situation): boolean {
 
 /** The time before which nothing is to be lowered, if the kubelet has yet to report a raise that a quota counts. */
 export function earliestLowering(pod: ManagedPod, situations: readonly Situation[], facts: Facts): number | undefined {
-  // The kubelet will not report a raise that it has put off.
+  // The kubelet will not report a raise that it has deferred.
   if (!facts.hasQuota || conditionOf(pod, "PodResizePending")?.isTrue) return undefined;
   const raisedAt = facts.seenAt ?? pod.resizedAt;
   return raisedAt && situations.some(hasUnreportedRaise) ? raisedAt + KUBELET_TIMEOUT_MS : undefined;

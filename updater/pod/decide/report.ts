@@ -1,4 +1,4 @@
-// The write of status, if there is anything new to tell.
+// The write of status, if there is anything new to report.
 import { raisedByAnother } from "../../../shared/boost/raised-by-another.ts";
 import type { Warning } from "../../../shared/reasons.ts";
 import { type ContainerStatus, MESSAGE_LENGTH, type Status } from "../../../shared/stored/status.ts";
@@ -20,7 +20,7 @@ export interface Report {
   csaStatus?: string | undefined;
   /** The pod needs nothing more, and leaves the watch. */
   release?: boolean;
-  /** A resize waits for this. */
+  /** A resize cannot be made until this is stored. */
   urgent?: boolean;
   event?: PodEvent | undefined;
   /** The containers whose phase or reason is new. */
@@ -70,7 +70,7 @@ function isUnsaved({ situation, status }: Change): boolean {
   return stored ? canonical(stored) !== canonical(status) : !isImpliedByPlan(status);
 }
 
-/** Worth an event and a count, and not only a change of detail. */
+/** Whether the change is worth an event and a count, and is not only one of detail. */
 function isNews({ situation, status }: Change): boolean {
   const { stored } = situation.container;
   if (stored?.reason !== status.reason) return true;
@@ -91,7 +91,7 @@ function needsNothingMore({ situation, status }: Change): boolean {
 /** A controller's client drops the webhook's warnings, so the pod's first event repeats them. */
 function unreportedWarnings(pod: ManagedPod): Warning[] {
   if (pod.status?.containers.some(({ reason }) => isWorthAnEvent(reason))) return [];
-  // Admission cannot see what a webhook does after our last turn.
+  // Admission cannot see what a webhook does after our last reinvocation.
   const afterAdmission = pod.containers.flatMap((each) => raisedByAnother(each.plan, createdWith(each)) ?? []);
   return [...(pod.plan?.warnings ?? []), ...afterAdmission];
 }
@@ -107,7 +107,7 @@ export function reportOn(
 ): Report | Wait {
   const outcomes = situations.map((situation) => ({ situation, ...statusOf(situation, refusedOf(situation)) }));
   const until = earliest(outcomes.map(({ until }) => (until !== undefined && until > now ? until : undefined)));
-  // A container with nothing to tell yet keeps the status that it has.
+  // A container with nothing to report yet keeps the status that it has.
   const current = outcomes.flatMap(({ situation, status = situation.container.stored }) =>
     status ? { situation, status } : [],
   );
@@ -133,7 +133,7 @@ export function reportOn(
   };
 }
 
-/** A pod that asked for a boost and got none is told why, once, and leaves the watch. */
+/** A pod that asked for a boost and got none gets one event that says why, and leaves the watch. */
 export const reportSkipped = (pod: ManagedPod, now: number): Report => ({
   kind: "report",
   status: { version: 1, containers: [] },

@@ -30,7 +30,7 @@ function reboost({ boost, container, facts }: Situation): Boost {
 
 /**
  * Whether the container has a later instance than the one that a boost refers to. The restart count alone cannot say,
- * because it begins again at 0 on a node that has lost its containers, as after a reboot.
+ * because it begins again at 0 after a reboot that loses the logs: https://github.com/kubernetes/kubernetes/pull/99748
  */
 function hasLaterInstance({ restartCount, state, runningSince = 0 }: ManagedContainer, boost: Boost): boolean {
   if (restartCount > boost.instance) return true;
@@ -45,7 +45,7 @@ export function hasRestarted({ container, boost }: Situation<Over>): boolean {
   return container.state === "down" && !exitedBeforeTimeout;
 }
 
-/** A raise would overwrite the only record of someone else's resize, so status takes that down first. */
+/** A raise would overwrite the only record of someone else's resize, so status has to store that first. */
 function hasUnsavedResize(situation: Situation): boolean {
   if (!adoptsResize(situation)) return false;
   const [toStore, stored] = [postStartupToStore(situation), situation.container.stored?.postStartup];
@@ -58,7 +58,7 @@ export const restartedAfterTheEnd: Transition = (situation) => {
   return allowsReboost(situation) && !hasUnsavedResize(situation) ? reboost(situation) : undefined;
 };
 
-/** The instance that status speaks of has exited, and its successor may be boosted. */
+/** The instance that status refers to has exited, and its successor may be boosted. */
 export function restartedSinceStatus(situation: Situation): boolean {
   const { container } = situation;
   const hasExited = container.state === "down" || hasLaterInstance(container, readBoost(container.stored));
@@ -82,7 +82,7 @@ export const restartedAfterLowering: Transition = (situation) => {
   return showsAnEnding(situation) && !plannedSizes(situation)[0]?.foreign ? reboost(situation) : undefined;
 };
 
-/** The same one write later: there is still no status, and the startup size is there by a resize of ours. */
+/** A re-boost has been resized, and the updater stopped before it wrote any status. */
 export const raisedWithoutStatus: Transition = (situation) => {
   const { boost, container, sizes } = situation;
   if (boost.state !== "Waiting" || boost.cause || container.stored || !restartedSinceStatus(situation))

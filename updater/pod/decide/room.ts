@@ -40,7 +40,7 @@ export const shrinksToTemplate = (pod: ManagedPod, situations: readonly Situatio
 const showsNoRoom = ({ boost, container: { stored } }: Situation): boolean =>
   isOpen(boost) ? isClosed(stored?.loan) : !!stored?.gaveBack;
 
-/** Status has to show that there was no room before the raise is undone, or the next look would raise it again. */
+/** Status has to show that there was no room before the raise is undone, or the next reconcile would raise it again. */
 const mayUndoRaise = (situation: Situation): boolean =>
   !lacksRoomOnNode(situation) || (!situation.boost.toRaise && showsNoRoom(situation));
 

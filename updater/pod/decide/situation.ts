@@ -75,14 +75,14 @@ export const restoresResize = ({ sizes, facts }: Situation, resource: Resource):
   facts.onForeignResize === "restore" && sizes[resource].foreign;
 
 /**
- * A resize is written before the status that tells of it. So a spec that is down under a boost that status shows as
- * open is what is left of an ending. The first planned resource tells, since CPU comes down before memory.
+ * A resize is written before the status that reports it. So a spec that is down under a boost that status shows as
+ * open is what is left of an ending. The first planned resource decides, since CPU comes down before memory.
  */
 export function showsAnEnding(situation: Situation): boolean {
   const [first] = plannedSizes(situation);
   const { boost, container } = situation;
   const { toRaise, gaveBack } = boost;
-  // A request that was held back is down from the start, and tells nothing until we have moved it.
+  // A request that was held back is down from the start, and means nothing until we have moved it.
   if (container.plan.heldBack && container.own.length === 0) return false;
   return !!first && !toRaise && !gaveBack && isDown(first) && !sameSize(first.up, first.down);
 }
@@ -100,5 +100,5 @@ export function postStartupToStore(situation: Situation): Resources | undefined 
   return asPlanned ? undefined : toResources(post, plan.postStartup);
 }
 
-/** Gives the next state, or nothing where it does not apply. */
+/** Returns the next state, or undefined where the transition does not apply. */
 export type Transition = (situation: Situation) => Boost | undefined;

@@ -9,7 +9,7 @@ import { isDown } from "../observe/sizes.ts";
 import { untilMetAt } from "../observe/until.ts";
 import { carried, isOpen, isOver, type Run, readBoost, runOf, startOf } from "./boost.ts";
 import { ENDINGS } from "./endings.ts";
-import { nodeHasNoRoom, requestWasGivenBack, requestWasRaisedAgain, restored, yielded } from "./loan-transitions.ts";
+import { nodeHasNoRoom, requestWasGivenBack, requestWasRaisedAgain, restored, yielded } from "./loan.ts";
 import {
   hasRestarted,
   oomKilledWhileStarting,
@@ -68,7 +68,7 @@ const raiseKeepsItFromStarting: Transition = ({ boost, container, facts }) =>
     ? { ...boost, gaveBack: "StartError" }
     : undefined;
 
-/** Lowering a finished init container frees nothing, unless a running container is resized in the same write. */
+/** The node keeps a finished init container's request reserved, until a running container of the pod is resized. */
 function waitsForRegularContainer(situation: Situation): boolean {
   const { container, precedes } = situation;
   const areAllOpen = precedes.length > 0 && precedes.every(({ boost }) => isOpen(boost) && !boost.cause);
@@ -143,7 +143,8 @@ const TRANSITIONS: Transition[] = [
 const MOST_TRANSITIONS = 32;
 
 function advance(situation: Situation, taken = 0): Situation {
-  if (taken > MOST_TRANSITIONS) throw new Error(`the boost of ${situation.container.name} comes to no rest`);
+  if (taken > MOST_TRANSITIONS)
+    throw new Error(`the boost of ${situation.container.name} never reaches a stable state`);
   for (const transition of TRANSITIONS) {
     const next = transition(situation);
     if (next) return advance(withBoost(situation, next), taken + 1);

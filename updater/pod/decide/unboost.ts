@@ -4,8 +4,9 @@
  * Memory waits for CPU. The kubelet applies a resize as a whole, and refuses a memory limit below what is in use, page
  * cache included. Sent together, a blocked limit would keep the CPU boosted too. For the same reason containers lower
  * their memory one at a time, and a limit that is blocked is put back between its tries.
+ * The check of usage came with https://github.com/kubernetes/kubernetes/pull/133012.
  */
-import type { Resource } from "../../../shared/kube/size.ts";
+import { type Resource, sizeOf } from "../../../shared/kube/size.ts";
 import { isConfirmed, refusesMemoryLimit } from "../observe/kubelet.ts";
 import { isDown } from "../observe/sizes.ts";
 import { isOver } from "./boost.ts";
@@ -19,7 +20,7 @@ export const down: Target = (situation, resource) =>
 export const isDueDown = (situation: Situation, resource: Resource): boolean =>
   wanted(situation, resource) === "down" && !isDown(situation.sizes[resource]);
 
-/** The spec is down, and the kubelet is not. */
+/** The spec has been lowered, and the kubelet has not confirmed that yet. */
 export const awaitsKubelet = (situation: Situation, resource: Resource): boolean =>
   wanted(situation, resource) === "down" && isDown(situation.sizes[resource]) && !isConfirmed(situation, resource);
 
@@ -41,8 +42,8 @@ const memoryDown = (situation: Situation) => down(situation, "memory");
 function lowerCpu(situations: readonly Situation[]): Resize[] {
   return resizeTo(situations, "down", (situation, resource) => {
     // A container that cannot start uses no memory, and gives all back at once.
-    const isTurn = resource === "cpu" || cannotStart(situation);
-    return isTurn && !waitsForContainers(situation, resource) ? down(situation, resource) : undefined;
+    const goesNow = resource === "cpu" || cannotStart(situation);
+    return goesNow && !waitsForContainers(situation, resource) ? down(situation, resource) : undefined;
   });
 }
 
@@ -88,15 +89,15 @@ function lowerPodLevelRequest(situations: readonly Situation[]): Resize[] {
 }
 
 function tryAgain(situations: readonly Situation[], waiting: Situation[]): Resize[] {
-  // A try takes two resizes, so the pod's generation lets several limits take turns.
-  const turn = Math.floor((situations[0]?.pod.generation ?? 0) / 2) % waiting.length;
-  const next = waiting[turn];
+  // A try takes two resizes, so the pod's generation rotates among several limits.
+  const index = Math.floor((situations[0]?.pod.generation ?? 0) / 2) % waiting.length;
+  const next = waiting[index];
   return next && next.now >= nextTryAt(next) ? resizeTo(situations, "retry", memoryOf([next], memoryDown)) : [];
 }
 
 function lowerMemory(situations: readonly Situation[]): Resize[] {
   const underWay = situations.filter((each) => awaitsKubelet(each, "memory"));
-  // Status has to show a block before its limit is put back, or the next look would lower it again at once.
+  // Status has to show a block before its limit is put back, or the next reconcile would lower it again at once.
   if (!underWay.every(isKnownBlocked)) return [];
   const due = situations.filter((each) => isDueDown(each, "memory") && !waitsForContainers(each, "memory"));
   const first = due.find((each) => !isKnownBlocked(each));
@@ -105,7 +106,23 @@ function lowerMemory(situations: readonly Situation[]): Resize[] {
   return [...lowerPodLevelRequest(situations), ...tryAgain(situations, due)];
 }
 
-export function unboosts(situations: readonly Situation[], drain: boolean | undefined): Resize[] {
+/**
+ * An unboost that a node cannot make stays in the spec, so that it happens once the node is fixed. But some operators
+ * recreate a pod that shows a failed resize. There it is withdrawn, and the pod stays stuck until a restart or a drain.
+ */
+const isGivenUp = ({ pod, boost, container: { stored }, facts }: Situation): boolean =>
+  pod.rolledOnFailedResize &&
+  !facts.drain &&
+  isOver(boost) &&
+  (stored?.reason === "ResizeInfeasible" || stored?.reason === "ResizeError");
+
+export const withdrawals = (situations: readonly Situation[]): Resize[] =>
+  resizeTo(situations.filter(isGivenUp), "retry", ({ container, sizes }, resource) =>
+    sizes[resource].planned && container.actual ? sizeOf(container.actual, resource) : undefined,
+  );
+
+export function unboosts(all: readonly Situation[], drain: boolean | undefined): Resize[] {
+  const situations = all.filter((each) => !isGivenUp(each));
   const cpu = lowerCpu(situations);
   if (cpu.length > 0) return cpu;
   // After a drain no one would try again, so every limit goes down and stays there for the kubelet to retry.

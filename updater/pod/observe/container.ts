@@ -63,24 +63,26 @@ function podRestartsOf({ spec }: V1Pod, conditions: Condition[]): PodRestarts {
 
 export interface Containers {
   /** Those that run for the pod's whole life. */
-  lasting: PodContainer[];
+  longRunning: PodContainer[];
   inits: PodContainer[];
 }
 
 export function containersOf(pod: V1Pod, conditions: Condition[]): Containers {
   const restarts = podRestartsOf(pod, conditions);
   const statuses = { initContainers: pod.status?.initContainerStatuses, containers: pod.status?.containerStatuses };
-  const all: Containers = { lasting: [], inits: [] };
+  const all: Containers = { longRunning: [], inits: [] };
   for (const list of ["initContainers", "containers"] as const) {
     for (const [index, container] of (pod.spec?.[list] ?? []).entries()) {
       const status = statuses[list]?.find(({ name }) => name === container.name);
-      const lasts = list === "containers" || isSidecar(container);
-      const instance = (lasts ? instanceOf : initInstanceOf)(container, status, restarts);
-      all[lasts ? "lasting" : "inits"].push({ list, index, container, status, instance });
+      const isLongRunning = list === "containers" || isSidecar(container);
+      const instance = (isLongRunning ? instanceOf : initInstanceOf)(container, status, restarts);
+      all[isLongRunning ? "longRunning" : "inits"].push({ list, index, container, status, instance });
     }
   }
   // A kubelet that has lost track of an init container does not run it again beside the regular ones.
-  const isInitialized = all.lasting.some(({ list, instance }) => list === "containers" && instance.state === "running");
+  const isInitialized = all.longRunning.some(
+    ({ list, instance }) => list === "containers" && instance.state === "running",
+  );
   if (isInitialized) for (const each of all.inits) each.instance = { ...each.instance, state: "finished" };
   return all;
 }
@@ -122,7 +124,7 @@ function asFinished(container: ManagedContainer): ManagedContainer {
 /** In the order of the spec, with plain init containers after the others, and `spec.resources` last. */
 export function managedContainersOf(
   pod: V1Pod,
-  { lasting, inits }: Containers,
+  { longRunning, inits }: Containers,
   plan: Plan | undefined,
   ours: Status | undefined,
 ): ManagedContainer[] {
@@ -131,7 +133,7 @@ export function managedContainersOf(
     return own && { name, plan: own, stored: ours?.containers.find((each) => each.name === name) };
   };
   const initRun = firstRunOf(inits);
-  const managed = [...lasting, ...inits].flatMap(
+  const managed = [...longRunning, ...inits].flatMap(
     ({ list, index, container, status, instance }): ManagedContainer | [] => {
       const records = recordsOf(container.name);
       if (!records) return [];
@@ -158,7 +160,7 @@ export function managedContainersOf(
       frozen: NONE,
       ...sizesIn(pod.spec.resources, pod.status as Reported | undefined),
       ...ownersOf(pod, ["f:spec", "f:resources"]),
-      ...combinedInstance(lasting.map(({ instance }) => instance)),
+      ...combinedInstance(longRunning.map(({ instance }) => instance)),
       isRegular: false,
       initRun,
     });
@@ -168,7 +170,7 @@ export function managedContainersOf(
 
 export const isPodLevel = ({ name }: ManagedContainer): boolean => name === POD_LEVEL;
 
-/** The resources that it was created with, as far as can be told: a value that has been resized is taken from the plan. */
+/** The resources that it was created with, as far as can be known: a value that has been resized is taken from the plan. */
 export function createdWith({ plan, spec, own, foreign }: ManagedContainer): Resources {
   const wasResized = (key: Owners["own"][number]) => own.includes(key) || foreign.includes(key);
   const size = (resource: Resource) =>

@@ -1,4 +1,4 @@
-// What the kubelet has made of a resize.
+// How far the kubelet has got with a resize.
 import { FIELDS, type Field, RESOURCES, type Resource, sizeOf } from "../../../shared/kube/size.ts";
 import { conditionOf } from "./conditions.ts";
 import type { ManagedContainer } from "./container.ts";
@@ -21,7 +21,7 @@ function isInForce({ pod, container, sizes }: Sized, resource: Resource, field: 
   const { spec, up, down } = sizes[resource];
   const actual = sizeOf(container.actual, resource)[field];
   const off = distance(actual, spec[field]);
-  // Both ways also lead to the spec once we have raised it to a recommendation, and that awaits the kubelet.
+  // A value that we have raised to a VPA's recommendation has `up` equal to `down`, and still awaits the kubelet.
   const neverMoves = up[field] === down[field] && !container.own.includes(`${field}.${resource}`);
   const notReported = actual === 0n && field === "requests";
   if (off === 0n || neverMoves || notReported) return true;

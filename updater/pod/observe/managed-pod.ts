@@ -31,7 +31,7 @@ export interface ManagedPod {
   /** The uid of its controller. */
   owner: string | undefined;
   node: string | undefined;
-  /** Finished, or on its way out. */
+  /** It has finished, or is being deleted. */
   over: boolean;
   guaranteed: boolean;
   /** The kubelet would evict others to raise a system-critical pod. Nor is one raised outside the served namespaces. */
@@ -63,10 +63,10 @@ const LONGEST_SHARED_PLAN = 8192;
 const planIn = (text: string | undefined) =>
   (text?.length ?? 0) < LONGEST_SHARED_PLAN ? sharedPlan(text) : readPlan(text);
 
-function isOver({ metadata, status }: V1Pod, lasting: PodContainer[]): boolean {
+function isOver({ metadata, status }: V1Pod, longRunning: PodContainer[]): boolean {
   if (metadata?.deletionTimestamp || status?.phase === "Succeeded" || status?.phase === "Failed") return true;
   // Sidecars run on for a moment after the regular containers have finished.
-  return lasting.every(({ list, instance }) => list === "initContainers" || instance.state === "finished");
+  return longRunning.every(({ list, instance }) => list === "initContainers" || instance.state === "finished");
 }
 
 function csaOf({ metadata }: V1Pod): ManagedPod["csa"] {
@@ -94,7 +94,7 @@ export function toManagedPod(pod: V1Pod): ManagedPod {
     createdAt: timeOf(metadata.creationTimestamp) ?? 0,
     owner: metadata.ownerReferences?.find(({ controller }) => controller)?.uid,
     node: spec?.nodeName,
-    over: isOver(pod, containers.lasting),
+    over: isOver(pod, containers.longRunning),
     guaranteed: pod.status?.qosClass === "Guaranteed",
     neverRaised: (spec?.priority ?? 0) >= SYSTEM_CRITICAL_PRIORITY,
     rolledOnFailedResize: !!metadata.labels?.["strimzi.io/cluster"],

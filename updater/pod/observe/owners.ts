@@ -5,7 +5,7 @@ import { timeOf } from "./instance.ts";
 
 type Values = readonly `${Field}.${Resource}`[];
 
-/** Who has set which of a container's values through `pods/resize`, as the pod's `managedFields` tell. */
+/** Who has set which of a container's values through `pods/resize`, as the pod's `managedFields` show. */
 export interface Owners {
   own: Values;
   foreign: Values;

@@ -6,13 +6,13 @@ import type { ManagedPod } from "./managed-pod.ts";
 
 const raisesStoppedContainers = ({ kubelet = 0 }: Facts): boolean => kubelet >= SINCE.raiseWhileStopped;
 
-/** An older kubelet must be running the container, or it leaves the pod's cgroup small. */
+/** An older kubelet raises the pod's cgroup only for a running container: https://github.com/kubernetes/kubernetes/issues/138760 */
 export const canRaiseNow = ({ state }: ManagedContainer, facts: Facts): boolean =>
   state === "running" || (state === "down" && raisesStoppedContainers(facts));
 
 /**
- * A newer one can also be raised before its first instance, once it has admitted the pod. Only then can a plain init
- * container be raised together with the regular ones, which it has to come down with.
+ * On a newer kubelet a container can also be raised before it first runs, once the pod is admitted. Only then can a
+ * plain init container be raised together with the regular ones, which it has to come down with.
  */
 export function canBorrowNow(pod: ManagedPod, container: ManagedContainer, facts: Facts): boolean {
   if (!raisesStoppedContainers(facts)) return container.state === "running" && !container.plan.init;

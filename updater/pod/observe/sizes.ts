@@ -72,7 +72,7 @@ function bumpedMemory(plan: ContainerPlan, kills: number): Size {
   }
 }
 
-/** The sizes that the plan, its status and a VPA name for one resource, before the spec is looked at. */
+/** The sizes that the plan, its status and a VPA name for one resource, whatever the spec has. */
 interface Named {
   startup: Size;
   template: Size;

@@ -1,14 +1,13 @@
-import { createHash } from "node:crypto";
+// The patches that the pod reconciler sends. Each applies only to the pod that it was decided from.
 import type { V1Pod } from "@kubernetes/client-node";
 import { parseQuantity } from "../../shared/kube/quantity.ts";
-import { CSA_STATUS_ANNOTATION, FIELD_MANAGER, MANAGED_LABEL, STATUS_ANNOTATION } from "../../shared/names.ts";
+import { CSA_STATUS_ANNOTATION, MANAGED_LABEL, STATUS_ANNOTATION } from "../../shared/names.ts";
 import { type Api, ApiError, codeOf, path } from "../../shared/runtime/api.ts";
 import { writeStatus } from "../../shared/stored/status.ts";
 import { messageOf } from "../../shared/text.ts";
-import type { PodEvent } from "../pod/decide/event.ts";
-import type { Report } from "../pod/decide/report.ts";
-import type { Resize } from "../pod/decide/resize.ts";
-import type { ManagedPod } from "../pod/observe/managed-pod.ts";
+import type { Report } from "./decide/report.ts";
+import type { Resize } from "./decide/resize.ts";
+import type { ManagedPod } from "./observe/managed-pod.ts";
 
 const pointer = (map: "labels" | "annotations", key: string) => `/metadata/${map}/${key.replaceAll("/", "~1")}`;
 const test = (path: string, value: unknown) => ({ op: "test", path, value });
@@ -21,8 +20,8 @@ export const podPath = ({ namespace, name }: { namespace: string; name: string }
 const isComparable = (text: string) => /^[ -~]*$/.test(text) && !/[<>&]/.test(text);
 
 /**
- * The same pod, with the spec and the status annotation that the step was decided from.
- * The resourceVersion covers both, but each of the kubelet's status updates then costs a retry.
+ * Tests for the same pod, with the spec and the status annotation that the step was decided from.
+ * The resourceVersion covers both, but would cost a retry after each of the kubelet's status updates.
  */
 function guards({ uid, generation, resourceVersion, statusText }: ManagedPod) {
   const samePod = test("/metadata/uid", uid);
@@ -53,7 +52,7 @@ const valueAt = (pod: V1Pod, path: string): unknown =>
 export const notStored = (what: string) =>
   new ApiError(422, `the ${what} was accepted, but a webhook or a policy kept it from being stored`);
 
-export async function writeResize(api: Api, pod: ManagedPod, { values }: Resize): Promise<V1Pod> {
+export async function patchResize(api: Api, pod: ManagedPod, { values }: Resize): Promise<V1Pod> {
   const written = await patch(api, pod, "/resize", values);
   const isStored = ([path, value]: [string, string]) =>
     parseQuantity(String(valueAt(written, path)))?.milli === parseQuantity(value)?.milli;
@@ -61,38 +60,13 @@ export async function writeResize(api: Api, pod: ManagedPod, { values }: Resize)
   return written;
 }
 
-export async function writeReport(api: Api, pod: ManagedPod, { status, csaStatus, release }: Report): Promise<V1Pod> {
+export async function patchStatus(api: Api, pod: ManagedPod, { status, csaStatus, release }: Report): Promise<V1Pod> {
   const values: Values = { [pointer("annotations", STATUS_ANNOTATION)]: writeStatus(status) };
   if (csaStatus) values[pointer("annotations", CSA_STATUS_ANNOTATION)] = csaStatus;
   if (release) values[pointer("labels", MANAGED_LABEL)] = "false";
   const written = await patch(api, pod, "", values);
   if (Object.entries(values).some(([path, value]) => valueAt(written, path) !== value)) throw notStored("status");
   return written;
-}
-
-export function writeRoomAt(api: Api, pod: ManagedPod): Promise<V1Pod> {
-  const status = writeStatus({ version: 1, containers: [], ...pod.status, roomAt: new Date().toISOString() });
-  return patch(api, pod, "", { [pointer("annotations", STATUS_ANNOTATION)]: status });
-}
-
-/** Named after what it tells, so that a retry cannot tell it twice. */
-export async function writeEvent(api: Api, pod: ManagedPod, event: PodEvent, occasion: string): Promise<void> {
-  const { namespace, name, uid } = pod;
-  const hash = createHash("sha256").update(`${uid}${event.reason}${occasion}`).digest("hex").slice(0, 16);
-  const now = new Date().toISOString();
-  const body = {
-    metadata: { name: `${name.slice(0, 200).replace(/[.-]+$/, "")}.${hash}` },
-    involvedObject: { apiVersion: "v1", kind: "Pod", namespace, name, uid },
-    source: { component: FIELD_MANAGER },
-    reportingComponent: FIELD_MANAGER,
-    firstTimestamp: now,
-    lastTimestamp: now,
-    count: 1,
-    ...event,
-  };
-  await api.send("POST", path`/api/v1/namespaces/${namespace}/events`, { body, once: true }).catch((error) => {
-    if (codeOf(error) !== 409) throw error;
-  });
 }
 
 export const isOverQuota = (error: unknown): boolean =>

@@ -1,13 +1,13 @@
 import t from "tap";
 import { ApiError } from "../../../shared/runtime/api.ts";
-import { Failures } from "../../../updater/act/failures.ts";
+import { WriteHistory } from "../../../updater/pod/write-history.ts";
 
 const resize = (direction) => ({ kind: "resize", resize: { direction, key: direction } });
 
 /** Fails once a second. */
 function failedFor(seconds, write, error) {
-  const failures = new Failures();
-  for (let now = 0; now <= seconds * 1000; now += 1000) failures.failed(write, error, now, now);
+  const failures = new WriteHistory();
+  for (let now = 0; now <= seconds * 1000; now += 1000) failures.failed(write, error, now);
   return failures;
 }
 
@@ -26,12 +26,15 @@ t.test("what a run of failures comes to", async (t) => {
   for (const [write, code, seconds, ...wanted] of rows) {
     const failures = failedFor(seconds, write, new ApiError(code, "no"));
     const [refusal] = failures.refusals().values();
-    const found = [refusal && (refusal.doubted ? "doubted" : "refused"), !!failures.untold(seconds * 1000, true)];
+    const found = [
+      refusal && (refusal.doubted ? "doubted" : "refused"),
+      !!failures.unreportedFailure(seconds * 1000, true),
+    ];
     t.strictSame(found, wanted, `${write.resize?.direction ?? write.kind}: ${code} for ${seconds} s`);
   }
 });
 
-t.test("a raise that has to wait out another resize's failure is asked for again", async (t) => {
-  const failures = failedFor(0, resize("down"), new ApiError(429, "slow down", 2000));
-  t.strictSame([failures.nextRaiseAt(500), failures.nextRaiseAt(2000)], [2000, undefined]);
+t.test("a transient error holds back every resize, and a refusal only its own", async (t) => {
+  t.equal(failedFor(0, resize("down"), new ApiError(429, "slow down", 2000)).notBefore.resize, 2000);
+  t.equal(failedFor(0, resize("down"), new ApiError(403, "no")).notBefore.resize, 0);
 });

@@ -2,10 +2,9 @@ import assert from "node:assert/strict";
 import fc from "fast-check";
 import t from "tap";
 import { quotaSchema } from "../../../shared/index.ts";
-import { Attempts } from "../../../updater/capacity/plan/attempts.ts";
 import { toBoundPod } from "../../../updater/capacity/plan/neighbours.ts";
 import { planRaises, planYield } from "../../../updater/capacity/plan/node.ts";
-import { planQuotaYield, quotaGrants } from "../../../updater/capacity/plan/quota.ts";
+import { planQuotaYield, quotaShares } from "../../../updater/capacity/plan/quota.ts";
 import { toRefusedPod } from "../../../updater/capacity/plan/refused-pod.ts";
 import { container } from "../../harness/workloads.js";
 
@@ -13,6 +12,7 @@ const both = (amount) => ({ requests: BigInt(amount), limits: BigInt(amount) });
 
 const borrower = ({ floor = 500, has = 0, whole = 1000, ...rest }, uid) => ({
   pod: { uid, scopes: {} },
+  quotaShare: both(whole),
   loan: {
     floor: both(floor),
     has: both(has),
@@ -27,18 +27,22 @@ const borrower = ({ floor = 500, has = 0, whole = 1000, ...rest }, uid) => ({
 const waiting = (cpu, rest) => ({
   uid: `w${cpu}`,
   owner: `o${cpu}`,
-  tried: true,
+  unschedulable: true,
   priority: 0,
   requests: { cpu: BigInt(cpu) },
   ...rest,
 });
+
+/** The request that each pod that asks has borrowed afterwards. */
+const raised = (state) =>
+  [...planRaises(state)].map(([each, raise]) => [each, raise?.grant.cpu.requests ?? each.loan.has.requests]);
 
 function nodeState({ capacity = 2000, others = 0, leaving, loans, waits = [] }) {
   const borrowers = loans.map(borrower);
   const bound = (uid, cpu) => ({ uid, held: { cpu }, requests: { cpu }, cpuAboveInit: cpu });
   const pods = borrowers.map(({ pod, loan }) => bound(pod.uid, loan.floor.requests + loan.has.requests));
   const node = { name: "node", capacity: { cpu: BigInt(capacity) } };
-  return { node, pods: [...pods, { ...bound("others", BigInt(others)), leaving }], borrowers, waiting: waits };
+  return { node, pods: [...pods, { ...bound("others", BigInt(others)), leaving }], borrowers, pending: waits };
 }
 
 t.test("what a node lends", async (t) => {
@@ -57,7 +61,7 @@ t.test("what a node lends", async (t) => {
   ];
   for (const [given, wanted] of rows)
     t.strictSame(
-      [...planRaises(nodeState(given)).values()].map(({ cpu }) => Number(cpu)),
+      raised(nodeState(given)).map(([, cpu]) => Number(cpu)),
       wanted,
     );
 });
@@ -74,10 +78,10 @@ t.test("no raise takes more than is free, and a yield frees what is needed and l
     const capacity = loans.reduce((sum, { floor, has }) => sum + floor + has, free);
     const state = nodeState({ capacity, loans, waits: needs.map((cpu) => waiting(cpu)) });
     const changes = (entries) => entries.reduce((sum, [{ loan }, cpu]) => sum + Number(cpu - loan.has.requests), 0);
-    const raised = changes([...planRaises(state)].map(([each, { cpu }]) => [each, cpu]));
+    const lent = changes(raised(state));
     const fitting = needs.filter((cpu) => cpu <= free).reduce((sum, cpu) => sum + cpu, 0);
-    assert.ok(raised >= 0 && raised <= Math.max(0, free - fitting));
-    const yielding = planYield(state, state.waiting);
+    assert.ok(lent >= 0 && lent <= Math.max(0, free - fitting));
+    const yielding = planYield(state, state.pending);
     if (!yielding) return;
     const spare =
       free - changes([...yielding.keeps]) - yielding.to.reduce((sum, pod) => sum + Number(pod.requests.cpu), 0);
@@ -109,7 +113,7 @@ t.test("what a quota lends, and takes back", async (t) => {
   });
   const exceeded = (requested) =>
     `Error creating: pods "a" is forbidden: exceeded quota: q, requested: ${requested}, used: x, limited: y`;
-  const grant = (given) => Object.values(quotaGrants(given)(given.borrowers[0])).map(Number);
+  const grant = (given) => Object.values(quotaShares(given)(given.borrowers[0])).map(Number);
   t.strictSame(grant(state("cpu", "1", [{}, {}])), [450, 1000]);
   t.strictSame(grant(state("limits.cpu", "1", [{}])), [1000, 900]);
   t.strictSame(grant(state("cpu", "1", [{}], exceeded("cpu=500m"))), [450, 1000], "beside a pod that it refused");
@@ -130,54 +134,18 @@ t.test("what a quota lends, and takes back", async (t) => {
     t.strictSame(keeps(...given), [], why);
 });
 
-const on = (name, ...pods) => ({ node: { name }, pods: [], waiting: pods });
-
-t.test("a pod that stays Pending beside free room is passed over, with its owner's, for ten minutes", async (t) => {
-  const attempts = new Attempts();
-  const [pod, sibling] = [waiting(1), waiting(1, { uid: "sibling" })];
-  const fail = (node, at) => {
-    attempts.yielded(pod, node, ["lender"], at);
-    return [0, 11_000, 12_000].map((later) => attempts.review(on(node, pod), [pod], at + later).lenders.size);
-  };
-  t.strictSame(fail("a", 0), [0, 0, 1]);
-  const passedOver = (each, now) => ["a", "d"].map((node) => attempts.isPassedOver(each, node, now));
-  t.strictSame(passedOver(sibling, 12_000), [true, false]);
-  for (const node of ["b", "c"]) fail(node, 0);
-  t.strictSame(
-    [passedOver(sibling, 611_000), passedOver(sibling, 612_000)],
-    [
-      [true, true],
-      [false, false],
-    ],
-  );
-  t.strictSame(passedOver({ ...sibling, tried: false }, 12_000), [false, false], "but not one that has just come");
-
-  const robbed = waiting(2);
-  attempts.review(on("a", robbed), [robbed], 0);
-  attempts.review(on("a", robbed), [], 12_000);
-  t.notOk(attempts.isPassedOver(robbed, "a", 12_000), "nor one whose room another has taken");
-});
-
-t.test("nodes that had room for a pod anyway do not keep others from yielding to it", async (t) => {
-  const [attempts, pod] = [new Attempts(), waiting(1)];
-  for (const node of ["a", "b", "c"]) for (const now of [0, 12_000]) attempts.review(on(node, pod), [pod], now);
-  t.strictSame(
-    ["a", "d"].map((node) => attempts.isPassedOver(pod, node, 12_000)),
-    [true, false],
-  );
-});
-
-t.test("a claim ends when its yield does not work, or its node rules the pod out", async (t) => {
-  const [attempts, pod] = [new Attempts(), waiting(1)];
-  const over = { released: [pod.uid], lenders: new Set(["lender"]) };
-  for (const now of [0, 20_000]) attempts.yielded(pod, "a", ["lender"], now);
-  t.strictSame(attempts.review(on("a", pod), [], 30_000), over);
-  attempts.yielded(pod, "b", ["lender"], 0);
-  t.strictSame(attempts.review(on("b"), [], 1), over);
-  attempts.yielded(pod, "c", ["lender"], 0);
-  t.strictSame(
-    attempts.review({ ...on("c"), pods: [pod] }, [], 1).released,
-    [],
-    "a pod that was bound there is no failure",
-  );
-});
+t.test(
+  "a RuntimeClass's overhead counts twice once the kubelet reports the pod's total, as it does for them",
+  async (t) => {
+    const spec = { overhead: { cpu: "250m" }, containers: [container({ cpu: "100m" })] };
+    const status = { allocatedResources: { cpu: "350m" }, resources: { requests: { cpu: "350m" } } };
+    const cpuOf = ({ held, requests }) => [held.cpu, requests.cpu];
+    t.strictSame(
+      [cpuOf(toBoundPod({ spec })), cpuOf(toBoundPod({ spec, status }))],
+      [
+        [350n, 350n],
+        [600n, 600n],
+      ],
+    );
+  },
+);

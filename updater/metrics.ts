@@ -1,15 +1,30 @@
 import { Counter, Gauge, Histogram, type Registry } from "prom-client";
-import { FIELDS, RESOURCES } from "../../shared/kube/size.ts";
-import type { Reason } from "../../shared/reasons.ts";
-import { metric } from "../../shared/runtime/service.ts";
-import { extraOf } from "../pod/observe/extra.ts";
-import type { ManagedPod } from "../pod/observe/managed-pod.ts";
+import { FIELDS, RESOURCES } from "../shared/kube/size.ts";
+import type { Reason } from "../shared/reasons.ts";
+import type { Cause } from "../shared/runtime/retry.ts";
+import { metric } from "../shared/runtime/service.ts";
+import type { CachedPod } from "./cache/pods.ts";
+import { extraOf } from "./pod/observe/extra.ts";
 
 const SHORTAGES = ["HeldBack", "Partial", "Yielded"];
 
+/** What the gauges are counted from, while this process leads. */
+interface Source {
+  pods(): Iterable<CachedPod>;
+  queued(): number;
+  now(): number;
+}
+
+function stuckReasonOf({ pod, history }: CachedPod, now: number): Reason | undefined {
+  if (!pod.plan) return "DamagedPlan";
+  return history
+    ? history.stuckReason(pod, now)
+    : pod.status?.containers.find(({ phase }) => phase === "stuck")?.reason;
+}
+
 /** Gauges are counted from the pods at each scrape, so they cannot drift. */
 export function updaterMetrics(registry: Registry) {
-  const state = { pods: (): Iterable<ManagedPod> => [], stuck: (): Iterable<Reason> => [], queued: () => 0 };
+  let source: Source | undefined;
   const extra = {
     cpu: new Gauge(metric(registry, "extra_cpu_cores", "CPU held above post-startup sizes.", ["kind"])),
     memory: new Gauge(metric(registry, "extra_memory_bytes", "Memory held above post-startup sizes.", ["kind"])),
@@ -20,13 +35,15 @@ export function updaterMetrics(registry: Registry) {
   const short = new Gauge(
     metric(registry, "short_pods", "Pods that have less than their planned request, by reason.", ["reason"]),
   );
-  const queued = new Gauge(metric(registry, "queued_writes", "Writes that wait for their turn."));
+  const queued = new Gauge(metric(registry, "queued_writes", "Writes that wait for a worker."));
   const managed = new Gauge(metric(registry, "managed_pods", "Pods in the updater's watch."));
 
   function count() {
     for (const gauge of [extra.cpu, extra.memory, boosted, stuck, waiting, short, managed]) gauge.reset();
     const totals = RESOURCES.flatMap((resource) => FIELDS.map((kind) => ({ resource, kind, sum: 0n })));
-    for (const pod of state.pods()) {
+    const now = source?.now() ?? 0;
+    for (const cached of source?.pods() ?? []) {
+      const { pod } = cached;
       let holds = false;
       for (const total of totals) {
         const amount = extraOf(pod, total.resource, total.kind);
@@ -40,23 +57,29 @@ export function updaterMetrics(registry: Registry) {
       if (waits) waiting.inc({ reason: waits.reason });
       const shortage = pod.status?.containers.find(({ reason }) => SHORTAGES.includes(reason));
       if (shortage) short.inc({ reason: shortage.reason });
+      const stuckReason = stuckReasonOf(cached, now);
+      if (stuckReason) stuck.inc({ reason: stuckReason });
     }
-    for (const reason of state.stuck()) stuck.inc({ reason });
     for (const { resource, kind, sum } of totals) extra[resource].set({ kind }, Number(sum) / 1000);
-    queued.set(state.queued());
+    queued.set(source?.queued() ?? 0);
   }
   // Metrics are collected in the order that they were registered, and this one was first.
   Object.assign(extra.cpu, { collect: count });
 
+  const retries = new Counter(
+    metric(registry, "retries_total", "Writes that failed, by write and cause.", ["write", "cause"]),
+  );
   return {
-    state,
+    countFrom(leader: Source | undefined): void {
+      source = leader;
+    },
+    /** The label for a transient error is `passing`. */
+    countRetry: (write: "resize" | "report" | "event", cause: Cause) =>
+      retries.inc({ write, cause: cause === "transient" ? "passing" : cause }),
     leader: new Gauge(metric(registry, "leader", "1 on the updater that holds the lease.")),
     resizes: new Counter(metric(registry, "resizes_total", "Resizes stored, by direction.", ["direction"])),
     yields: new Counter(metric(registry, "yields_total", "Loans that were asked back, by whom they went to.", ["to"])),
     outcomes: new Counter(metric(registry, "outcomes_total", "Changes reported in status, by reason.", ["reason"])),
-    retries: new Counter(
-      metric(registry, "retries_total", "Writes that failed, by write and cause.", ["write", "cause"]),
-    ),
     startup: new Histogram({
       ...metric(registry, "startup_seconds", "Time from a container running to its having started."),
       buckets: [1, 2.5, 5, 10, 20, 30, 60, 120, 300, 600],

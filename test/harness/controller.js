@@ -1,0 +1,195 @@
+// The updater's controller on a fake clock, with just enough behind its API to store a patch and echo it to the watches.
+// Nothing here validates, schedules or runs a pod: the test says what happens. The cluster suites use the real thing.
+import jsonPatch from "fast-json-patch";
+import { Registry } from "prom-client";
+import { ApiError } from "../../shared/runtime/api.ts";
+import { startController } from "../../updater/controller.ts";
+import { updaterMetrics } from "../../updater/metrics.ts";
+import { fakeClock } from "./fake-clock.js";
+import { review } from "./planning.js";
+import { sampleOf } from "./product.js";
+import { Simulation } from "./simulation.js";
+import { pod } from "./workloads.js";
+
+const keyOf = ({ metadata }) => [metadata.namespace, metadata.name].filter(Boolean).join("/");
+const nodeIn = (query) => /nodeName=([^,]*)/.exec(query?.fieldSelector ?? "")?.[1];
+
+/** Whether a list or a watch of pods with this query has the pod. */
+function selects(query, { metadata, spec }) {
+  const managed = metadata.labels?.["startup-boost/managed"];
+  if (query.labelSelector?.includes("csa")) return !managed && !!metadata.labels?.["csa.expediagroup.com/enabled"];
+  return query.labelSelector ? managed === "true" : (spec.nodeName ?? "") === nodeIn(query);
+}
+
+export class World {
+  clock = fakeClock();
+  /** Each call, as `{ kind, key, at }`. The kinds are resize, status, event, list and other. */
+  calls = [];
+  events = [];
+  logs = [];
+  /** Returns a status code, an Error, `hang`, `lose` (stored, with no response), or a promise to wait for first. */
+  fault = () => undefined;
+  /** Whether kubelets apply resizes. */
+  confirms = true;
+  /** The names of the watches that are failing. */
+  failing = new Set();
+  #objects = { pods: new Map(), nodes: new Map(), resourcequotas: new Map(), events: new Map() };
+  #sims = new Map();
+  #watches = new Set();
+  #version = 0;
+
+  /** What a new process has. The one before it is cut off, as if it had been killed. */
+  dependencies(settings = {}) {
+    this.#watches.clear();
+    const registry = new Registry();
+    this.registry = registry;
+    const line = (fields, message) => this.logs.push({ ...fields, message });
+    const send = (...call) => (this.registry === registry ? this.#send(...call) : new Promise(() => {}));
+    return {
+      api: { send },
+      startWatch: (options) => this.registry === registry && this.#watch(options),
+      clock: this.clock,
+      log: { debug() {}, info: line, warn: line, error: line },
+      metrics: updaterMetrics(registry),
+      settings: { concurrency: 32, events: true, csa: false, serves: () => true, ...settings },
+    };
+  }
+
+  async start(settings) {
+    void this.controller?.stop(0);
+    this.controller = startController(this.dependencies(settings));
+    return this.wait(0);
+  }
+
+  async wait(seconds) {
+    await this.clock.advance(seconds * 1000);
+    return this;
+  }
+
+  metric = async (name, labels) => sampleOf(await this.registry.metrics(), name, labels);
+  count = (kind, key) => this.calls.filter((each) => each.kind === kind && (!key || each.key === key)).length;
+  reasons = () => this.events.map(({ reason }) => reason);
+  isWatching = (name) => [...this.#watches].some((each) => each.name === name && !each.until?.aborted);
+
+  put(plural, object) {
+    object.metadata.resourceVersion = String(++this.#version);
+    this.#objects[plural].set(keyOf(object), object);
+    this.#notify(plural, keyOf(object), object);
+    return object;
+  }
+
+  remove(plural, object) {
+    this.#objects[plural].delete(keyOf(object));
+    this.#notify(plural, keyOf(object), undefined);
+  }
+
+  addNode(name = "node", cpu = "2", kubeletVersion = "v1.37.2") {
+    const status = { allocatable: { cpu, memory: "64Gi", pods: "1000" }, nodeInfo: { kubeletVersion } };
+    return this.put("nodes", { metadata: { name, labels: { name } }, status });
+  }
+
+  /** A pod that has passed admission and runs. `app.change(sim => ...)` plays its kubelet. */
+  addPod(name, given, { node = "node", namespace = "default", qosClass, owner } = {}) {
+    const app = new Simulation(review(pod(given)).pod, { qosClass });
+    const ownerReferences = owner && [{ uid: owner, controller: true }];
+    Object.assign(app.pod.metadata, { name, namespace, uid: `uid-${name}`, ownerReferences });
+    app.pod.spec.nodeName = node;
+    app.key = keyOf(app.pod);
+    app.change = (how) => {
+      app.now = this.clock.now();
+      how(app);
+      this.put("pods", app.pod);
+      return app;
+    };
+    this.#sims.set(app.key, app);
+    return app.change((sim) => sim.run());
+  }
+
+  /** A pod that waits for a node. */
+  addPending(name, cpu, { unschedulable = true, owner = name, nominatedNodeName, spec } = {}) {
+    const conditions = unschedulable ? [{ type: "PodScheduled", status: "False", reason: "Unschedulable" }] : [];
+    const ownerReferences = [{ uid: owner, controller: true }];
+    const metadata = { name, namespace: "default", uid: `uid-${name}`, ownerReferences };
+    return this.put("pods", { metadata, spec: pod({ cpu, spec }).spec, status: { conditions, nominatedNodeName } });
+  }
+
+  bind(pending, nodeName = "node") {
+    this.put("pods", { ...pending, spec: { ...pending.spec, nodeName } });
+  }
+
+  #watch(options) {
+    const plural = options.path.split("/").at(-1);
+    const watch = { ...options, plural, keys: new Set() };
+    const state = { synced: false };
+    queueMicrotask(() => {
+      this.#watches.add(watch);
+      for (const [key, object] of this.#objects[plural] ?? []) this.#deliver(watch, key, object, true);
+      state.synced = !this.failing.has(options.name);
+    });
+    return Object.defineProperty(state, "healthy", { get: () => state.synced && !this.failing.has(options.name) });
+  }
+
+  #notify(plural, key, object) {
+    for (const watch of this.#watches) if (watch.plural === plural) this.#deliver(watch, key, object, false);
+  }
+
+  #deliver(watch, key, object, listed) {
+    if (watch.until?.aborted) return;
+    if (object && (watch.plural !== "pods" || selects(watch.query, object))) {
+      watch.keys.add(key);
+      watch.onObject(key, structuredClone(object), listed);
+    } else if (watch.keys.delete(key)) watch.onObject(key, undefined, listed);
+  }
+
+  async #send(method, path, { body, query } = {}) {
+    const [, namespace, plural, name, subresource] =
+      /^\/api\/v1\/namespaces\/(.+?)\/(\w+)\/?([^/]*)\/?(.*)/.exec(path) ?? [];
+    const kinds = { PATCH: subresource || "status", POST: "event", GET: path === "/api/v1/pods" ? "list" : "other" };
+    const call = { kind: kinds[method] ?? "other", key: name && `${namespace}/${name}`, at: this.clock.now(), path };
+    this.calls.push(call);
+    const fault = await this.fault(call);
+    if (fault === "hang") await this.clock.sleep(15_000);
+    if (fault && fault !== "lose")
+      throw fault instanceof Error ? fault : new ApiError(Number(fault) || 504, `injected ${fault}`);
+    const response = plural === "pods" ? this.#patch(call, body) : this.#answer(call, body, query);
+    if (fault === "lose") throw new Error("socket hang up");
+    return response;
+  }
+
+  #answer({ kind, path }, body, query) {
+    if (kind === "event") this.events.push(body);
+    if (path === "/version") return { gitVersion: "v1.37.2" };
+    if (path === "/api/v1") return { resources: [{ name: "pods/resize" }] };
+    if (kind !== "list") return {};
+    return {
+      metadata: {},
+      items: structuredClone([...this.#objects.pods.values()].filter((each) => selects(query, each))),
+    };
+  }
+
+  #patch({ kind, key }, body) {
+    const app = this.#sims.get(key);
+    if (!Array.isArray(body)) {
+      for (const map of ["labels", "annotations"]) Object.assign(app.pod.metadata[map], body.metadata[map]);
+      return structuredClone(app.change(() => {}).pod);
+    }
+    const holds = ({ op, path, value }) =>
+      op !== "test" || (jsonPatch.getValueByPointer(app.pod, path) ?? null) === value;
+    if (!body.every(holds)) throw new ApiError(422, "the server rejected our request");
+    const values = body.filter(({ op }) => op === "add");
+    app.change((sim) => {
+      if (kind === "resize")
+        sim.storeResize("startup-boost", Object.fromEntries(values.map(({ path, value }) => [path, value])));
+      else jsonPatch.applyPatch(sim.pod, values);
+    });
+    if (kind === "resize") this.clock.after(10, () => this.confirms && app.change((sim) => sim.confirm()));
+    return structuredClone(app.pod);
+  }
+}
+
+/** A world with one node of 2 CPUs, and a controller that runs. */
+export function startWorld(settings) {
+  const world = new World();
+  world.addNode();
+  return world.start(settings);
+}

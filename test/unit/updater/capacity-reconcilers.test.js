@@ -1,0 +1,283 @@
+// The node and quota reconcilers, with the pod reconciler that carries out what they grant.
+import t from "tap";
+import { ApiError } from "../../../shared/runtime/api.ts";
+import { startWorld, World } from "../../harness/controller.js";
+import { range } from "../../harness/run.js";
+import { sizeIn, statusIn } from "../../harness/workloads.js";
+
+const X3 = { cpu: "500m/500m", boost: { cpu: "3x" } };
+/** A pod that can preempt is created with its template's request, and raised once it has a node. */
+const HELD_BACK = { ...X3, spec: { priority: 1 } };
+const state = ({ pod }) => `${sizeIn(pod)} ${statusIn(pod)?.reason ?? "-"}`;
+const CLAIM = { volumes: [{ name: "data", persistentVolumeClaim: { claimName: "data" } }] };
+
+t.test("a pod is raised into free room with one list, and the node is then left alone", async (t) => {
+  const world = await startWorld();
+  const app = world.addPod("app", HELD_BACK);
+  await world.wait(10);
+  t.strictSame([state(app), world.calls.map(({ kind }) => kind)], ["1500m/1500m -", ["list", "resize"]]);
+  t.notOk(world.isWatching("node-pods"));
+});
+
+t.test("a pod that is short gets more when a neighbour leaves", async (t) => {
+  const world = await startWorld();
+  const neighbour = world.addPod("neighbour", { cpu: "1" });
+  const app = world.addPod("app", HELD_BACK);
+  await world.wait(60);
+  t.strictSame([state(app), world.count("list"), world.isWatching("node-pods")], ["950m/1500m Partial", 1, true]);
+  world.remove("pods", neighbour.pod);
+  await world.wait(1);
+  t.strictSame([state(app), world.isWatching("node-pods")], ["1500m/1500m Starting", false]);
+});
+
+t.test("what a pending pod does to a raise", async (t) => {
+  const untried = { unschedulable: false };
+  const rows = [
+    ["not tried yet", untried, "500m/1500m HeldBack", "1130m/1500m Partial"],
+    ["unschedulable though it fits", {}, "1130m/1500m Partial", "1500m/1500m Starting"],
+    ["binding a volume on another node", { ...untried, nominatedNodeName: "other" }, "1500m/1500m -", "1500m/1500m -"],
+    ["binding a volume here", { nominatedNodeName: "node", spec: CLAIM }, "1130m/1500m Partial", "1130m/1500m Partial"],
+    ["with a volume, before 1.35", { spec: CLAIM, kubelet: "v1.34.4" }, "1130m/1500m Partial", "1130m/1500m Partial"],
+    ["ruled out of the node", { ...untried, spec: { nodeSelector: { a: "b" } } }, "1500m/1500m -", "1500m/1500m -"],
+  ];
+  for (const [name, options, ...wanted] of rows) {
+    const world = new World();
+    world.addNode("node", "2", options.kubelet);
+    world.addPending("pending", "800m", options);
+    const app = (await world.start()).addPod("app", HELD_BACK);
+    const after = async (seconds) => (await world.wait(seconds)) && state(app);
+    t.strictSame([await after(3), await after(120)], wanted, name);
+  }
+});
+
+t.test("a raise is not made if a pod has become pending since the list", async (t) => {
+  for (const [when, delay] of [
+    ["during the list", 0],
+    ["while the resize is in back-off", 1],
+  ]) {
+    const world = await startWorld();
+    const app = world.addPod("app", HELD_BACK);
+    let pending;
+    world.fault = ({ kind }) => {
+      if (pending || kind !== ["list", "resize"][delay]) return undefined;
+      pending = world.addPending("pending", "1", { unschedulable: false });
+      // It is gone from the pending pods by the time of the response, and too late to show in the list.
+      world.remove("pods", pending);
+      world.clock.after(1, () => world.bind(pending));
+      return delay ? 503 : undefined;
+    };
+    await world.wait(5);
+    t.equal(state(app), "950m/1500m Partial", when);
+  }
+});
+
+t.test("a raise that has waited is planned anew, since a pod may have named the node", async (t) => {
+  const world = await startWorld();
+  const faults = [new ApiError(429, "slow down", 3000)];
+  world.fault = ({ kind }) => kind === "resize" && faults.shift();
+  const app = world.addPod("app", HELD_BACK);
+  (await world.wait(1)).addPod("neighbour", { cpu: "1" });
+  await world.wait(5);
+  t.equal(state(app), "950m/1500m Partial");
+});
+
+t.test("a raise that hangs keeps its room, and holds up no other on its node", async (t) => {
+  const world = await startWorld();
+  world.addNode("node", "2500m");
+  world.fault = ({ key }) => key === "default/hung" && "hang";
+  world.addPod("hung", HELD_BACK);
+  const app = (await world.wait(1)).addPod("app", HELD_BACK);
+  await world.wait(1);
+  t.equal(state(app), "950m/1500m Partial");
+});
+
+t.test("nothing is raised while the pending pods or the node's pods cannot be read", async (t) => {
+  for (const fail of [
+    (world) => world.failing.add("waiting-pods"),
+    (world) => (world.fault = ({ kind }) => kind === "list" && 503),
+  ]) {
+    const world = await startWorld();
+    fail(world);
+    const app = world.addPod("app", HELD_BACK);
+    await world.wait(30);
+    t.equal(state(app), "500m/1500m HeldBack");
+    t.ok(world.count("list") < 20);
+    world.failing.clear();
+    world.fault = () => undefined;
+    await world.wait(5);
+    t.equal(state(app), "1500m/1500m Starting");
+  }
+});
+
+t.test("a loan is yielded as far as a pod needs, and stays so once that pod has run", async (t) => {
+  const world = await startWorld();
+  const app = world.addPod("app", X3);
+  const pending = world.addPending("stranger", "1");
+  await world.wait(1);
+  t.strictSame([state(app), statusIn(app.pod).message], ["1/1500m Yielded", "yielded to pod stranger"]);
+  t.match(world.events, [{ reason: "Yielded", message: "boosted at cpu 1/1500m" }]);
+  world.bind(pending);
+  (await world.wait(1)).remove("pods", pending);
+  await world.wait(60);
+  t.strictSame(
+    [state(app), await world.metric("yields_total", "pod"), world.isWatching("node-pods")],
+    ["1/1500m Yielded", 1, false],
+  );
+});
+
+t.test("a yield is made even if status cannot be written", async (t) => {
+  const world = await startWorld();
+  world.fault = ({ kind }) => kind === "status" && 403;
+  const app = world.addPod("app", X3);
+  world.addPending("stranger", "1");
+  await world.wait(0.1);
+  t.equal(sizeIn(app.pod), "1/1500m");
+});
+
+/** Four full nodes, and a pod that stays Pending whatever they yield. */
+function withShyPod(given, qosClass, cpu) {
+  const world = new World();
+  const lenders = range(4).map((index) => {
+    const node = world.addNode(`node-${index}`).metadata.name;
+    return world.addPod(`lender-${index}`, { ...given, boost: { cpu: "3x", timeout: "never" } }, { node, qosClass });
+  });
+  world.addPending("shy-1", cpu, { owner: "shy" });
+  return { world, lenders, short: () => lenders.filter(({ pod }) => sizeIn(pod) !== "1500m/1500m").length };
+}
+
+t.test("yields in vain are restored, on one node at a time and on three at most, for ten minutes", async (t) => {
+  const { world, short } = withShyPod(X3, "Burstable", "1");
+  await world.start();
+  const seen = [];
+  for (const _ of range(60)) seen.push((await world.wait(1)) && short());
+  t.strictSame([Math.max(...seen), seen.indexOf(0), world.count("resize")], [1, 36, 6]);
+  world.addPending("shy-2", "1", { owner: "shy" });
+  await (await world.start()).wait(500);
+  t.equal(world.count("resize"), 6, "a new leader knows that too");
+  await world.wait(60);
+  t.ok(short() > 0, "and then the pods get another chance");
+});
+
+t.test("and so it is if the leader is killed at any call", async (t) => {
+  const kinds = [
+    [X3, "Burstable", "1"],
+    [{ ...X3, memory: "64Mi/64Mi" }, "Guaranteed", "1500m"],
+  ];
+  for (const kind of kinds) {
+    const { world: whole } = withShyPod(...kind);
+    const { length } = (await (await whole.start()).wait(60)).calls;
+    for (const [killAt, fault] of range(length).flatMap((call) => [
+      [call, "lose"],
+      [call, 503],
+    ])) {
+      const { world, lenders, short } = withShyPod(...kind);
+      world.fault = () => {
+        if (world.calls.length !== killAt + 1) return undefined;
+        world.dependencies();
+        world.clock.after(15_000, () => world.start());
+        return fault;
+      };
+      await world.start();
+      let most = 0;
+      for (const _ of range(120)) most = Math.max(most, (await world.wait(1)) && short());
+      const yielded = lenders.filter(({ pod }) => statusIn(pod)?.loan).length;
+      t.ok(short() === 0 && yielded === 3 && most <= 2, `${kind[1]}, call ${killAt}, ${fault}: ${lenders.map(state)}`);
+    }
+  }
+});
+
+t.test("a yield ends when the kubelet does not free the room, or the node rules the pod out", async (t) => {
+  const cordon = (world) =>
+    world.put("nodes", { ...world.addNode(), spec: { taints: [{ key: "a", effect: "NoSchedule" }] } });
+  for (const [how, seconds] of [
+    [() => {}, 30],
+    [cordon, 1],
+  ]) {
+    const world = Object.assign(await startWorld(), { confirms: false });
+    const app = world.addPod("app", X3);
+    world.addPending("stranger", "1");
+    how(await world.wait(0.5));
+    await world.wait(seconds - 1);
+    t.equal(statusIn(app.pod).loan.state, "yielded");
+    await world.wait(1);
+    t.equal(statusIn(app.pod).loan.state, "restored");
+  }
+});
+
+t.test("when another pod takes the room, another node yields at once, and that is no yield in vain", async (t) => {
+  const { world, lenders, short } = withShyPod(X3, "Burstable", "1");
+  await (await world.start()).wait(1);
+  const first = lenders.find(({ pod }) => statusIn(pod));
+  world.addPod("thief", { cpu: "1" }, { node: first.pod.spec.nodeName });
+  await world.wait(1);
+  t.strictSame([short(), statusIn(first.pod).loan.state], [2, "yielded"]);
+});
+
+const setQuota = (world, used) =>
+  world.put("resourcequotas", {
+    metadata: { name: "q", namespace: "default" },
+    status: { hard: { cpu: "2" }, used: { cpu: used } },
+  });
+
+function refuse(world) {
+  const message = "exceeded quota: q, requested: cpu=500m, used: cpu=2, limited: cpu=2";
+  const involvedObject = { kind: "ReplicaSet", name: "web", uid: "web" };
+  const lastTimestamp = new Date(world.clock.now()).toISOString();
+  world.put("events", { metadata: { name: "e", namespace: "default" }, involvedObject, message, lastTimestamp });
+}
+
+t.test("pods on different nodes share a quota, and get the rest once it is deleted", async (t) => {
+  const world = await startWorld();
+  world.addNode("other");
+  const quota = setQuota(world, "1");
+  const charges = ["1450m", "1900m"];
+  world.fault = ({ kind }) => void (kind === "resize" && charges.length > 0 && setQuota(world, charges.shift()));
+  const apps = ["node", "other"].map((node) => world.addPod(node, HELD_BACK, { node }));
+  await world.wait(10);
+  t.strictSame([apps.map(state), world.count("resize")], [Array(2).fill("950m/1500m Partial"), 2]);
+  world.remove("resourcequotas", quota);
+  await world.wait(1);
+  t.strictSame(apps.map(state), Array(2).fill("1500m/1500m Starting"));
+});
+
+t.test("a quota that refuses a pod gets its loans back, and the controller is woken once there is room", async (t) => {
+  const world = await startWorld();
+  const app = world.addPod("app", X3, { owner: "web" });
+  const roomAt = () => JSON.parse(app.pod.metadata.annotations["startup-boost/status"]).roomAt;
+  setQuota(world, "2");
+  t.equal((await world.wait(1)).count("resize"), 0);
+  refuse(world);
+  await world.wait(1);
+  t.strictSame(
+    [state(app), roomAt(), await world.metric("yields_total", "quota")],
+    ["500m/1500m Yielded", undefined, 1],
+  );
+  setQuota(world, "1");
+  const writes = (await world.wait(1)).count("status");
+  t.ok(roomAt());
+  setQuota(world, "900m");
+  t.equal((await world.wait(1)).count("status"), writes);
+});
+
+t.test("a quota that is exceeded gets its loans back, unless it would be so without them", async (t) => {
+  for (const [used, wanted] of [
+    ["3", "500m/1500m Yielded"],
+    ["3001m", "1500m/1500m -"],
+  ]) {
+    const world = await startWorld();
+    const app = world.addPod("app", X3);
+    setQuota(world, used);
+    await world.wait(1);
+    t.equal(state(app), wanted);
+  }
+});
+
+t.test("a raise that a quota refuses for its own charge is followed by the smallest one", async (t) => {
+  const world = await startWorld();
+  const faults = [new ApiError(403, "exceeded quota: q")];
+  const sizes = [];
+  world.fault = ({ kind }) => kind === "resize" && sizes.push(sizeIn(app.pod)) && faults.shift();
+  const app = world.addPod("app", HELD_BACK);
+  await world.wait(5);
+  t.strictSame([...sizes, sizeIn(app.pod)], ["500m/1500m", "500m/1500m", "510m/1500m", "1500m/1500m"]);
+});

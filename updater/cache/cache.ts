@@ -1,0 +1,225 @@
+// The one cache that the reconcilers read. Watches fill it, and their handlers do nothing but queue keys.
+import type { CoreV1Event, V1Pod } from "@kubernetes/client-node";
+import { type Quota, quotaSchema } from "../../shared/kube/quota.ts";
+import { MANAGED_LABEL } from "../../shared/names.ts";
+import { type Vpa, vpaSchema } from "../../shared/policy/vpa.ts";
+import { type Informer, informer, VPAS } from "../../shared/runtime/informer.ts";
+import type { Watch } from "../../shared/runtime/watch.ts";
+import {
+  type BoundPod,
+  boundPodSchema,
+  type LendingNode,
+  lendingNodeSchema,
+  type PendingPod,
+  type PendingSpec,
+  pendingPodSchema,
+} from "../capacity/plan/neighbours.ts";
+import { mayLandOn } from "../capacity/plan/node.ts";
+import { cpuAllowances } from "../capacity/plan/quota.ts";
+import { isRecent, type RefusedPod, toRefusedPod } from "../capacity/plan/refused-pod.ts";
+import type { Borrower } from "../capacity/plan/share.ts";
+import type { Dependencies } from "../dependencies.ts";
+import { type ManagedPod, toManagedPod } from "../pod/observe/managed-pod.ts";
+import { hasOnlyOurRecords } from "../pod/observe/owners.ts";
+import type { WorkQueue } from "../runtime/work-queue.ts";
+import { PodCache } from "./pods.ts";
+
+export const UNFINISHED = "status.phase!=Succeeded,status.phase!=Failed";
+
+export const podsOnNode = (node: string) => ({ fieldSelector: `spec.nodeName=${node},${UNFINISHED}` });
+
+/** Changes that come within this time share one reconcile of a node or a quota. */
+const BATCH_MS = 50;
+/** How long a pod waits for the nodes or the VPAs to sync, before it goes on without them. */
+const SYNC_TIMEOUT_MS = 10_000;
+
+export class Cache {
+  readonly pods: PodCache;
+  readonly podWatch: Watch;
+  /** The pods that wait for a node, ours or not, by UID. */
+  readonly pendingPods = new Map<string, PendingPod>();
+  readonly #dependencies: Dependencies;
+  readonly #queue: WorkQueue;
+  readonly #syncDeadline: number;
+  readonly #vpas?: Informer<Vpa>;
+  readonly #nodes?: Informer<LendingNode>;
+  readonly #quotas?: Informer<Quota>;
+  readonly #pendingWatch?: Watch;
+  /** The last pod that a controller failed to create, by namespace. */
+  readonly #refused = new Map<string, RefusedPod>();
+  /** All the pods of single nodes, ours or not, for as long as something is to be decided there. */
+  readonly #boundByNode = new Map<string, { pods: Informer<BoundPod>; stop: AbortController }>();
+
+  constructor(dependencies: Dependencies, queue: WorkQueue) {
+    const { startWatch, clock, settings } = dependencies;
+    this.#dependencies = dependencies;
+    this.#queue = queue;
+    this.#syncDeadline = clock.now() + SYNC_TIMEOUT_MS;
+    this.pods = new PodCache({
+      pod: (key) => queue.add("pod", key),
+      node: (name) => this.#queueNode(name),
+      quota: (namespace) => this.#queueQuota(namespace),
+    });
+    this.podWatch = startWatch({
+      name: "pods",
+      path: "/api/v1/pods",
+      query: { labelSelector: `${MANAGED_LABEL}=true`, fieldSelector: UNFINISHED },
+      onObject: (key, object, listed) => this.setPod(key, object as V1Pod | undefined, listed),
+    });
+    if (settings.vpa) this.#vpas = informer(startWatch, { ...VPAS, schema: vpaSchema });
+    // A drain lends nothing.
+    if (settings.drain) return;
+    this.#nodes = informer(startWatch, {
+      name: "nodes",
+      path: "/api/v1/nodes",
+      schema: lendingNodeSchema,
+      onChange: (_, before, after) => this.#queueNode((after ?? before)?.name),
+    });
+    this.#quotas = informer(startWatch, {
+      name: "resourcequotas",
+      path: "/api/v1/resourcequotas",
+      schema: quotaSchema,
+      onChange: (namespace) => this.#quotaChanged(namespace),
+    });
+    this.#pendingWatch = informer(startWatch, {
+      name: "waiting-pods",
+      path: "/api/v1/pods",
+      query: { fieldSelector: `spec.nodeName=,${UNFINISHED}` },
+      schema: pendingPodSchema,
+      onChange: (_, before, after) => this.#pendingPodChanged(before, after),
+    }).watch;
+    startWatch({
+      name: "failed-creates",
+      path: "/api/v1/events",
+      query: { fieldSelector: "reason=FailedCreate" },
+      // Events get no bookmarks: https://github.com/kubernetes/kubernetes/issues/120348. A list of one name is one lookup.
+      bookmarkFrom: { path: "/api/v1/namespaces/default/events", query: { fieldSelector: "metadata.name=none" } },
+      onObject: (_, event) => event && this.#podWasRefused(toRefusedPod(event as CoreV1Event)),
+    });
+  }
+
+  /** Stores a pod's newest state. A list is always taken, since etcd may have been restored to an earlier version. */
+  setPod(key: string, object: V1Pod | undefined, listed = false): void {
+    if (!listed && this.pods.isOutdated(key, object?.metadata?.resourceVersion)) return;
+    this.pods.set(key, object && this.#toManaged(key, object), this.#dependencies.clock.now());
+  }
+
+  /** Whether the nodes and the VPAs have synced, as far as a decision about this pod needs them. */
+  hasSyncedFor({ node, containers }: ManagedPod): boolean {
+    const needed: (Informer<unknown> | undefined)[] = containers.some(({ plan }) => plan.vpa) ? [this.#vpas] : [];
+    if (node && containers.some(({ state }) => state !== "running")) needed.push(this.#nodes, this.#quotas);
+    return needed.every((each) => each?.watch.synced ?? true) || this.#dependencies.clock.now() > this.#syncDeadline;
+  }
+
+  /** Whether a pod that waits for a node would be known by now. */
+  get seesPendingPods(): boolean {
+    return !!this.#pendingWatch?.healthy;
+  }
+
+  node(name: string | undefined): LendingNode | undefined {
+    return this.#nodes?.in("").get(name ?? "");
+  }
+
+  vpasIn(namespace: string): ReadonlyMap<string, Vpa> | undefined {
+    return this.#vpas?.in(namespace);
+  }
+
+  quotasIn(namespace: string): Quota[] {
+    return [...(this.#quotas?.in(namespace).values() ?? [])];
+  }
+
+  #hasCpuQuota(namespace: string): boolean {
+    return this.quotasIn(namespace).some((quota) => cpuAllowances(quota).length > 0);
+  }
+
+  /** Where no quota counts CPU, a borrower needs no share from the quota reconciler. */
+  borrowersOn(node: string): Borrower[] {
+    return this.pods.borrowingByNode
+      .borrowers(node)
+      .map((each) => (this.#hasCpuQuota(each.pod.namespace) ? each : { ...each, quotaShare: each.loan.whole }));
+  }
+
+  refusedIn(namespace: string): RefusedPod | undefined {
+    const refused = this.#refused.get(namespace);
+    return refused && isRecent(refused, this.#dependencies.clock.now()) ? refused : undefined;
+  }
+
+  /** Returns undefined unless the node's pods are being watched, and that watch is current. */
+  boundPodsOn(node: string): BoundPod[] | undefined {
+    const watched = this.#boundByNode.get(node)?.pods;
+    return watched?.watch.healthy ? watched.all() : undefined;
+  }
+
+  /** Any pod that leaves a node can make room there, and only such a watch shows those that are not ours. */
+  watchPodsOn(node: string): void {
+    if (this.#boundByNode.has(node)) return;
+    const stop = new AbortController();
+    const pods = informer(this.#dependencies.startWatch, {
+      name: "node-pods",
+      path: "/api/v1/pods",
+      query: podsOnNode(node),
+      paged: true,
+      until: stop.signal,
+      schema: boundPodSchema,
+      onChange: () => this.#queueNode(node),
+    });
+    this.#boundByNode.set(node, { pods, stop });
+  }
+
+  stopWatchingPodsOn(node: string): void {
+    this.#boundByNode.get(node)?.stop.abort();
+    this.#boundByNode.delete(node);
+  }
+
+  /** Returns undefined for a pod that is to be left alone. */
+  #toManaged(key: string, object: V1Pod): ManagedPod | undefined {
+    const { settings, log } = this.#dependencies;
+    if (object.metadata?.labels?.[MANAGED_LABEL] !== "true") return undefined;
+    if (settings.serves(object.metadata.namespace ?? "")) return toManagedPod(object);
+    if (hasOnlyOurRecords(object)) return { ...toManagedPod(object), neverRaised: true };
+    log.warn({ pod: key }, "left alone: its namespace is not served, and someone else wrote its plan or status");
+    return undefined;
+  }
+
+  #queueNode(node: string | undefined): void {
+    if (!node) return;
+    // Most loans stand undisturbed, and a cold start meets every one of them.
+    const mayYield = this.pendingPods.size > 0 && this.pods.borrowingByNode.has(node);
+    if (mayYield || this.pods.askingByNode.has(node) || this.#boundByNode.has(node))
+      this.#queue.addAfter("node", node, BATCH_MS);
+  }
+
+  #queueQuota(namespace: string): void {
+    if (this.#hasCpuQuota(namespace)) this.#queue.addAfter("quota", namespace, BATCH_MS);
+  }
+
+  #quotaChanged(namespace: string): void {
+    this.#queueQuota(namespace);
+    if (this.#hasCpuQuota(namespace)) return;
+    // A CPU quota that has gone no longer holds back the raises in its namespace.
+    for (const { pod } of this.pods.borrowingByNamespace.get(namespace) ?? []) this.#queueNode(pod.node);
+  }
+
+  #pendingPodChanged(before: PendingSpec | undefined, after: PendingSpec | undefined): void {
+    const seenAt = this.pendingPods.get(after?.uid ?? "")?.seenAt ?? this.#dependencies.clock.now();
+    if (before) this.pendingPods.delete(before.uid);
+    if (after) this.pendingPods.set(after.uid, { ...after, seenAt });
+    const states = [before, after].filter((pod) => pod !== undefined);
+    const { askingByNode, borrowingByNode } = this.pods;
+    // Until it is unschedulable, a pod matters only to raises.
+    for (const name of (states.some(({ unschedulable }) => unschedulable) ? borrowingByNode : askingByNode).keys()) {
+      const node = this.node(name);
+      if (!node || !states.some((pod) => mayLandOn(node, pod))) continue;
+      for (const { borrowing } of askingByNode.get(name) ?? []) if (borrowing) borrowing.nodeVersion++;
+      this.#queueNode(name);
+    }
+  }
+
+  #podWasRefused(pod: RefusedPod): void {
+    const now = this.#dependencies.clock.now();
+    for (const [namespace, each] of this.#refused) if (!isRecent(each, now)) this.#refused.delete(namespace);
+    if (!isRecent(pod, now) || pod.at < (this.#refused.get(pod.namespace)?.at ?? 0)) return;
+    this.#refused.set(pod.namespace, pod);
+    this.#queueQuota(pod.namespace);
+  }
+}

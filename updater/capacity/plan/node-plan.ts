@@ -1,0 +1,101 @@
+// Everything that is to be done on one node, from its pods, its borrowers and the cluster's pending pods.
+import { MOST_YIELD_RECORDS, type YieldRecord } from "../../../shared/stored/status.ts";
+import type { BoundPod, PendingPod } from "./neighbours.ts";
+import { freeNow, freeWithoutLoans, type NodeState, planRaises, planYield } from "./node.ts";
+import {
+  candidatesOf,
+  deadlineOf,
+  holdsUpRaisesUntil,
+  isIgnored,
+  mayBeBindingTo,
+  type NodeInput,
+  openYieldsOn,
+  trackFitting,
+} from "./pending.ts";
+import { fits } from "./requests.ts";
+import { type Borrower, type Raise, yieldGrant } from "./share.ts";
+
+export interface NodePlan {
+  /** The new records of yields, by the key of the pod that has them. */
+  records?: Map<string, YieldRecord[]>;
+  /** Yields or restores. */
+  grants?: Map<Borrower, Borrower["grant"]>;
+  /** The pods that the yields are for. */
+  yieldedTo?: PendingPod[];
+  /** Undefined for a borrower for which there is nothing more now. */
+  raises?: Map<Borrower, Raise | undefined>;
+}
+
+const recordsOf = ({ yields }: NodeInput, key: string): YieldRecord[] =>
+  yields.filter((each) => each.key === key).map(({ record }) => record);
+
+/** Ends the yields here that have not worked, if there are any. */
+function closeYields(input: NodeInput, state: NodeState): NodePlan | undefined {
+  const [records, grants] = [new Map<string, YieldRecord[]>(), new Map<Borrower, Borrower["grant"]>()];
+  for (const { key, record } of openYieldsOn(input)) {
+    const pod = input.pending.get(record.pod);
+    if (!pod || pod.nominatedFor || state.pods.some(({ uid }) => uid === pod.uid)) continue;
+    const others = (records.get(key) ?? recordsOf(input, key)).filter((each) => each !== record);
+    const isConsidered = state.pending.includes(pod);
+    // If other pods have taken the room, the record is dropped so that another node may yield.
+    if (isConsidered && !fits(pod.requests, freeWithoutLoans(state))) records.set(key, others);
+    else if (!isConsidered || input.now >= deadlineOf(record)) {
+      records.set(key, [...others, { ...record, at: new Date(input.now).toISOString(), inVain: true }]);
+      for (const lender of state.borrowers) if (lender.key === key) grants.set(lender, { kind: "restore" });
+    }
+  }
+  return records.size > 0 ? { records, grants } : undefined;
+}
+
+/** Tenants must not learn the names of each other's pods. */
+function nameFor({ pod }: Borrower, to: readonly PendingPod[]): string {
+  const neighbour = to.find(({ namespace }) => namespace === pod.namespace);
+  return neighbour ? `pod ${neighbour.name}` : "a pod in another namespace";
+}
+
+/** A further yield to the same pod keeps the first deadline. */
+function withYieldTo(records: readonly YieldRecord[], pods: readonly PendingPod[], now: number): YieldRecord[] {
+  const added = pods
+    .filter(({ uid }) => !records.some(({ pod }) => pod === uid))
+    .map(({ uid, owner }) => ({ pod: uid, owner, at: new Date(now).toISOString() }));
+  return [...records, ...added].slice(-MOST_YIELD_RECORDS);
+}
+
+/** Returns undefined unless loans have to go back. Only one node at a time yields to a pod. */
+function yieldLoans(input: NodeInput, state: NodeState): NodePlan | undefined {
+  const elsewhere = input.yields.filter(
+    ({ node, record }) => node !== state.node.name && !record.inVain && input.now < deadlineOf(record),
+  );
+  const isClaimed = ({ uid }: PendingPod) => elsewhere.some(({ record }) => record.pod === uid);
+  const isNeedy = (pod: PendingPod) =>
+    pod.nominatedFor || (pod.unschedulable && !isClaimed(pod) && !input.hasLoan(pod));
+  const planned = planYield(state, state.pending.filter(isNeedy));
+  if (!planned) return undefined;
+  const [records, grants] = [new Map<string, YieldRecord[]>(), new Map<Borrower, Borrower["grant"]>()];
+  for (const [lender, requests] of planned.keeps) {
+    const grant = yieldGrant(lender, { ...lender.loan.whole, requests }, nameFor(lender, planned.to));
+    if (!grant) continue;
+    grants.set(lender, grant);
+    records.set(lender.key, withYieldTo(recordsOf(input, lender.key), planned.to, input.now));
+  }
+  return { records, grants, yieldedTo: planned.to };
+}
+
+function raiseLoans({ now }: NodeInput, state: NodeState, candidates: readonly PendingPod[]): NodePlan {
+  if (state.pending.some((pod) => now < holdsUpRaisesUntil(pod))) return {};
+  const considered = new Set(state.pending);
+  const pending = candidates.filter((pod) => considered.has(pod) || mayBeBindingTo(state.node, pod));
+  return { raises: planRaises({ ...state, pending }) };
+}
+
+/** Plans the first of these that is needed: ending yields that have not worked, yielding, or raising. */
+export function planNode(given: NodeInput, pods: readonly BoundPod[]): NodePlan & Pick<NodeInput, "fitsSince"> {
+  const { node, borrowers } = given;
+  // A pod that has just been bound can show both on the node and among those that are pending.
+  const bound = new Set(pods.map(({ uid }) => uid));
+  const candidates = candidatesOf(given).filter(({ uid }) => !bound.has(uid));
+  const input = { ...given, fitsSince: trackFitting(given, candidates, freeNow({ node, pods })) };
+  const state = { node, pods, borrowers, pending: candidates.filter((pod) => !isIgnored(input, pod)) };
+  const plan = closeYields(input, state) ?? yieldLoans(input, state) ?? raiseLoans(input, state, candidates);
+  return { ...plan, fitsSince: input.fitsSince };
+}

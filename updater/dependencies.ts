@@ -1,0 +1,25 @@
+import type { Logger } from "pino";
+import type { Api } from "../shared/runtime/api.ts";
+import type { StartWatch } from "../shared/runtime/watch.ts";
+import type { Metrics } from "./metrics.ts";
+import type { Facts } from "./pod/observe/facts.ts";
+import type { Clock } from "./runtime/clock.ts";
+
+export interface Settings extends Pick<Facts, "max" | "onForeignResize" | "drain"> {
+  concurrency: number;
+  events: boolean;
+  csa: boolean;
+  vpa?: boolean | undefined;
+  /** In other namespaces a pod is only lowered, and only from a boost of ours. */
+  serves(namespace: string): boolean;
+}
+
+/** All that the controller has of the outside world. Tests supply their own. */
+export interface Dependencies {
+  api: Api;
+  startWatch: StartWatch;
+  clock: Clock;
+  log: Logger;
+  metrics: Metrics;
+  settings: Settings;
+}

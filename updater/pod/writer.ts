@@ -1,0 +1,89 @@
+// Makes one write to a pod, and records how it went: in the cache, the pod's history, the log, metrics and events.
+import type { V1Pod } from "@kubernetes/client-node";
+import { STATUS_ANNOTATION } from "../../shared/names.ts";
+import { causeOf } from "../../shared/runtime/retry.ts";
+import { messageOf } from "../../shared/text.ts";
+import type { Cache } from "../cache/cache.ts";
+import type { CachedPod } from "../cache/pods.ts";
+import type { Dependencies } from "../dependencies.ts";
+import type { ResizeStep } from "./decide/decide.ts";
+import { type PodEvent, reasonEvent } from "./decide/event.ts";
+import type { Report } from "./decide/report.ts";
+import type { Emit } from "./events.ts";
+import type { ManagedPod } from "./observe/managed-pod.ts";
+import { isOverQuota, patchResize, patchStatus } from "./patches.ts";
+import type { Write, WriteHistory } from "./write-history.ts";
+
+export function podWriter({ api, clock, log, metrics }: Dependencies, cache: Cache, emit: Emit) {
+  /** By key, a report that got no response and may have been stored all the same, with the pod as it was before. */
+  const unanswered = new Map<string, { report: Report; before: ManagedPod }>();
+
+  /** Emits an event that no status goes with, once. */
+  function alert({ pod }: CachedPod, history: WriteHistory, event: PodEvent): void {
+    if (history.alerted !== event.reason) emit(pod, event);
+    history.alerted = event.reason;
+  }
+
+  function countAndEmit(before: ManagedPod, { changes, status, event }: Report): void {
+    for (const { reason } of changes) metrics.outcomes.inc({ reason });
+    for (const { name, startedAt, startupSeconds } of status.containers) {
+      const isKnown = before.status?.containers.some((each) => each.name === name && each.startedAt === startedAt);
+      if (!isKnown && startupSeconds !== undefined) metrics.startup.observe(startupSeconds);
+    }
+    if (event) emit(before, event, before.resourceVersion);
+  }
+
+  /** Counts a report that got no response, once the pod shows it or has left the watch by it. */
+  function checkUnanswered(key: string, pod: ManagedPod | undefined): void {
+    const sent = unanswered.get(key);
+    const isSamePod = pod?.uid === sent?.before.uid;
+    if (!sent || (isSamePod && pod?.statusText === sent.before.statusText)) return;
+    unanswered.delete(key);
+    if (isSamePod || sent.report.release) countAndEmit(sent.before, sent.report);
+  }
+
+  async function resize({ key, pod }: CachedPod, { resize, dueAt }: ResizeStep): Promise<V1Pod> {
+    const { direction, values } = resize;
+    const written = await patchResize(api, pod, resize);
+    metrics.resizes.inc({ direction });
+    if (direction === "down" && dueAt) metrics.delay.observe(Math.max(0, clock.now() - dueAt) / 1000);
+    log.info({ pod: key, direction, values }, "resized");
+    return written;
+  }
+
+  async function report({ key, pod: before }: CachedPod, history: WriteHistory, report: Report): Promise<V1Pod> {
+    // Of several reports that something keeps undoing, only the first has an event.
+    const isNews = !history.repeats(report, before);
+    const written = await patchStatus(api, before, report).catch((error) => {
+      if (isNews && causeOf(error) === "transient") unanswered.set(key, { report, before });
+      throw error;
+    });
+    unanswered.delete(key);
+    if (isNews) countAndEmit(before, report);
+    return written;
+  }
+
+  /** It never throws. After a failure, the history says when to try again. */
+  async function write(cached: CachedPod, history: WriteHistory, step: Write): Promise<void> {
+    const { key, pod: before, borrowing } = cached;
+    const isGrantedRaise = !!borrowing?.raise && !history.owesRecount;
+    history.owesRecount = false;
+    try {
+      const written = await (step.kind === "resize" ? resize(cached, step) : report(cached, history, step));
+      history.stored(step, before, written.metadata?.annotations?.[STATUS_ANNOTATION], clock.now());
+      if (cache.pods.get(key) === cached) cache.setPod(key, written);
+    } catch (error) {
+      const cause = causeOf(error);
+      metrics.countRetry(step.kind, cause);
+      const level = cause === "conflict" ? "debug" : "warn";
+      log[level]({ pod: key, write: step.kind, cause, error: messageOf(error) }, "write failed");
+      history.owesRecount = isGrantedRaise && isOverQuota(error);
+      // After a conflict with a change that the cache has by now, the next try needs no back-off.
+      if (cause !== "conflict" || cached.pod === before) history.failed(step, error, clock.now());
+    }
+    const failure = history.unreportedFailure(clock.now(), step.kind === "report");
+    if (failure) alert(cached, history, reasonEvent("WriteFails", failure));
+  }
+
+  return { write, alert, checkUnanswered };
+}
