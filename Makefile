@@ -43,11 +43,12 @@ lint: $(INSTALLED)
 	node_modules/.bin/tsc
 
 test-unit: build $(TAP)
-	node_modules/.bin/tap run --jobs=2 test/unit/*.test.js test/unit/*/*.test.js
+	node_modules/.bin/tap run --jobs=2 --coverage-report=none test/unit/*.test.js test/unit/*/*.test.js
+	node_modules/.bin/c8 report --temp-directory=.tap/coverage --all --src=updater --include='updater/**' --check-coverage --lines=85
 
 test-deploy: build $(TAP)
 	$(NODE) --input-type=module -e 'import { tool } from "./test/harness/tools.js"; for (const name of ["helm", "promtool", "actionlint"]) await tool(name)'
-	node_modules/.bin/tap run test/deploy/*.test.js
+	node_modules/.bin/tap run --disable-coverage --allow-empty-coverage test/deploy/*.test.js
 
 test-cluster: build
 	$(NODE) test/harness/suites.js $(SUITES)
