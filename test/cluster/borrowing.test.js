@@ -1,13 +1,15 @@
 // A boost only borrows. The scheduler and the controllers are real, the kubelets are played, and no pod gets Ready.
 import t from "tap";
-import { startCluster } from "../harness/cluster.js";
+import { skipped, startCluster } from "../harness/cluster.js";
 import { playKubelets, setStatus } from "../harness/played.js";
 import { handle } from "../harness/pods.js";
 import { cli, dryRun, startUpdater, startWebhook } from "../harness/product.js";
 import { startProxy } from "../harness/proxy.js";
 import { inParallel, range, until } from "../harness/run.js";
 import { guaranteed, HIGH, startScene } from "../harness/scenes.js";
-import { conditionIn, resources, sizeIn, statusIn } from "../harness/workloads.js";
+import { KUBE } from "../harness/tools.js";
+import { lateVolume } from "../harness/volumes.js";
+import { conditionIn, planIn, resources, sizeIn, statusIn } from "../harness/workloads.js";
 
 const cluster = await startCluster({ node: false });
 await cluster.apply(HIGH);
@@ -18,6 +20,8 @@ t.teardown(() => updater.stop());
 
 const X3 = { cpu: "500m/500m", boost: { cpu: "3x" } };
 const high = { priorityClassName: "high" };
+const LENDERS = { labelSelector: { matchLabels: { lender: "yes" } }, topologyKey: "kubernetes.io/hostname" };
+const AWAY_FROM_LENDERS = { podAntiAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [LENDERS] } };
 
 async function sceneFor(t, options) {
   const scene = await startScene(cluster, options);
@@ -77,11 +81,13 @@ for (const [name, options, replicas] of [
     const scene = await sceneFor(t, { nodes: ["64"], ...options });
     const { metadata } = await scene.deploy("Deployment", "web", X3, { replicas });
     const pods = await scene.runs(replicas);
-    // Among many creations the quota may lose count, and a loan that nobody is refused for then stays.
+    const requestsOf = (all) => [...new Set(all.map((pod) => sizeIn(pod).split("/")[0]))];
     if (replicas === 4) {
-      t.strictSame([...new Set(pods.map((pod) => sizeIn(pod).split("/")[0]))], ["500m"]);
+      t.strictSame(requestsOf(pods), ["500m"]);
       arePlacedSoon(t, pods, metadata.creationTimestamp);
     }
+    // Among many creations the quota may lose count and be exceeded. Its loans go back once it has been recounted.
+    await until("every loan to be back", async () => requestsOf(await scene.pods()).join() === "500m");
     const lender = handle(
       cluster,
       await until("a yield's report", async () =>
@@ -136,6 +142,7 @@ t.test("nobody is evicted for a boost", async (t) => {
   const stranger = await running(scene, { cpu: "1500m" });
   const app = await scene.add({ cpu: "250m/250m", boost: { cpu: "4x", memory: "2x" }, spec: high });
   t.strictSame([sizeIn(app.created), sizeIn(app.created, "memory")], ["250m/1", "32Mi/128Mi"]);
+  t.match(planIn(app.created).warnings, [{ reason: "CouldPreempt", exactReason: undefined }]);
   await isRaisedSoon(t, app, "475m/1");
   t.match(await app.events(1), [{ type: "Normal", reason: "Partial" }]);
   await app.remove();
@@ -212,6 +219,29 @@ t.test("a pod whose scheduler is absent holds raises up briefly, and keeps its r
   t.equal(sizeIn(await app.reaches("Partial")), "950m/1500m");
 });
 
+const nominates = KUBE === "1.34" ? skipped("this scheduler does not say where it binds a volume") : {};
+t.test("a pod that waits for a volume on another node holds no raise up", nominates, async (t) => {
+  const scene = await sceneFor(t, { nodes: ["2", "2"] });
+  const volume = await lateVolume(cluster, scene.namespace);
+  const waiting = await scene.add({ cpu: "1", spec: volume.spec });
+  const { status } = await waiting.until("its nomination", (now) => now.status.nominatedNodeName);
+  const nodeSelector = { "kubernetes.io/hostname": scene.nodes.find((name) => name !== status.nominatedNodeName) };
+  const app = await scene.add({ ...guaranteed("500m"), boost: { cpu: "3x" }, spec: { ...high, nodeSelector } });
+  await isRaisedSoon(t, app, "1500m/1500m");
+  t.equal(app.resizes().length, 1);
+});
+
+t.test("a yield in vain is restored by the next leader", async (t) => {
+  const scene = await sceneFor(t);
+  const app = await running(scene, { ...guaranteed("500m"), boost: { cpu: "3x" }, labels: { lender: "yes" } });
+  await scene.add({ cpu: "1500m", spec: { affinity: AWAY_FROM_LENDERS } });
+  t.equal(sizeIn(await app.reaches("Yielded")), "500m/500m");
+  await updater.stop("SIGKILL");
+  await updater.start().ready();
+  await app.sized("1500m/1500m");
+  t.equal(statusIn(await app.reaches("Starting")).loan.state, "restored");
+});
+
 t.test("nothing is raised while waiting pods cannot be seen, and a raise that fails is tried again", async (t) => {
   const scene = await sceneFor(t);
   t.teardown(() => Object.assign(proxy, { fault: () => undefined }));
@@ -278,9 +308,7 @@ t.test("a pod that is ruled out of a node takes no boost away there", async (t) 
 t.test("a pod that stays Pending for another cause takes boosts away briefly, on three nodes, once", async (t) => {
   const scene = await sceneFor(t, { nodes: ["2", "2", "2", "2"] });
   const lenders = await inParallel(range(4), 1, () => running(scene, { ...X3, labels: { lender: "yes" } }));
-  const term = { labelSelector: { matchLabels: { lender: "yes" } }, topologyKey: "kubernetes.io/hostname" };
-  const affinity = { podAntiAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [term] } };
-  await scene.deploy("ReplicaSet", "shy", { cpu: "1", spec: { affinity } }, { replicas: 1 });
+  await scene.deploy("ReplicaSet", "shy", { cpu: "1", spec: { affinity: AWAY_FROM_LENDERS } }, { replicas: 1 });
   const writes = () => lenders.flatMap((app) => app.resizes()).sort((a, b) => a.at - b.at);
   await until("three yields and their restores", () => writes().length >= 6, { every: 1000 });
   for (const app of lenders) await app.sized("1500m/1500m");

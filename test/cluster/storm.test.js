@@ -9,7 +9,7 @@ import { create } from "../harness/pods.js";
 import { startUpdater, startWebhook } from "../harness/product.js";
 import { range, until } from "../harness/run.js";
 import { guaranteed, HIGH } from "../harness/scenes.js";
-import { pod, stateIn, statusIn } from "../harness/workloads.js";
+import { pod, stateIn, statusIn, workload } from "../harness/workloads.js";
 
 const cluster = await startCluster();
 await cluster.apply(HIGH);
@@ -19,6 +19,8 @@ const EACH_STORM = 8;
 const STORMS = Math.ceil(Number(process.env.RUNS ?? 500) / EACH_STORM);
 /** A pod that was stored this long before a raise was sent has reached the updater's watch. */
 const SEEN_AFTER_MS = 100;
+/** One scheduling cycle, on a machine that is busy. */
+const BOUND_WITHIN_MS = 1000;
 
 /** With one priority for all, the borrower is held back at admission and no pod can preempt another. */
 const spec = { priorityClassName: "high" };
@@ -42,14 +44,14 @@ const whenSeen = (name, holds) =>
     waiters.add(waiter);
   });
 
-/** When the API server received each raise of a pod. The updater's log tells which resizes were raises. */
+/** Each raise of a pod, from the audit log. The updater's log shows which resizes were raises. */
 function raisesOf(app) {
-  const received = app.resizes().map(({ at }) => at);
+  const resizes = app.resizes();
   const lines = updater
     .log()
     .split("\n")
     .filter((line) => line.includes(`"default/${app.name}","direction":"up"`));
-  return lines.map((line) => received.findLast((at) => at <= JSON.parse(line).time));
+  return lines.map((line) => resizes.findLast(({ at }) => at <= JSON.parse(line).time));
 }
 
 t.test("no pod that the updater could have seen is failed by a raise", needsNode(), async (t) => {
@@ -58,7 +60,7 @@ t.test("no pod that the updater could have seen is failed by a raise", needsNode
   await steady.reaches("unboosted");
   // All fit beside both borrowers, and none fits into the tenth that a raise leaves.
   const cpu = `${Math.floor(((await cluster.freeCpu()) - 100) / EACH_STORM)}m`;
-  const stranger = pod({ cpu, image: "localhost/missing", imagePullPolicy: "Never", spec });
+  const stranger = (name) => pod({ name, cpu, image: "localhost/missing", imagePullPolicy: "Never", spec });
 
   /** Each gives a pod once it can be raised, and a function that ends its boost. */
   async function firstBoost(round) {
@@ -93,7 +95,9 @@ t.test("no pod that the updater could have seen is failed by a raise", needsNode
     const strangers = await Promise.all(
       range(EACH_STORM).map(async (index) => {
         await setTimeout(first + index * apart);
-        return Object.assign(await create(undefined, cluster, stranger), { storedBy: Date.now() });
+        return Object.assign(await create(undefined, cluster, stranger(`stranger-${round}-${index}`)), {
+          storedBy: Date.now(),
+        });
       }),
     );
     for (const each of strangers) {
@@ -101,7 +105,8 @@ t.test("no pod that the updater could have seen is failed by a raise", needsNode
         "the kubelet's verdict",
         (now) => now.status.phase === "Failed" || stateIn(now),
       );
-      if (status.phase === "Failed") failed.push({ reason: status.reason, storedBy: each.storedBy, app, round });
+      if (status.phase === "Failed")
+        failed.push({ name: each.name, reason: status.reason, storedBy: each.storedBy, app, round });
     }
     await Promise.all([...strangers.map((each) => each.remove()), end()]);
     await until(
@@ -111,7 +116,7 @@ t.test("no pod that the updater could have seen is failed by a raise", needsNode
   }
 
   const leads = failed.map(({ app, storedBy }) => {
-    const ahead = raisesOf(app).map((at) => at - storedBy);
+    const ahead = raisesOf(app).map(({ at }) => at - storedBy);
     return ahead.sort((a, b) => Math.abs(a) - Math.abs(b))[0];
   });
   const raised = [...borrowers].filter((app) => raisesOf(app).length > 0).length;
@@ -133,4 +138,43 @@ t.test("no pod that the updater could have seen is failed by a raise", needsNode
     leads.filter((lead) => lead === undefined || lead > SEEN_AFTER_MS),
     [],
   );
+
+  const creations = cluster.writes("test").filter(({ verb, resource }) => verb === "create" && resource === "pods");
+  const bindings = cluster.writes("kube-scheduler").filter(({ subresource }) => subresource === "binding");
+  const lostTheRace = ({ name, app }) => {
+    const [created, bound] = [creations, bindings].map((writes) => writes.find((write) => write.name === name));
+    return raisesOf(app).some(
+      (raise) => created.at <= raise.doneAt && raise.at <= bound.doneAt && bound.at <= raise.doneAt + BOUND_WITHIN_MS,
+    );
+  };
+  t.strictSame(
+    failed.filter((each) => !lostTheRace(each)).map(({ name }) => name),
+    [],
+    "each that failed was created before a raise, and bound within a second after it",
+  );
+});
+
+t.test("ordinary rollouts on a full node lose no pod", needsNode(), async (t) => {
+  const REPLICAS = 6;
+  const namespace = await cluster.namespace();
+  const [created, failed] = [new Set(), new Set()];
+  t.teardown(
+    follow(cluster, namespace, ({ metadata, status }) => {
+      created.add(metadata.name);
+      if (status.phase === "Failed") failed.add(metadata.name);
+    }),
+  );
+  // With the two pods of a surge, the node is full.
+  const cpu = `${Math.floor((await cluster.freeCpu()) / (REPLICAS + 2))}m`;
+  const template = pod({ ...guaranteed(cpu), boost: { cpu: "auto" }, script: "sleep 2; touch /tmp/ready" });
+  await cluster.apply(workload("Deployment", namespace, "web", template, { replicas: REPLICAS }));
+  const rollout = (verb) => cluster.kubectl(["rollout", verb, "-n", namespace, "deployment/web"]);
+  await rollout("status");
+  for (const _ of range(4)) {
+    await rollout("restart");
+    await rollout("status");
+  }
+  const raises = updater.log().match(new RegExp(`"${namespace}/.*"direction":"up"`, "g"))?.length;
+  t.ok(raises >= created.size / 2, `${raises} raises for ${created.size} pods`);
+  t.strictSame([created.size, [...failed]], [5 * REPLICAS, []]);
 });

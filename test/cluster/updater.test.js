@@ -185,6 +185,25 @@ t.test(
   },
 );
 
+t.test("a container that is back after a reboot, with its restart count at 0, is boosted again", async (t) => {
+  await updaterFor(t);
+  const app = await play(t, cluster, x3(), await place(t));
+  await app.report({ restartCount: 5, ready: true });
+  t.equal(statusIn(await app.reaches("unboosted")).instance, 5);
+  await app.report({ restartCount: 0 });
+  t.equal(sizeIn(await app.reaches("Reboosted")), "600m/3");
+  await app.report({ restartCount: 0, ready: true });
+  t.equal(sizeIn(await app.reaches("unboosted")), "200m/1");
+});
+
+t.test("beside the leader, a drain's pods all have an event that says drained", async (t) => {
+  await updaterFor(t);
+  const pods = await playMany(cluster, 40, x3(), await place(t));
+  t.equal((await cli(["updater", "--drain", "--metrics-port=0", "--bind-address=127.0.0.1"])).code, 0);
+  const events = await inParallel(pods, 4, (app) => app.events(1));
+  t.strictSame([...new Set(events.flat().map(({ reason }) => reason))], ["Drained"]);
+});
+
 t.test("one updater leads, and hands the lease over when it stops", async (t) => {
   const first = await startUpdater([]);
   await until("a leader", () => first.metric("leader"));

@@ -5,7 +5,7 @@ import { watch } from "../../shared/runtime/watch.ts";
 import { startCluster } from "../harness/cluster.js";
 import { addRoomyNode, confirmResizes, playMany } from "../harness/played.js";
 import { podsIn } from "../harness/pods.js";
-import { cli, dryRun, startUpdater, startWebhook } from "../harness/product.js";
+import { cli, dryRun, sampleOf, startUpdater, startWebhook } from "../harness/product.js";
 import { startProxy } from "../harness/proxy.js";
 import { inParallel, range, until } from "../harness/run.js";
 import { pod, sizeIn } from "../harness/workloads.js";
@@ -92,7 +92,7 @@ t.test("an optional kind blocks no readiness, and is emptied only by a refusal t
     await until("some failures", () => seen.failures >= before + 2, { every: 10 });
     t.strictSame([seen.keys.size, seen.state.healthy, seen.state.ready], [3, false, true], String(code));
   }
-  await until("the refusal to be believed", () => seen.keys.size === 0);
+  await until("the refusal to persist", () => seen.keys.size === 0);
   t.strictSame([seen.state.healthy, seen.state.stale], [false, false]);
 });
 
@@ -118,6 +118,29 @@ t.test("after an outage all is listed anew, since etcd may have been restored", 
     "the rest",
     async () => !/^startup_boost_watch_healthy.* 0$/m.test(await (await webhook.get("/metrics")).text()),
   );
+});
+
+t.test("the API server reads an event once for the updater, however often its watch is renewed", async (t) => {
+  const proxy = await startProxy(t);
+  let renewals = 0;
+  proxy.fault = ({ url, watch }) => {
+    if (watch && url.includes("FailedCreate") && !isStreamedList(url)) renewals++;
+  };
+  const updater = await startUpdater(["--no-leader-elect", ...proxy.args]);
+  t.teardown(() => updater.stop());
+  const read = async () =>
+    sampleOf(
+      await cluster.kubectl(["get", "--raw", "/metrics"]),
+      "apiserver_storage_events_received_total",
+      'resource="events"',
+    );
+  await until("the watch", () => renewals === 1);
+  const before = await read();
+  const body = { metadata: { generateName: "event-" }, involvedObject: { namespace: "default" }, reason: "Ordinary" };
+  await inParallel(range(1000), 8, () => cluster.api.send("POST", "/api/v1/namespaces/default/events", { body }));
+  await until("three renewals", () => renewals === 4);
+  const times = ((await read()) - before) / 1000;
+  t.ok(times >= 1 && times < 1.5, `each was read ${times} times`);
 });
 
 t.test("due pods come down while the rest still load, and 429s end neither `status` nor a drain", async (t) => {

@@ -7,16 +7,17 @@ export const AUDIT_POLICY = {
   rules: [{ level: "Metadata", verbs: ["create", "update", "patch", "delete"] }],
 };
 
-/** Every write in an audit log by a program of ours. The last line may be half written. */
-export const writesIn = (log) =>
+/** Every write in an audit log by one user agent. The last line may be half written. */
+export const writesIn = (log, agent) =>
   log
     .split("\n")
     .slice(0, -1)
-    .filter((line) => line.includes('"userAgent":"startup-boost'))
+    .filter((line) => line.includes(`"userAgent":"${agent}`))
     .map((line) => JSON.parse(line))
-    .map(({ verb, objectRef, responseStatus, requestReceivedTimestamp }) => ({
+    .map(({ verb, objectRef, responseStatus, requestReceivedTimestamp, stageTimestamp }) => ({
       verb,
       ...objectRef,
       code: responseStatus.code,
       at: Date.parse(requestReceivedTimestamp),
+      doneAt: Date.parse(stageTimestamp),
     }));

@@ -27,9 +27,9 @@ export function needsNode() {
   return skipped(`the ${backEnd} back end has no node`);
 }
 
-async function startOwn({ node, secondNode, apiServerFlags }) {
-  const controlPlane = await startControlPlane({ isolated: can.node, apiServerFlags });
-  const worker = node && can.node ? await startNode() : undefined;
+async function startOwn({ node, secondNode, apiServerFlags, featureGates }) {
+  const controlPlane = await startControlPlane({ isolated: can.node, apiServerFlags, featureGates });
+  const worker = node && can.node ? await startNode(featureGates) : undefined;
   return {
     ...controlPlane,
     ...worker,
@@ -43,10 +43,10 @@ async function startOwn({ node, secondNode, apiServerFlags }) {
 let namespaces = 0;
 
 /** Starts a real cluster, which lasts until this process ends. `host` is where it reaches this machine. */
-export async function startCluster({ node = true, secondNode = false, apiServerFlags } = {}) {
+export async function startCluster({ node = true, secondNode = false, apiServerFlags, featureGates = {} } = {}) {
   if (!process.env.CLUSTER_DIR)
     throw new Error("run this through test/harness/sandbox.js, as `make test-cluster` does");
-  const parts = await (backEnd === "kind" ? startKind : startOwn)({ node, secondNode, apiServerFlags });
+  const parts = await (backEnd === "kind" ? startKind : startOwn)({ node, secondNode, apiServerFlags, featureGates });
   const api = await connect({}, "test");
   const kubectl = async (args, options) => (await run("kubectl", args, options)).stdout.trim();
   const hasAccount = (name) =>
@@ -70,8 +70,8 @@ export async function startCluster({ node = true, secondNode = false, apiServerF
     kubectl,
     realNode,
     secondNode: parts.secondNodeName && (await readyNode(parts.secondNodeName)),
-    /** Every write so far by a program of ours. */
-    writes: () => writesIn(parts.auditLog()),
+    /** Every write so far by a program of ours, or by one whose user agent begins with this. */
+    writes: (agent = "startup-boost") => writesIn(parts.auditLog(), agent),
     apply: (...objects) =>
       kubectl(["apply", "-f", "-"], { input: JSON.stringify({ apiVersion: "v1", kind: "List", items: objects }) }),
     async namespace(name = `test-${++namespaces}`, labels = {}) {

@@ -36,7 +36,12 @@ export const kubeconfig = (cluster, user) => ({
 });
 
 /** Starts etcd, the API server, the controllers and the scheduler: on loopback, unless they are isolated. */
-export async function startControlPlane({ isolated, apiServerFlags = {} }) {
+export async function startControlPlane({ isolated, apiServerFlags = {}, featureGates = {} }) {
+  const gates = {
+    "feature-gates": Object.entries(featureGates)
+      .map((gate) => gate.join("="))
+      .join(),
+  };
   const [host, port] = isolated ? [API_IP, 443] : ["127.0.0.1", await freePort()];
   for (const [name, text] of Object.entries(await issue([host, "127.0.0.1"], 86_400_000))) save(name, text);
   const token = randomUUID();
@@ -87,6 +92,7 @@ export async function startControlPlane({ isolated, apiServerFlags = {} }) {
       "audit-policy-file": "audit.json",
       "audit-log-path": "audit.log",
       ...COMPONENT_FLAGS.apiServer,
+      ...gates,
       ...apiServerFlags,
     }),
   );
@@ -97,7 +103,7 @@ export async function startControlPlane({ isolated, apiServerFlags = {} }) {
       async () => (await api.open("GET", "/readyz")).resume(),
     );
   await ready();
-  const common = { ...COMPONENT_FLAGS.clients, kubeconfig: admin, "secure-port": 0 };
+  const common = { ...COMPONENT_FLAGS.clients, ...gates, kubeconfig: admin, "secure-port": 0 };
   const controllers = daemon(
     "controllers",
     "kube-controller-manager",

@@ -31,7 +31,7 @@ const KUBELET_FOLDER = "/var/lib/kubelet";
 
 export const kindName = (folder) => basename(folder).toLowerCase();
 
-function writeConfiguration({ secondNode, apiServerFlags }) {
+function writeConfiguration({ secondNode, apiServerFlags, featureGates }) {
   const shared = join(process.env.CLUSTER_DIR, "node");
   mkdirSync(join(shared, "patches"), { recursive: true });
   save("node/audit.json", AUDIT_POLICY);
@@ -69,6 +69,7 @@ function writeConfiguration({ secondNode, apiServerFlags }) {
   return save("kind.json", {
     kind: "Cluster",
     apiVersion: "kind.x-k8s.io/v1alpha4",
+    featureGates,
     nodes: secondNode ? [first, { role: "worker" }] : [first],
     kubeadmConfigPatches: [components, init, KUBELET].map((patch) => JSON.stringify(patch)),
   });
@@ -82,7 +83,7 @@ async function hostAddress() {
   return /\d+\.\d+\.\d+\.\d+/.exec(stdout)[0];
 }
 
-export async function startKind({ node, secondNode, apiServerFlags }) {
+export async function startKind({ node, secondNode, apiServerFlags, featureGates }) {
   const name = kindName(process.env.CLUSTER_DIR);
   const nodeName = `${name}-control-plane`;
   const kind = (...args) => run("kind", [...args, "--name", name]);
@@ -91,7 +92,14 @@ export async function startKind({ node, secondNode, apiServerFlags }) {
   const kill = (id) => ctr("tasks", "kill", "--signal=SIGKILL", id);
 
   const image = process.env.KIND_IMAGE || NODE_IMAGES[KUBE];
-  await kind("create", "cluster", "--image", image, "--config", writeConfiguration({ secondNode, apiServerFlags }));
+  await kind(
+    "create",
+    "cluster",
+    "--image",
+    image,
+    "--config",
+    writeConfiguration({ secondNode, apiServerFlags, featureGates }),
+  );
   // Beside a worker, kind keeps pods off the first node.
   if (secondNode) await run("kubectl", ["taint", "node", nodeName, "node-role.kubernetes.io/control-plane-"]);
   if (node) {

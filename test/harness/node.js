@@ -10,7 +10,7 @@ import { run, until, works } from "./run.js";
 const NAME = "real";
 
 /** Starts containerd and a kubelet, inside the namespaces that isolate.sh has made. */
-export async function startNode() {
+export async function startNode(gates) {
   const folder = process.env.CLUSTER_DIR;
   mkdirSync(join(folder, "cni"));
   save("cni/pods.conflist", podNetwork({ subnet: "10.244.0.0/16", routes: [{ dst: `${API_IP}/32` }] }));
@@ -33,7 +33,8 @@ cni = { bin_dir = "/usr/lib/cni", conf_dir = "${folder}/cni" }
   await load(await packBusybox());
   await ctr("images", "tag", BUSYBOX, BUSYBOX_AGAIN);
 
-  const configure = (extra) => save("kubelet.json", { ...OWN_KUBELET, ...extra });
+  const featureGates = { ...OWN_KUBELET.featureGates, ...gates };
+  const configure = (extra) => save("kubelet.json", { ...OWN_KUBELET, featureGates, ...extra });
   const root = join(folder, "kubelet");
   const kubelet = daemon(
     "kubelet",

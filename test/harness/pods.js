@@ -1,5 +1,8 @@
+import assert from "node:assert/strict";
 import { until } from "./run.js";
-import { pod, sizeIn, stateIn, statusIn } from "./workloads.js";
+import { planIn, pod, show, sizeIn, stateIn, statusIn } from "./workloads.js";
+
+const TRIES_BEFORE_CURE = 10;
 
 const lacksUsage = (pod) => /missing container .*memory usage/.test(statusIn(pod)?.message ?? "");
 
@@ -30,13 +33,23 @@ export function handle(cluster, created) {
     },
     /**
      * The kubelet lowers a memory limit only if the runtime happens to list the dead instance before the live one, and
-     * for some pods it hardly ever does. So once that has blocked a try, this applies the cure of the manual.
+     * for some pods it hardly ever does. The guarantee is then that CPU is down, that status says why memory is not, that
+     * the updater keeps trying, and that the manual's cure works. So the cure is applied only once the rest is proven.
      */
-    untilAfterRestart: (what, holds) =>
-      self.until(what, async (pod) => {
-        if (lacksUsage(pod)) await cluster.removeContainer(stateIn(pod).lastState.terminated.containerID);
-        return holds(pod);
-      }),
+    async untilAfterRestart(what, holds) {
+      const { generation } = (await self.get()).metadata;
+      // Each try takes two resizes: one lowers the limit, and one puts it back.
+      const hasKeptTrying = (pod) => pod.metadata.generation >= generation + 2 * TRIES_BEFORE_CURE;
+      const now = await self.until(what, (pod) => holds(pod) || (lacksUsage(pod) && hasKeptTrying(pod)), {
+        seconds: 180,
+      });
+      if (holds(now)) return now;
+      const { phase, reason } = statusIn(now);
+      assert.deepEqual([phase, reason], ["waiting", "MemoryInUse"]);
+      assert.equal(show(stateIn(now).resources), show(planIn(now).containers[0].postStartup), "the CPU is down");
+      await cluster.removeContainer(stateIn(now).lastState.terminated.containerID);
+      return self.until(`${what}, after the cure`, holds);
+    },
     sized: (size, resource, container) =>
       self.until(`${resource ?? "cpu"} ${size}`, (pod) => sizeIn(pod, resource, container) === size),
     /** Waits for a phase or a reason in our status. */

@@ -90,10 +90,7 @@ export const sizeIn = (given, resource = "cpu", name = "app") =>
 export const stateIn = ({ status }, name = "app") =>
   named([status.containerStatuses, status.initContainerStatuses], name);
 export const planIn = (given) => stored(given, "startup-boost/plan");
-/** A reason that the first release cannot read is stored in a field of its own. */
-const exactly = (entry) => entry && { ...entry, reason: entry.exactReason ?? entry.reason };
-export const statusIn = (given, name = "app") =>
-  exactly(named([stored(given, "startup-boost/status")?.containers], name));
+export const statusIn = (given, name = "app") => named([stored(given, "startup-boost/status")?.containers], name);
 export const reasonsIn = (given) => planIn(given)?.warnings.map((warning) => exactly(warning).reason) ?? [];
 export const conditionIn = (given, type) => given.status.conditions?.find((each) => each.type === type);
 export const isReady = (given) => conditionIn(given, "Ready")?.status === "True";
