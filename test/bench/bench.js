@@ -18,6 +18,7 @@ const PARTS = [
   "status",
   "bystanders",
   "scale",
+  "last-release",
   "chaos",
   "scan",
   "explain",
@@ -29,7 +30,7 @@ const output = join(ROOT, "bench.json");
 process.env.FIGURES = output;
 writeFileSync(output, "");
 const place = await prepare();
-if (parts.includes("explain")) await lastRelease();
+if (parts.includes("explain") || parts.includes("last-release")) await lastRelease();
 if (parts.includes("jvm")) await buildShop();
 for (const part of parts) {
   say(`Measuring: ${part}`);

@@ -13,6 +13,8 @@ export const mebibytesIn = (status, field) => Number(new RegExp(`${field}:\\s+(\
 export const rss = (daemon) => mebibytesIn(procOf(daemon, "status"), "VmRSS");
 /** The part of the RSS that is Node's own program. */
 export const sharedRss = (daemon) => mebibytesIn(procOf(daemon, "status"), "RssFile");
+/** The part of the RSS that no file backs. */
+export const privateRss = (daemon) => mebibytesIn(procOf(daemon, "status"), "RssAnon");
 export const peakRss = (daemon) => mebibytesIn(procOf(daemon, "status"), "VmHWM");
 
 /** Of all threads, user and system. Linux counts it in hundredths of a second. */

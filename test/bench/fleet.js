@@ -1,0 +1,63 @@
+// Many boosted pods on many played nodes, and an updater's cold start on them.
+import { review } from "../harness/planning.js";
+import { addNode, setStatus, statusOf } from "../harness/played.js";
+import { create } from "../harness/pods.js";
+import { startUpdater } from "../harness/product.js";
+import { inParallel, range, say, until } from "../harness/run.js";
+import { peakRss, sharedRss } from "./figures.js";
+import { typicalPod } from "./typical.js";
+
+const LABELS = Object.fromEntries(range(30).map((index) => [`feature.node.kubernetes.io/cpu-cpuid.F${index}`, "true"]));
+const REPLICAS = 20;
+export const SLOWLY = { seconds: 300, every: 500 };
+
+let nodes = 0;
+/** The name of each pod, and whether it has been due. */
+export const pods = [];
+
+async function addPod(cluster, index) {
+  const { pod } = review(typicalPod(Math.floor(index / REPLICAS), { cpu: "3x", timeout: "never" }));
+  // As a Deployment names them, so that they are listed together.
+  pod.metadata.generateName = `${pod.metadata.labels.app}-`;
+  const spec = { ...pod.spec, nodeName: `node-${index % nodes}` };
+  const { created, url } = await create(undefined, cluster, { ...pod, spec });
+  await setStatus(cluster, created, statusOf(created));
+  pods.push({ url, wasDue: false });
+}
+
+export async function growTo(cluster, nodeCount, podCount) {
+  say(`${nodeCount} nodes and ${podCount} pods`);
+  await inParallel(range(nodeCount).slice(nodes), 8, (index) => addNode(cluster, `node-${index}`, { labels: LABELS }));
+  nodes = nodeCount;
+  await inParallel(range(podCount).slice(pods.length), 16, (index) => addPod(cluster, index));
+}
+
+export async function secondsOf(work) {
+  const began = performance.now();
+  await work();
+  return (performance.now() - began) / 1000;
+}
+
+/** Pods turn Ready while no updater runs. They are spread over the list, so that the last is near its end. */
+async function makeDue(cluster, count) {
+  const left = pods.filter(({ wasDue }) => !wasDue).sort((a, b) => (a.url < b.url ? 1 : -1));
+  await inParallel(range(count), 8, async (index) => {
+    const chosen = Object.assign(left[Math.floor((index * left.length) / count)], { wasDue: true });
+    const pod = await cluster.api.send("GET", chosen.url);
+    await setStatus(cluster, pod, statusOf(pod, { ready: true }));
+  });
+}
+
+export async function coldStart(cluster, due, options) {
+  await makeDue(cluster, due);
+  let updater;
+  const seconds = await secondsOf(async () => {
+    updater = await startUpdater(undefined, { ...options, ready: false });
+    // A scrape counts every pod, so the log is asked.
+    await until("the resizes", () => updater.log().split('"msg":"resized"').length > due, { ...SLOWLY, every: 100 });
+  });
+  await until("every pod", async () => (await updater.metric("managed_pods")) === pods.length, SLOWLY);
+  const [peak, shared] = [peakRss(updater), sharedRss(updater)];
+  await updater.stop();
+  return { seconds, peak, shared };
+}

@@ -1,0 +1,79 @@
+// The updater beside that of the last release, in alternating rounds on one cluster. It may be a tenth worse at most.
+import { join } from "node:path";
+import { setTimeout } from "node:timers/promises";
+import { startCluster } from "../harness/cluster.js";
+import { NODE_AS_IN_IMAGE } from "../harness/images.js";
+import { lastRelease } from "../harness/last-release.js";
+import { addRoomyNode, confirmResizes, playMany } from "../harness/played.js";
+import { startUpdater, startWebhook, unregister } from "../harness/product.js";
+import { inParallel, range, say, until } from "../harness/run.js";
+import { median, privateRss, record } from "./figures.js";
+import { coldStart, growTo } from "./fleet.js";
+import { typicalPod } from "./typical.js";
+import { alternate, delayAt, lastResize, startOurs } from "./unboost-rounds.js";
+
+const RUNS = Number(process.env.RUNS ?? 3);
+const REST_MS = 30_000;
+
+const checkout = await lastRelease();
+if (!checkout) throw new Error("this clone lacks the last release");
+const RELEASES = { last: { program: [...NODE_AS_IN_IMAGE, join(checkout, "dist/startup-boost.js")] }, ours: {} };
+
+const cluster = await startCluster({ node: false });
+await addRoomyNode(cluster);
+const webhook = await startWebhook(cluster);
+
+const compare = (what, unit, { ours, last }, figure = median) =>
+  record(what, unit, figure(ours), { baseline: figure(last), of: "the last release", times: 1.1 });
+
+/** Runs `measure` for each release in turn, so many times. */
+async function inTurns(times, measure) {
+  const results = { last: [], ours: [] };
+  for (const _ of range(times))
+    for (const [name, options] of Object.entries(RELEASES)) results[name].push(await measure(options));
+  return results;
+}
+
+/** Private memory at rest, and at rest again after it has unboosted 1,000 pods. */
+async function footprint(options) {
+  const updater = await startUpdater(undefined, options);
+  await setTimeout(REST_MS);
+  const atRest = privateRss(updater);
+  const namespace = await cluster.namespace();
+  const stopConfirming = confirmResizes(cluster, namespace);
+  const pods = await playMany(cluster, 1000, typicalPod(0, { cpu: "3x" }), namespace);
+  await inParallel(pods, 8, (each) => each.turnReady());
+  await until("every report", async () => (await updater.metric("outcomes_total")) === pods.length, { every: 1000 });
+  await setTimeout(REST_MS);
+  const loaded = privateRss(updater);
+  await updater.stop();
+  stopConfirming();
+  const everything = { query: { gracePeriodSeconds: 0 }, silenceMs: 60_000 };
+  await cluster.api.send("DELETE", `/api/v1/namespaces/${namespace}/pods`, everything);
+  return { atRest, loaded };
+}
+
+const field = (name) => (rounds) => median(rounds.map((round) => round[name]));
+const resizers = {
+  last: (namespace) => startOurs(namespace, [], RELEASES.last),
+  ours: (namespace) => startOurs(namespace, [], RELEASES.ours),
+};
+
+say("Memory");
+const memory = await inTurns(1, footprint);
+compare("Private memory of the updater, at rest", "MiB", memory, field("atRest"));
+compare("Private memory of the updater, 1,000 managed pods", "MiB", memory, field("loaded"));
+
+say("10 pods a second");
+const steady = await alternate(cluster, RUNS, resizers, 400, 100);
+for (const percent of [50, 99])
+  compare(`Ready to resize stored, p${percent}`, "ms", steady, (rounds) => delayAt(percent, rounds));
+
+say("500 pods within a second");
+compare("500 Ready at once, to the last resize", "s", await alternate(cluster, RUNS, resizers, 500, 2), lastResize);
+
+await Promise.all([unregister(cluster, "startup-boost"), webhook.stop(), cluster.stopControllers()]);
+await growTo(cluster, 5000, 10_000);
+const starts = await inTurns(RUNS, (options) => coldStart(cluster, 500, options));
+compare("Cold start on 10,000, to the last due resize", "s", starts, field("seconds"));
+compare("Updater peak RSS, cold start on 10,000", "MiB", starts, field("peak"));
