@@ -16,7 +16,7 @@ import type { Reconciler, Request, WorkQueue } from "./runtime/work-queue.ts";
 function adoption(object: ApiObject, max: Caps | undefined, server: Server, now: number) {
   const { plan } = admit(podSchema.parse(object), { max }, server);
   if (!plan) return undefined;
-  // An instance before the first makes the running one count as new: boosted until it has started.
+  // A stored restart count of -1 makes the container look restarted, so it is boosted until it has started.
   const ended = { phase: "unboosted", reason: "Starting", instance: -1, endedAt: new Date(now).toISOString() } as const;
   const status: Status = { version: 1, containers: plan.containers.map(({ name }) => ({ name, ...ended })) };
   return {

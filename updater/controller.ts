@@ -32,7 +32,7 @@ export function startController(dependencies: Dependencies, certificate?: Certif
 
   /** Begins no more writes to pods, since another updater may soon lead. Writes under way and events may finish. */
   async function stop(timeoutMs: number): Promise<void> {
-    queue.shutDown("event");
+    queue.shutDownAllBut("event");
     metrics.countFrom(undefined);
     const deadline = clock.monotonic() + timeoutMs;
     while (!queue.isIdle && clock.monotonic() < deadline) await clock.sleep(SHUTDOWN_POLL_MS);

@@ -51,8 +51,7 @@ export async function drain(dependencies: Dependencies, options: DrainOptions): 
 
   const { cache, queue } = startController(dependencies);
   const pods = () => [...cache.pods.all()].map(({ pod }) => pod).filter(({ over }) => !over);
-  const isQuiet = () => cache.podWatch.synced && queue.isIdle;
-  const isDone = () => isQuiet() && pods().every((pod) => isSettled(pod, clock.now()));
+  const isDone = () => cache.podWatch.synced && queue.isIdle && pods().every((pod) => isSettled(pod, clock.now()));
   while (!signal.aborted && !isDone()) await clock.sleep(POLL_MS, signal);
   cancelTimeout();
 
@@ -61,5 +60,5 @@ export async function drain(dependencies: Dependencies, options: DrainOptions): 
     const problem = isLowered(pod, clock.now()) ? "resized, but not confirmed by its node" : "still boosted";
     log.warn({ pod: `${pod.namespace}/${pod.name}`, reasons }, problem);
   }
-  return isQuiet() && pods().every((pod) => isLowered(pod, clock.now()));
+  return cache.podWatch.synced && pods().every((pod) => isLowered(pod, clock.now()));
 }

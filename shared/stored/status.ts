@@ -85,12 +85,13 @@ function restore({ exactReason, exactEndedBy, ...stored }: StoredContainer): Con
 
 /** A pod keeps its latest yields, in about as many bytes as one container's status. */
 export const MOST_YIELD_RECORDS = 8;
+export const UID_LENGTH = 64;
 
 /** A pending pod that this one has yielded to. Only UIDs are kept, since it may belong to another tenant. */
 const yieldRecordSchema = z.object({
-  pod: z.string().max(64),
+  pod: z.string().max(UID_LENGTH),
   /** Its controller, or the pod itself if it has none. */
-  owner: z.string().max(64),
+  owner: z.string().max(UID_LENGTH),
   /** When the yield was made, or when it was found to be in vain. */
   at: z.iso.datetime(),
   /** The pod stayed Pending all the same. */

@@ -83,6 +83,11 @@ export class World {
     this.#notify(plural, keyOf(object), undefined);
   }
 
+  /** Lets one watch run ahead of the others. */
+  showEarly(name, object) {
+    for (const watch of this.#watches) if (watch.name === name) this.#deliver(watch, keyOf(object), object, false);
+  }
+
   addNode(name = "node", cpu = "2", kubeletVersion = "v1.37.2") {
     const status = { allocatable: { cpu, memory: "64Gi", pods: "1000" }, nodeInfo: { kubeletVersion } };
     return this.put("nodes", { metadata: { name, labels: { name } }, status });
@@ -141,14 +146,14 @@ export class World {
     } else if (watch.keys.delete(key)) watch.onObject(key, undefined, listed);
   }
 
-  async #send(method, path, { body, query } = {}) {
+  async #send(method, path, { body, query, silenceMs = 15_000 } = {}) {
     const [, namespace, plural, name, subresource] =
       /^\/api\/v1\/namespaces\/(.+?)\/(\w+)\/?([^/]*)\/?(.*)/.exec(path) ?? [];
     const kinds = { PATCH: subresource || "status", POST: "event", GET: path === "/api/v1/pods" ? "list" : "other" };
     const call = { kind: kinds[method] ?? "other", key: name && `${namespace}/${name}`, at: this.clock.now(), path };
     this.calls.push(call);
     const fault = await this.fault(call);
-    if (fault === "hang") await this.clock.sleep(15_000);
+    if (fault === "hang") await this.clock.sleep(silenceMs);
     if (fault && fault !== "lose")
       throw fault instanceof Error ? fault : new ApiError(Number(fault) || 504, `injected ${fault}`);
     const response = plural === "pods" ? this.#patch(call, body) : this.#answer(call, body, query);

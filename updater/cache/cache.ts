@@ -210,7 +210,7 @@ export class Cache {
     for (const name of (states.some(({ unschedulable }) => unschedulable) ? borrowingByNode : askingByNode).keys()) {
       const node = this.node(name);
       if (!node || !states.some((pod) => mayLandOn(node, pod))) continue;
-      for (const { borrowing } of askingByNode.get(name) ?? []) if (borrowing) borrowing.nodeVersion++;
+      for (const { borrowing } of askingByNode.get(name) ?? []) if (borrowing) borrowing.pendingRevision++;
       this.#queueNode(name);
     }
   }

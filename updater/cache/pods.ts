@@ -7,6 +7,7 @@ import { isInEffect, type NodeInput } from "../capacity/plan/pending.ts";
 
 import type { Borrower, LoanRecord } from "../capacity/plan/share.ts";
 import type { Loan } from "../pod/decide/loan-of-pod.ts";
+import { isUnschedulable } from "../pod/observe/conditions.ts";
 import type { Notes } from "../pod/observe/facts.ts";
 import type { ManagedPod } from "../pod/observe/managed-pod.ts";
 import type { WriteHistory } from "../pod/write-history.ts";
@@ -76,7 +77,7 @@ export class PodCache {
     const isSame = before && before.pod.uid === pod?.uid;
     // A pod that has just been bound is indexed under its node by its next reconcile.
     if (before && (!isSame || before.pod.node !== pod?.node)) this.setLoan(before, undefined, now);
-    if (before && !isSame && this.#withYields.delete(before)) this.#queueLenders();
+    if (before && !isSame && this.#withYields.delete(before)) this.#queueNodesWithLoans();
     if (!pod) this.#pods.delete(key);
     else if (isSame)
       Object.assign(before, { pod, seenAt: before.pod.generation === pod.generation ? before.seenAt : now });
@@ -92,12 +93,14 @@ export class PodCache {
     const { pod, borrowing } = cached;
     if (isDeepStrictEqual(borrowing?.loan, loan)) return;
     const askingSince = loan?.asks ? (borrowing?.askingSince ?? now) : undefined;
-    cached.borrowing = loan && Object.assign(borrowing ?? { nodeVersion: 0 }, { loan, askingSince });
+    cached.borrowing = loan && Object.assign(borrowing ?? { pendingRevision: 0 }, { loan, askingSince });
     this.borrowingByNode.place(pod.node, cached, !!loan);
     this.askingByNode.place(pod.node, cached, !!loan?.asks);
     this.borrowingByNamespace.place(pod.namespace, cached, !!loan);
     this.#queue.node(pod.node);
     this.#queue.quota(pod.namespace);
+    // An unschedulable pod gives back its own loan before others yield to it.
+    if (!pod.node && isUnschedulable(pod)) this.#queueNodesWithLoans();
   }
 
   /** Records something for a borrower, unless its loan has ended. With no grant or raise, its node plans anew. */
@@ -118,8 +121,9 @@ export class PodCache {
     cached.notes = { ...cached.notes, ...notes };
     this.#queue.pod(key);
     if (!notes.yields) return;
+    // Whether a node may yield depends on the yields of every other.
     this.#withYields.add(cached);
-    this.#queueLenders();
+    this.#queueNodesWithLoans();
   }
 
   /** It also forgets the pods whose records have no effect any more, so `pending` must be current. */
@@ -132,8 +136,7 @@ export class PodCache {
     });
   }
 
-  /** Whether a node may yield depends on the yields of every other. */
-  #queueLenders(): void {
+  #queueNodesWithLoans(): void {
     for (const node of this.borrowingByNode.keys()) this.#queue.node(node);
   }
 }

@@ -56,7 +56,7 @@ export function nodeReconciler({ api, clock, log, metrics }: Dependencies, cache
       if (to) metrics.yields.inc({ to: "pod" });
     }
     for (const [borrower, raise] of raises ?? []) {
-      const validity = { nodeVersion: borrower.nodeVersion, expiresAt: clock.now() + RAISE_LASTS_MS };
+      const validity = { pendingRevision: borrower.pendingRevision, expiresAt: clock.now() + RAISE_LASTS_MS };
       if (raise) cache.pods.record(borrower, { raise: { ...raise, ...validity } });
       else if (!cache.pods.get(borrower.key)?.borrowing?.grant)
         cache.pods.record(borrower, { grant: { kind: "wait" } });

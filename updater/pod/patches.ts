@@ -36,10 +36,11 @@ function guards({ uid, generation, resourceVersion, statusText }: ManagedPod) {
 
 type Values = Record<string, string>;
 
-const patch = (api: Api, pod: ManagedPod, subresource: string, values: Values) =>
+const patch = (api: Api, pod: ManagedPod, subresource: string, values: Values, silenceMs?: number) =>
   api.send<V1Pod>("PATCH", podPath(pod) + subresource, {
     body: [...guards(pod), ...Object.entries(values).map(([path, value]) => set(path, value))],
     once: true,
+    silenceMs,
   });
 
 const valueAt = (pod: V1Pod, path: string): unknown =>
@@ -60,11 +61,12 @@ export async function patchResize(api: Api, pod: ManagedPod, { values }: Resize)
   return written;
 }
 
-export async function patchStatus(api: Api, pod: ManagedPod, { status, csaStatus, release }: Report): Promise<V1Pod> {
+export async function patchStatus(api: Api, pod: ManagedPod, report: Report): Promise<V1Pod> {
+  const { status, csaStatus, release, timeoutMs } = report;
   const values: Values = { [pointer("annotations", STATUS_ANNOTATION)]: writeStatus(status) };
   if (csaStatus) values[pointer("annotations", CSA_STATUS_ANNOTATION)] = csaStatus;
   if (release) values[pointer("labels", MANAGED_LABEL)] = "false";
-  const written = await patch(api, pod, "", values);
+  const written = await patch(api, pod, "", values, timeoutMs);
   if (Object.entries(values).some(([path, value]) => valueAt(written, path) !== value)) throw notStored("status");
   return written;
 }

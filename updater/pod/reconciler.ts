@@ -20,8 +20,8 @@ const AT_ONCE: Result = { requeueAfter: 0 };
 const grantDeadlineOf = (borrowing: LoanRecord | undefined): number | undefined =>
   borrowing?.askingSince === undefined || borrowing.grant ? undefined : borrowing.askingSince + GRANT_TIMEOUT_MS;
 
-/** Returns the grant that applies now. A yield comes before a raise, and so does a restore until status shows it. */
-function settleGrant({ pod, borrowing }: CachedPod, now: number): Grant | undefined {
+/** Brings the grant up to date, and returns it. A yield overrides a raise, and so does a restore until it is stored. */
+function updateGrant({ pod, borrowing }: CachedPod, now: number): Grant | undefined {
   if (!borrowing) return undefined;
   const showsYield = pod.status?.containers.some(({ loan }) => loan?.state === "yielded");
   const isRestored = borrowing.grant?.kind === "restore" && !showsYield;
@@ -50,18 +50,18 @@ export function podReconciler(dependencies: Dependencies, cache: Cache, emit: Em
       vpas: isServed && pod.containers.some(({ plan }) => plan.vpa) ? cache.vpasIn(pod.namespace) : undefined,
       kubelet: cache.node(pod.node)?.kubelet,
       hasQuota: cache.quotasIn(pod.namespace).some(({ allowances }) => allowances.length > 0),
-      grant: settleGrant(cached, now),
+      grant: updateGrant(cached, now),
       notes,
       seenAt,
       refusals: history?.refusals(),
       owesRecount: history?.owesRecount,
-      statusFails: now < (history?.notBefore.report ?? 0),
+      statusFails: writer.statusFailsIn.has(pod.namespace) || now < (history?.notBefore.report ?? 0),
     };
   }
 
   /** A raise is safe only while no pending pod has come or gone since the node's pods were listed. */
-  function isRaiseCurrent({ raise, nodeVersion }: LoanRecord, now: number): boolean {
-    return raise?.nodeVersion === nodeVersion && now < raise.expiresAt && cache.seesPendingPods;
+  function isRaiseCurrent({ raise, pendingRevision }: LoanRecord, now: number): boolean {
+    return raise?.pendingRevision === pendingRevision && now < raise.expiresAt && cache.seesPendingPods;
   }
 
   async function reconcile({ key, lane }: Request): Promise<Result> {
@@ -85,12 +85,12 @@ export function podReconciler(dependencies: Dependencies, cache: Cache, emit: Em
     if (step.kind !== "wait") cached.history ??= new WriteHistory();
     const { history } = cached;
     history?.decided(step, now);
-    if (history && step.kind === "alert") writer.alert(cached, history, step.event);
+    if (history && step.kind === "alert") writer.emitOnce(cached, history, step.event);
     const until = earliest(["until" in step ? step.until : undefined, grantDeadlineOf(cached.borrowing)]);
     if (!history || step.kind === "wait" || step.kind === "alert") return requeueAt(until, now);
 
     if (now < history.notBefore[step.kind]) return requeueAt(earliest([until, history.notBefore[step.kind]]), now);
-    if (lane !== laneOf(step, facts.grant)) return { requeueIn: laneOf(step, facts.grant) };
+    if (lane !== laneOf(step, facts.grant)) return { moveToLane: laneOf(step, facts.grant) };
     const isRaise = step.kind === "resize" && step.resize.direction === "up";
     if (raising && isRaise && !isRaiseCurrent(raising, now)) cache.pods.record(cached, { raise: undefined });
     else await writer.write(cached, history, step);

@@ -1,3 +1,5 @@
+import type { V1Pod } from "@kubernetes/client-node";
+import { STATUS_ANNOTATION } from "../../shared/names.ts";
 import type { Reason } from "../../shared/reasons.ts";
 import { ApiError } from "../../shared/runtime/api.ts";
 import { causeOf, type Failing, failedAgain } from "../../shared/runtime/retry.ts";
@@ -55,9 +57,10 @@ export class WriteHistory {
     return this.#last[write.kind] === (write.kind === "resize" ? write.resize.key : statusText);
   }
 
-  /** `before` is the pod that the write was decided from, and `statusText` is its status afterwards. */
-  stored(write: Write, before: ManagedPod, statusText: string | undefined, now: number): void {
-    if (this.repeats(write, before)) {
+  /** `before` is the pod that the write was decided from. A write that changes nothing would be made for ever. */
+  stored(write: Write, before: ManagedPod, { metadata }: V1Pod, now: number): void {
+    const statusText = metadata?.annotations?.[STATUS_ANNOTATION];
+    if (this.repeats(write, before) || metadata?.resourceVersion === before.resourceVersion) {
       const error = new ApiError(422, "something else keeps undoing the write");
       this.notBefore[write.kind] = this.#add(write, error, now, now).retryAt;
     } else this.#failures?.delete(keyOf(write));
@@ -78,7 +81,7 @@ export class WriteHistory {
     return new Map(
       refused.map(([key, { write, since, retryAt, message, persistent, isLong }]) => [
         key,
-        { since, retryAt, message, doubted: !persistent && (write === "up" || !isLong) },
+        { since, retryAt, message, maybeTransient: !persistent && (write === "up" || !isLong) },
       ]),
     );
   }

@@ -1,6 +1,5 @@
 // Makes one write to a pod, and records how it went: in the cache, the pod's history, the log, metrics and events.
 import type { V1Pod } from "@kubernetes/client-node";
-import { STATUS_ANNOTATION } from "../../shared/names.ts";
 import { causeOf } from "../../shared/runtime/retry.ts";
 import { messageOf } from "../../shared/text.ts";
 import type { Cache } from "../cache/cache.ts";
@@ -17,9 +16,11 @@ import type { Write, WriteHistory } from "./write-history.ts";
 export function podWriter({ api, clock, log, metrics }: Dependencies, cache: Cache, emit: Emit) {
   /** By key, a report that got no response and may have been stored all the same, with the pod as it was before. */
   const unanswered = new Map<string, { report: Report; before: ManagedPod }>();
+  /** The namespaces in which the last write of status has failed. */
+  const statusFailsIn = new Set<string>();
 
   /** Emits an event that no status goes with, once. */
-  function alert({ pod }: CachedPod, history: WriteHistory, event: PodEvent): void {
+  function emitOnce({ pod }: CachedPod, history: WriteHistory, event: PodEvent): void {
     if (history.alerted !== event.reason) emit(pod, event);
     history.alerted = event.reason;
   }
@@ -51,13 +52,15 @@ export function podWriter({ api, clock, log, metrics }: Dependencies, cache: Cac
     return written;
   }
 
-  async function report({ key, pod: before }: CachedPod, history: WriteHistory, report: Report): Promise<V1Pod> {
+  async function updateStatus({ key, pod: before }: CachedPod, history: WriteHistory, report: Report): Promise<V1Pod> {
     // Of several reports that something keeps undoing, only the first has an event.
     const isNews = !history.repeats(report, before);
     const written = await patchStatus(api, before, report).catch((error) => {
+      if (causeOf(error) !== "conflict") statusFailsIn.add(before.namespace);
       if (isNews && causeOf(error) === "transient") unanswered.set(key, { report, before });
       throw error;
     });
+    statusFailsIn.delete(before.namespace);
     unanswered.delete(key);
     if (isNews) countAndEmit(before, report);
     return written;
@@ -69,8 +72,8 @@ export function podWriter({ api, clock, log, metrics }: Dependencies, cache: Cac
     const isGrantedRaise = !!borrowing?.raise && !history.owesRecount;
     history.owesRecount = false;
     try {
-      const written = await (step.kind === "resize" ? resize(cached, step) : report(cached, history, step));
-      history.stored(step, before, written.metadata?.annotations?.[STATUS_ANNOTATION], clock.now());
+      const written = await (step.kind === "resize" ? resize(cached, step) : updateStatus(cached, history, step));
+      history.stored(step, before, written, clock.now());
       if (cache.pods.get(key) === cached) cache.setPod(key, written);
     } catch (error) {
       const cause = causeOf(error);
@@ -82,8 +85,8 @@ export function podWriter({ api, clock, log, metrics }: Dependencies, cache: Cac
       if (cause !== "conflict" || cached.pod === before) history.failed(step, error, clock.now());
     }
     const failure = history.unreportedFailure(clock.now(), step.kind === "report");
-    if (failure) alert(cached, history, reasonEvent("WriteFails", failure));
+    if (failure) emitOnce(cached, history, reasonEvent("WriteFails", failure));
   }
 
-  return { write, alert, checkUnanswered };
+  return { write, emitOnce, checkUnanswered, statusFailsIn };
 }

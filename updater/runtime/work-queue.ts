@@ -28,7 +28,7 @@ export interface Result {
   /** Reconcile the key again after so many milliseconds, unless it is added sooner. */
   requeueAfter?: number | undefined;
   /** Reconcile the key again as soon as this lane has a worker for it. */
-  requeueIn?: Lane;
+  moveToLane?: Lane;
 }
 
 export interface Reconciler {
@@ -114,9 +114,9 @@ export class WorkQueue {
   }
 
   /** Stops every reconciler but the one named, which may still finish what is queued or added. No timer fires again. */
-  shutDown(except: Kind): void {
+  shutDownAllBut(kept: Kind): void {
     this.#isShutDown = true;
-    for (const kind of this.#reconcilers.keys()) if (kind !== except) this.#reconcilers.delete(kind);
+    for (const kind of this.#reconcilers.keys()) if (kind !== kept) this.#reconcilers.delete(kind);
     for (const { timer } of this.#items.values()) timer?.cancel();
   }
 
@@ -158,11 +158,11 @@ export class WorkQueue {
   async #process(item: Item, lane: Lane): Promise<void> {
     item.timer?.cancel();
     Object.assign(item, { queuedIn: undefined, timer: undefined, isRunning: true, isDirty: false });
-    const { requeueAfter, requeueIn } = await this.#reconcile(item, lane);
+    const { requeueAfter, moveToLane } = await this.#reconcile(item, lane);
     item.isRunning = false;
     this.#pools[lane].release(groupOf(item, lane));
     if (item.isDirty) this.add(item.kind, item.key);
-    else if (requeueIn) this.#enqueue(item, requeueIn);
+    else if (moveToLane) this.#enqueue(item, moveToLane);
     else if (requeueAfter !== undefined) this.addAfter(item.kind, item.key, requeueAfter);
     if (!item.queuedIn && !item.timer) this.#items.delete(`${item.kind} ${item.key}`);
     // A worker has come free.

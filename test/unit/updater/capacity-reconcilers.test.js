@@ -125,14 +125,51 @@ t.test("a loan is yielded as far as a pod needs, and stays so once that pod has 
   );
 });
 
-t.test("a yield is made even if status cannot be written", async (t) => {
-  const world = await startWorld();
-  world.fault = ({ kind }) => kind === "status" && 403;
-  const app = world.addPod("app", X3);
-  world.addPending("stranger", "1");
-  await world.wait(0.1);
-  t.equal(sizeIn(app.pod), "1/1500m");
+t.test("yields are made even if status cannot be written, or hangs", async (t) => {
+  for (const [fault, seconds] of [
+    [403, 0.1],
+    ["hang", 2.1],
+  ]) {
+    const world = await startWorld();
+    world.addNode("node", "60");
+    world.fault = ({ kind }) => kind === "status" && fault;
+    const apps = range(40).map((index) => world.addPod(`app-${index}`, X3));
+    world.addPending("stranger", "20");
+    await world.wait(seconds);
+    t.strictSame(new Set(apps.map(({ pod }) => sizeIn(pod))), new Set(["1/1500m"]), String(fault));
+  }
 });
+
+t.test("no owner's UID can damage the status of a pod that yields", async (t) => {
+  const world = await startWorld();
+  const app = world.addPod("app", X3);
+  world.addPending("stranger", "1", { owner: '<é">'.repeat(100) });
+  await world.wait(5);
+  t.strictSame([state(app), world.count("status")], ["1/1500m Yielded", 2]);
+});
+
+t.test(
+  "an unschedulable pod gives back its own boost, and is then yielded to, whichever watch shows that first",
+  async (t) => {
+    const world = await startWorld();
+    const app = world.addPod("app", X3);
+    world.fault = ({ kind, key }) => {
+      if (kind !== "resize" || key !== newcomer.key) return undefined;
+      const pod = structuredClone(newcomer.pod);
+      pod.spec.containers[0].resources.requests.cpu = "1";
+      world.showEarly("waiting-pods", pod);
+      return world.clock.sleep(200);
+    };
+    const newcomer = world.addPod("newcomer", { cpu: "1/2", boost: { cpu: "2x" } }).change((sim) => {
+      Object.assign(sim.pod.spec, { nodeName: undefined });
+      sim.pod.status.containerStatuses = undefined;
+      sim.condition("PodScheduled", { status: "False", reason: "Unschedulable" });
+    });
+    world.confirms = false;
+    await world.wait(1);
+    t.strictSame([sizeIn(newcomer.pod), sizeIn(app.pod)], ["1/4", "1/1500m"]);
+  },
+);
 
 /** Four full nodes, and a pod that stays Pending whatever they yield. */
 function withShyPod(given, qosClass, cpu) {

@@ -2,6 +2,7 @@ import t from "tap";
 import { drain } from "../../../updater/drain.ts";
 import { World } from "../../harness/controller.js";
 import { summary } from "../../harness/histories.js";
+import { range } from "../../harness/run.js";
 import { sizeIn } from "../../harness/workloads.js";
 
 const BOOSTED = { cpu: "200m/1", boost: { cpu: "3x", memory: "2x" } };
@@ -54,6 +55,19 @@ t.test("what it reports when something stands in its way", async (t) => {
         world.logs.findLast(({ reasons }) => reasons),
         { pod: "default/app", message: warning },
       );
+  }
+});
+
+t.test("statuses or events that hang keep no pod boosted", async (t) => {
+  for (const hanging of ["status", "event"]) {
+    const world = new World();
+    world.fault = ({ kind }) => kind === hanging && "hang";
+    const apps = range(30).map((index) => world.addPod(`app-${index}`, BOOSTED));
+    const began = world.clock.now();
+    t.equal((await drainIn(world))[0], true, hanging);
+    t.strictSame(new Set(apps.map(({ pod }) => sizeIn(pod))), new Set(["200m/1"]));
+    const firstResizes = apps.map(({ key }) => world.calls.find((call) => call.kind === "resize" && call.key === key));
+    t.ok(firstResizes.every(({ at }) => at - began <= 2200));
   }
 });
 

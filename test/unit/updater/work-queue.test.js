@@ -87,11 +87,27 @@ t.test("each namespace whose resizes hang takes half of the workers left, so fou
   }
 });
 
+t.test("with every kind of write hanging in two namespaces, a third still gets a worker for each", async (t) => {
+  const done = new Set();
+  const reconcile = ({ key, lane }) => {
+    if (lane === "decide") return { moveToLane: /\/(\w+)/.exec(key)[1] };
+    return key.startsWith("hung") ? never() : void done.add(key);
+  };
+  const { clock, queue } = setUp(reconcile, { lane: "decide" });
+  for (const namespace of ["hung-1", "hung-2", "sound"]) {
+    for (const lane of ["event", "status", "resize", "urgent"]) {
+      for (const index of range(50)) queue.add("pod", `${namespace}/${lane}-${index}`);
+      await clock.advance();
+    }
+  }
+  t.equal(done.size, 200);
+});
+
 t.test("no kind of write starves another, and together they keep to the concurrency", async (t) => {
   for (const concurrency of [3, 4, 16, 32, 100]) {
     const started = { resize: 0, status: 0, event: 0 };
     const reconcile = ({ key, lane }) =>
-      lane === "decide" ? { requeueIn: key.split("-")[0] } : ++started[lane] && never();
+      lane === "decide" ? { moveToLane: key.split("-")[0] } : ++started[lane] && never();
     const { addMany, queue } = setUp(reconcile, { lane: "decide", concurrency });
     for (const lane of Object.keys(started)) for (const index of range(20)) await addMany(`${lane}-${index}`, 50);
     t.ok(Object.values(started).every((count) => count > 0));
@@ -105,7 +121,7 @@ t.test("no kind of write starves another, and together they keep to the concurre
 t.test("a resize goes before a status, and an urgent write before its namespace's resizes", async (t) => {
   const started = { resize: 0, status: 0, urgent: 0 };
   let wanted;
-  const reconcile = ({ lane }) => (lane === "decide" ? { requeueIn: wanted } : ++started[lane] && never());
+  const reconcile = ({ lane }) => (lane === "decide" ? { moveToLane: wanted } : ++started[lane] && never());
   const { clock, queue } = setUp(reconcile, { lane: "decide" });
   for (wanted of Object.keys(started)) {
     for (const index of range(50)) queue.add("pod", `a/${wanted}-${index}`);
@@ -155,7 +171,7 @@ t.test("after a shutdown only the kind that is named goes on, and no timer is le
   queue.register("event", { lane: "event", reconcile: async ({ key }) => written.push(key) && { requeueAfter: 5 } });
   queue.add("pod", "a/queued");
   queue.addAfter("pod", "a/later", 10);
-  queue.shutDown("event");
+  queue.shutDownAllBut("event");
   queue.add("event", "a/last");
   await clock.advance(100);
   t.strictSame([runs, written, queue.isIdle, clock.timers], [[], ["a/last"], true, 0]);

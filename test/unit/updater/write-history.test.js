@@ -13,7 +13,7 @@ function failedFor(seconds, write, error) {
 
 t.test("what a run of failures comes to", async (t) => {
   const rows = [
-    [resize("down"), 403, 5, "doubted", false],
+    [resize("down"), 403, 5, "maybeTransient", false],
     [resize("down"), 403, 10, "refused", false],
     [resize("down"), 503, 59, undefined, false],
     [resize("down"), 503, 60, "refused", false],
@@ -27,7 +27,7 @@ t.test("what a run of failures comes to", async (t) => {
     const failures = failedFor(seconds, write, new ApiError(code, "no"));
     const [refusal] = failures.refusals().values();
     const found = [
-      refusal && (refusal.doubted ? "doubted" : "refused"),
+      refusal && (refusal.maybeTransient ? "maybeTransient" : "refused"),
       !!failures.unreportedFailure(seconds * 1000, true),
     ];
     t.strictSame(found, wanted, `${write.resize?.direction ?? write.kind}: ${code} for ${seconds} s`);

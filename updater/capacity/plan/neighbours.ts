@@ -3,6 +3,7 @@ import type { V1Node, V1Pod } from "@kubernetes/client-node";
 import * as z from "zod";
 import { type Constraint, constraintOf, type Node, nodeSchema } from "../../../shared/kube/nodes.ts";
 import type { PodSpec } from "../../../shared/kube/pod.ts";
+import { UID_LENGTH } from "../../../shared/stored/status.ts";
 import { conditionsOf, isUnschedulable } from "../../pod/observe/conditions.ts";
 import { type Amounts, amountsOf, cpuAboveInit, heldBy, requestsOf } from "./requests.ts";
 
@@ -63,7 +64,8 @@ function toPendingSpec(pod: V1Pod): PendingSpec | undefined {
     uid,
     namespace,
     name,
-    owner: ownerReferences?.find(({ controller }) => controller)?.uid ?? uid,
+    // The API server takes any text as an owner's UID, and this one goes into other pods' status.
+    owner: ownerReferences?.find(({ controller }) => controller)?.uid.slice(0, UID_LENGTH) ?? uid,
     priority,
     unschedulable: isUnschedulable({ conditions: conditionsOf(pod) }),
     nominatedFor: pod.status?.nominatedNodeName,

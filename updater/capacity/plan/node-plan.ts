@@ -41,7 +41,7 @@ function closeYields(input: NodeInput, state: NodeState): NodePlan | undefined {
     if (isConsidered && !fits(pod.requests, freeWithoutLoans(state))) records.set(key, others);
     else if (!isConsidered || input.now >= deadlineOf(record)) {
       records.set(key, [...others, { ...record, at: new Date(input.now).toISOString(), inVain: true }]);
-      for (const lender of state.borrowers) if (lender.key === key) grants.set(lender, { kind: "restore" });
+      for (const borrower of state.borrowers) if (borrower.key === key) grants.set(borrower, { kind: "restore" });
     }
   }
   return records.size > 0 ? { records, grants } : undefined;
@@ -72,11 +72,11 @@ function yieldLoans(input: NodeInput, state: NodeState): NodePlan | undefined {
   const planned = planYield(state, state.pending.filter(isNeedy));
   if (!planned) return undefined;
   const [records, grants] = [new Map<string, YieldRecord[]>(), new Map<Borrower, Borrower["grant"]>()];
-  for (const [lender, requests] of planned.keeps) {
-    const grant = yieldGrant(lender, { ...lender.loan.whole, requests }, nameFor(lender, planned.to));
+  for (const [borrower, requests] of planned.keeps) {
+    const grant = yieldGrant(borrower, { ...borrower.loan.whole, requests }, nameFor(borrower, planned.to));
     if (!grant) continue;
-    grants.set(lender, grant);
-    records.set(lender.key, withYieldTo(recordsOf(input, lender.key), planned.to, input.now));
+    grants.set(borrower, grant);
+    records.set(borrower.key, withYieldTo(recordsOf(input, borrower.key), planned.to, input.now));
   }
   return { records, grants, yieldedTo: planned.to };
 }

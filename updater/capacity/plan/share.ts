@@ -19,12 +19,12 @@ export interface LoanRecord {
   askingSince?: number | undefined;
   /** From the quota reconciler: the most CPU that the namespace's quotas let it borrow. */
   quotaShare?: Size | undefined;
-  /** From the node reconciler. It holds until it expires, and while `nodeVersion` is the one that it was planned at. */
-  raise?: (Raise & { nodeVersion: number; expiresAt: number }) | undefined;
+  /** From the node reconciler. It holds until it expires, and while `pendingRevision` is the one that it was planned at. */
+  raise?: (Raise & { pendingRevision: number; expiresAt: number }) | undefined;
   /** From either. */
   grant?: Exclude<Grant, { kind: "raise" }> | undefined;
   /** Counts the changes among the pending pods that could land on its node. */
-  nodeVersion: number;
+  pendingRevision: number;
 }
 
 /** A managed pod whose boost is open. */

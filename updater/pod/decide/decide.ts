@@ -67,7 +67,7 @@ function nextStep(pod: ManagedPod, situations: Situation[], resizes: Resize[], n
 
   // Every resize that is due has been refused.
   const retryAt = earliest(resizes.map((each) => refusalOf(each)?.retryAt));
-  if (resizes.some((each) => refusalOf(each)?.doubted)) return { kind: "wait", until: retryAt };
+  if (resizes.some((each) => refusalOf(each)?.maybeTransient)) return { kind: "wait", until: retryAt };
 
   // A recommended CPU size gives way to the plan's own.
   const plainer = withoutRecommendations(facts);

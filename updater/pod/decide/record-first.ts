@@ -9,6 +9,9 @@ import { isOver, writeBoost } from "./boost.ts";
 import type { Report } from "./report.ts";
 import { postStartupToStore, type Situation } from "./situation.ts";
 
+/** Another pod may be waiting for the resize, which is made without its record if that takes longer. */
+const BEFORE_A_RESIZE = { urgent: true, timeoutMs: 2000 };
+
 const hasUnrecordedYield = ({ boost: { loan }, container }: Situation): boolean =>
   !!loan && loan.state !== "refused" && loan.state !== container.stored?.loan?.state;
 
@@ -26,7 +29,7 @@ function recordOf(situation: Situation): ContainerStatus {
   return { name, phase, reason: stored?.reason ?? "Starting", message: stored?.message, ...boost };
 }
 
-/** Returns the status to write before anything else, if there is one. A resize does not wait for one that fails. */
+/** Returns the status to write before anything else, if there is one. Where status fails, a resize does not wait. */
 export function recordFirst(
   pod: ManagedPod,
   situations: readonly Situation[],
@@ -35,9 +38,15 @@ export function recordFirst(
 ): Report | undefined {
   const stored: Status = pod.status ?? { version: 1, containers: [] };
   const hasNewNotes = !!notes && JSON.stringify(stored) !== JSON.stringify({ ...stored, ...notes });
-  if (statusFails || !(hasNewNotes || (isResizeDue && situations.some(isUnrecorded)))) return undefined;
+  const isDue = isResizeDue ? !statusFails && (hasNewNotes || situations.some(isUnrecorded)) : hasNewNotes;
+  if (!isDue) return undefined;
   const containers = situations.flatMap((each) =>
     isUnrecorded(each) ? recordOf(each) : (each.container.stored ?? []),
   );
-  return { kind: "report", status: { ...stored, ...notes, containers }, urgent: true, changes: [] };
+  return {
+    kind: "report",
+    status: { ...stored, ...notes, containers },
+    changes: [],
+    ...(isResizeDue && BEFORE_A_RESIZE),
+  };
 }

@@ -22,6 +22,7 @@ export interface Report {
   release?: boolean;
   /** A resize cannot be made until this is stored. */
   urgent?: boolean;
+  timeoutMs?: number;
   event?: PodEvent | undefined;
   /** The containers whose phase or reason is new. */
   changes: ContainerStatus[];

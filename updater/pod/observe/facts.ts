@@ -10,7 +10,7 @@ export interface Refusal {
   retryAt: number | undefined;
   message: string;
   /** The refusal may be transient. Other sizes are tried meanwhile, but nothing is given up or reported. */
-  doubted?: boolean | undefined;
+  maybeTransient?: boolean | undefined;
 }
 
 /** What a pod may have, as its node and quota reconcilers have worked out. CPU is counted from the loan's floor. */
@@ -44,7 +44,7 @@ export interface Facts {
   notes?: Notes | undefined;
   /** By the key of the resize. */
   refusals?: ReadonlyMap<string, Refusal> | undefined;
-  /** The last write of status has failed, and the next is in back-off. */
+  /** The last write of status in the pod's namespace has failed, or the pod's own is in back-off. */
   statusFails?: boolean | undefined;
   /** When this process first saw the pod's present spec. */
   seenAt?: number | undefined;
