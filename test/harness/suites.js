@@ -26,7 +26,7 @@ if (names.includes("cgroup-v2") && place.backEnd === "node") await prepareEmulat
 if (names.includes("scan") && place.backEnd === "node") await prepareMonitoring();
 if (names.includes("upgrade")) await lastRelease();
 /** These judge by the clock, or need all of the machine. The others mostly wait, and so run two at a time. */
-const ALONE = ["borrowing", "cgroup-v2", "storm"];
+const ALONE = ["borrowing", "cgroup-v2", "never-worse", "storm"];
 const jobs = Number(process.env.JOBS) || (place.backEnd === "kind" ? 1 : 2);
 
 const failed = [];
