@@ -1,11 +1,12 @@
 import { Counter, Gauge, Histogram, type Registry } from "prom-client";
 import { FIELDS, RESOURCES } from "../shared/kube/size.ts";
-import type { Reason } from "../shared/reasons.ts";
 import type { Cause } from "../shared/runtime/retry.ts";
 import { metric } from "../shared/runtime/service.ts";
 import type { CachedPod } from "./cache/pods.ts";
 import { extraOf } from "./pod/observe/extra.ts";
+import { WriteHistory } from "./pod/write-history.ts";
 
+const NO_WRITES = new WriteHistory();
 const SHORTAGES = ["HeldBack", "Partial", "Yielded"];
 
 /** What the gauges are counted from, while this process leads. */
@@ -13,13 +14,6 @@ interface Source {
   pods(): Iterable<CachedPod>;
   queued(): number;
   now(): number;
-}
-
-function stuckReasonOf({ pod, history }: CachedPod, now: number): Reason | undefined {
-  if (!pod.plan) return "DamagedPlan";
-  return history
-    ? history.stuckReason(pod, now)
-    : pod.status?.containers.find(({ phase }) => phase === "stuck")?.reason;
 }
 
 /** Gauges are counted from the pods at each scrape, so they cannot drift. */
@@ -57,7 +51,7 @@ export function updaterMetrics(registry: Registry) {
       if (waits) waiting.inc({ reason: waits.reason });
       const shortage = pod.status?.containers.find(({ reason }) => SHORTAGES.includes(reason));
       if (shortage) short.inc({ reason: shortage.reason });
-      const stuckReason = stuckReasonOf(cached, now);
+      const stuckReason = (cached.history ?? NO_WRITES).stuckReason(pod, now);
       if (stuckReason) stuck.inc({ reason: stuckReason });
     }
     for (const { resource, kind, sum } of totals) extra[resource].set({ kind }, Number(sum) / 1000);

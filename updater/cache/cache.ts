@@ -15,8 +15,7 @@ import {
   pendingPodSchema,
 } from "../capacity/plan/neighbours.ts";
 import { mayLandOn } from "../capacity/plan/node.ts";
-import { cpuAllowances } from "../capacity/plan/quota.ts";
-import { isRecent, type RefusedPod, toRefusedPod } from "../capacity/plan/refused-pod.ts";
+import { cpuAllowances, isRecent, type RefusedPod, toRefusedPod } from "../capacity/plan/quota.ts";
 import type { Borrower } from "../capacity/plan/share.ts";
 import type { Dependencies } from "../dependencies.ts";
 import { type ManagedPod, toManagedPod } from "../pod/observe/managed-pod.ts";

@@ -3,8 +3,7 @@ import { sameSize } from "../../shared/kube/size.ts";
 import type { Cache } from "../cache/cache.ts";
 import type { Dependencies } from "../dependencies.ts";
 import { type Reconciler, type Request, requeueAt } from "../runtime/work-queue.ts";
-import { exhausted, planQuotaYield, type QuotaState, quotaShares } from "./plan/quota.ts";
-import { expiryOf, type RefusedPod } from "./plan/refused-pod.ts";
+import { exhausted, expiryOf, planQuotaYield, type QuotaState, quotaShares, type RefusedPod } from "./plan/quota.ts";
 import { yieldGrant } from "./plan/share.ts";
 
 export function quotaReconciler({ clock, log, metrics }: Dependencies, cache: Cache): Reconciler {

@@ -95,6 +95,7 @@ export class WriteHistory {
 
   /** Why the pod is stuck, whether or not its status could be written to say so. */
   stuckReason(pod: ManagedPod, now: number): Reason | undefined {
+    if (!pod.plan) return "DamagedPlan";
     if (now - (this.#resizeDueSince ?? now) >= STUCK_AFTER_MS) return "ResizeRefused";
     const stuck = (this.#unwrittenStatus ?? pod.status)?.containers.find(({ phase }) => phase === "stuck");
     return stuck?.reason ?? (this.unreportedFailure(now, !!this.#unwrittenStatus) ? "WriteFails" : undefined);

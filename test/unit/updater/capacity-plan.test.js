@@ -4,8 +4,7 @@ import t from "tap";
 import { quotaSchema } from "../../../shared/index.ts";
 import { toBoundPod } from "../../../updater/capacity/plan/neighbours.ts";
 import { planRaises, planYield } from "../../../updater/capacity/plan/node.ts";
-import { planQuotaYield, quotaShares } from "../../../updater/capacity/plan/quota.ts";
-import { toRefusedPod } from "../../../updater/capacity/plan/refused-pod.ts";
+import { planQuotaYield, quotaShares, toRefusedPod } from "../../../updater/capacity/plan/quota.ts";
 import { container } from "../../harness/workloads.js";
 
 const both = (amount) => ({ requests: BigInt(amount), limits: BigInt(amount) });

@@ -1,4 +1,4 @@
-import { type Facts, type Refusal, withoutRecommendations } from "../observe/facts.ts";
+import type { Facts, Refusal } from "../observe/facts.ts";
 import type { ManagedPod } from "../observe/managed-pod.ts";
 import { dueResizes } from "./due-resizes.ts";
 import { type PodEvent, reasonEvent } from "./event.ts";
@@ -70,9 +70,8 @@ function nextStep(pod: ManagedPod, situations: Situation[], resizes: Resize[], n
   if (resizes.some((each) => refusalOf(each)?.maybeTransient)) return { kind: "wait", until: retryAt };
 
   // A recommended CPU size gives way to the plan's own.
-  const plainer = withoutRecommendations(facts);
   const lowersCpu = ({ direction, resources }: Resize) => direction === "down" && resources.includes("cpu");
-  if (plainer && resizes.some(lowersCpu)) return decide(pod, now, plainer);
+  if (facts.vpas && resizes.some(lowersCpu)) return decide(pod, now, { ...facts, vpas: undefined });
 
   const refusedOf = (situation: Situation): Refused => {
     const last = resizes.findLast((each) => moves(each, situation));

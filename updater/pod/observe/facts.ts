@@ -49,6 +49,3 @@ export interface Facts {
   /** When this process first saw the pod's present spec. */
   seenAt?: number | undefined;
 }
-
-/** Returns the same facts without the VPAs' recommendations, or undefined if there are none. */
-export const withoutRecommendations = (facts: Facts): Facts | undefined => facts.vpas && { ...facts, vpas: undefined };
