@@ -161,7 +161,7 @@ t.test("ordinary rollouts on a full node lose no pod", needsNode(), async (t) =>
   t.teardown(
     follow(cluster, namespace, ({ metadata, status }) => {
       created.add(metadata.name);
-      if (status.phase === "Failed") failed.add(metadata.name);
+      if (status.phase === "Failed" && !metadata.deletionTimestamp) failed.add(`${metadata.name}: ${status.message}`);
     }),
   );
   // With the two pods of a surge, the node is full.

@@ -15,6 +15,7 @@ import {
   pendingPodSchema,
 } from "../capacity/plan/neighbours.ts";
 import { mayLandOn } from "../capacity/plan/node.ts";
+import type { Freed } from "../capacity/plan/pending.ts";
 import { cpuAllowances, isRecent, type RefusedPod, toRefusedPod } from "../capacity/plan/quota.ts";
 import type { Borrower } from "../capacity/plan/share.ts";
 import type { Dependencies } from "../dependencies.ts";
@@ -29,6 +30,8 @@ export const podsOnNode = (node: string) => ({ fieldSelector: `spec.nodeName=${n
 
 /** Changes that come within this time share one reconcile of a node or a quota. */
 const BATCH_MS = 50;
+/** In a rollout the next pod is created just after one has left or started. A raise into that room would race it. */
+const REPLACEMENT_MS = 1000;
 /** How long a pod waits for the nodes or the VPAs to sync, before it goes on without them. */
 const SYNC_TIMEOUT_MS = 10_000;
 
@@ -47,7 +50,7 @@ export class Cache {
   /** The last pod that a controller failed to create, by namespace. */
   readonly #refused = new Map<string, RefusedPod>();
   /** All the pods of single nodes, ours or not, for as long as something is to be decided there. */
-  readonly #boundByNode = new Map<string, { pods: Informer<BoundPod>; stop: AbortController }>();
+  readonly #boundByNode = new Map<string, { pods: Informer<BoundPod>; stop: AbortController; freed: Freed[] }>();
 
   constructor(dependencies: Dependencies, queue: WorkQueue) {
     const { startWatch, clock, settings } = dependencies;
@@ -153,6 +156,7 @@ export class Cache {
   watchPodsOn(node: string): void {
     if (this.#boundByNode.has(node)) return;
     const stop = new AbortController();
+    const freed: Freed[] = [];
     const pods = informer(this.#dependencies.startWatch, {
       name: "node-pods",
       path: "/api/v1/pods",
@@ -160,9 +164,19 @@ export class Cache {
       paged: true,
       until: stop.signal,
       schema: boundPodSchema,
-      onChange: () => this.#queueNode(node),
+      onChange: (_, before, after) => {
+        const cpu = (before?.held.cpu ?? 0n) - (after?.held.cpu ?? 0n);
+        if (cpu > 0n) freed.push({ cpu, until: this.#dependencies.clock.now() + REPLACEMENT_MS });
+        this.#queueNode(node);
+      },
     });
-    this.#boundByNode.set(node, { pods, stop });
+    this.#boundByNode.set(node, { pods, stop, freed });
+  }
+
+  justFreedOn(node: string): readonly Freed[] {
+    const { freed = [] } = this.#boundByNode.get(node) ?? {};
+    while (freed[0] && freed[0].until <= this.#dependencies.clock.now()) freed.shift();
+    return freed;
   }
 
   stopWatchingPodsOn(node: string): void {

@@ -8,20 +8,15 @@ import { type Reconciler, type Request, requeueAt } from "../runtime/work-queue.
 import { type LendingNode, toBoundPod } from "./plan/neighbours.ts";
 import { type NodePlan, planNode } from "./plan/node-plan.ts";
 import { deadlinesOf, hasSomethingToDecide, type NodeInput } from "./plan/pending.ts";
-import { type Borrower, holdsLoan } from "./plan/share.ts";
+import { holdsLoan } from "./plan/share.ts";
 
 /** A pod that names its node takes room there without ever being pending, so a raise is not granted for long. */
 const RAISE_LASTS_MS = 2000;
-/** How often a node is tried while the pending pods cannot be seen. */
+/** How soon a node is reconciled again where no watch may queue it. */
 const RETRY_MS = 500;
 
 const changesSomething = ({ records, raises }: NodePlan) =>
   !!records?.size || [...(raises?.values() ?? [])].some(Boolean);
-
-function getsWholeBoost({ raises }: NodePlan, borrower: Borrower): boolean {
-  const grant = raises?.get(borrower)?.grant;
-  return !!grant?.memory && grant.cpu.requests >= borrower.loan.whole.requests;
-}
 
 export function nodeReconciler({ api, clock, log, metrics }: Dependencies, cache: Cache): Reconciler {
   const fitsSinceByNode = new Map<string, NodeInput["fitsSince"]>();
@@ -31,6 +26,7 @@ export function nodeReconciler({ api, clock, log, metrics }: Dependencies, cache
     borrowers: cache.borrowersOn(node.name),
     pending: cache.pendingPods,
     yields: cache.pods.yieldsInEffect(cache.pendingPods, clock.now()),
+    justFreed: cache.justFreedOn(node.name),
     fitsSince: fitsSinceByNode.get(node.name) ?? new Map(),
     hasLoan: ({ namespace, name }) => holdsLoan(cache.pods.get(`${namespace}/${name}`)?.borrowing),
     now: clock.now(),
@@ -63,22 +59,19 @@ export function nodeReconciler({ api, clock, log, metrics }: Dependencies, cache
     }
   }
 
-  /** Returns whether the node's pods have to be watched from now on. */
-  async function lend(input: NodeInput): Promise<boolean> {
-    const plan = await planFor(input);
-    fitsSinceByNode.set(input.node.name, plan.fitsSince);
-    record(plan);
-    // Most pods get their whole boost at once, and leave nothing to watch for.
-    const asking = input.borrowers.filter(({ loan }) => loan.asks);
-    return asking.length === 0 || plan.fitsSince.size > 0 || !asking.every((each) => getsWholeBoost(plan, each));
-  }
-
   async function reconcile({ key: name }: Request) {
     if (!cache.seesPendingPods) return { requeueAfter: RETRY_MS };
     const node = cache.node(name);
     const input = node && inputFor(node);
-    if (input && hasSomethingToDecide(input) && (await lend(input))) cache.watchPodsOn(name);
-    else {
+    if (input && hasSomethingToDecide(input)) {
+      const isFirstPlan = !fitsSinceByNode.has(name);
+      const plan = await planFor(input);
+      fitsSinceByNode.set(name, plan.fitsSince);
+      record(plan);
+      // Most pods get their whole boost from the first plan, and leave nothing to watch for.
+      if (isFirstPlan && changesSomething(plan)) return { requeueAfter: RETRY_MS };
+      cache.watchPodsOn(name);
+    } else {
       cache.stopWatchingPodsOn(name);
       fitsSinceByNode.delete(name);
     }

@@ -19,14 +19,15 @@ t.test("a pod is raised into free room with one list, and the node is then left 
   t.notOk(world.isWatching("node-pods"));
 });
 
-t.test("a pod that is short gets more when a neighbour leaves", async (t) => {
+t.test("a pod that is short gets more when a neighbour leaves, once that could have been replaced", async (t) => {
   const world = await startWorld();
   const neighbour = world.addPod("neighbour", { cpu: "1" });
   const app = world.addPod("app", HELD_BACK);
   await world.wait(60);
-  t.strictSame([state(app), world.count("list"), world.isWatching("node-pods")], ["950m/1500m Partial", 1, true]);
+  t.strictSame([state(app), world.count("list"), world.isWatching("node-pods")], ["950m/1500m Partial", 2, true]);
   world.remove("pods", neighbour.pod);
-  await world.wait(1);
+  t.equal((await world.wait(0.9)) && state(app), "950m/1500m Partial");
+  await world.wait(0.2);
   t.strictSame([state(app), world.isWatching("node-pods")], ["1500m/1500m Starting", false]);
 });
 

@@ -13,7 +13,7 @@ import {
   trackFitting,
 } from "./pending.ts";
 import { fits } from "./requests.ts";
-import { type Borrower, type Raise, yieldGrant } from "./share.ts";
+import { type Borrower, type Raise, sum, yieldGrant } from "./share.ts";
 
 export interface NodePlan {
   /** The new records of yields, by the key of the pod that has them. */
@@ -81,11 +81,11 @@ function yieldLoans(input: NodeInput, state: NodeState): NodePlan | undefined {
   return { records, grants, yieldedTo: planned.to };
 }
 
-function raiseLoans({ now }: NodeInput, state: NodeState, candidates: readonly PendingPod[]): NodePlan {
+function raiseLoans({ now, justFreed }: NodeInput, state: NodeState, candidates: readonly PendingPod[]): NodePlan {
   if (state.pending.some((pod) => now < holdsUpRaisesUntil(pod))) return {};
   const considered = new Set(state.pending);
   const pending = candidates.filter((pod) => considered.has(pod) || mayBeBindingTo(state.node, pod));
-  return { raises: planRaises({ ...state, pending }) };
+  return { raises: planRaises({ ...state, pending }, sum(justFreed.map(({ cpu }) => cpu))) };
 }
 
 /** Plans the first of these that is needed: ending yields that have not worked, yielding, or raising. */

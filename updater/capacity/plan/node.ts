@@ -98,13 +98,13 @@ function raiseTo({ pods }: NodeState, { pod, loan }: Borrower, cpu: Size, memory
 }
 
 /** Pods that cannot be raised yet keep their share, so that those which start together end up alike. */
-export function planRaises(given: NodeState): Map<Borrower, Raise | undefined> {
+export function planRaises(given: NodeState, keptCpu = 0n): Map<Borrower, Raise | undefined> {
   const state = withPendingRaises(given);
   const free = lendable(state);
   const here = state.borrowers.filter(({ pod }) => state.pods.some(({ uid }) => uid === pod.uid));
   const insisting = here.filter(({ loan }) => loan.insists && loan.asks);
   const sharing = here.filter(({ loan }) => !loan.insists && loan.shares);
-  const cpu = cpuIn(free) - sum(insisting.map(({ loan }) => loan.whole.requests - loan.has.requests));
+  const cpu = cpuIn(free) - keptCpu - sum(insisting.map(({ loan }) => loan.whole.requests - loan.has.requests));
   const claims = sharing.map(({ loan }) => ({ least: loan.has.requests, most: loan.whole.requests }));
   const shares = shareEvenly(lessATenth(max(0n, cpu + sum(claims.map(({ least }) => least)))), claims);
 
