@@ -52,6 +52,11 @@ t.test("version 1 with a request held back, and a loan yielded", async (t) => {
   t.equal(readStatus(status).containers[0].reason, "Yielded");
 });
 
+t.test("version 1 with records of yields, and the instance's own start", async (t) => {
+  const text = fixture("status-1-yields.json");
+  t.strictSame(JSON.parse(writeStatus(readStatus(text))), JSON.parse(text));
+});
+
 t.test("every reason is stored as itself, and none that was released is gone", async (t) => {
   for (const reason of JSON.parse(fixture("reasons-1.json"))) t.ok(REASONS[reason], reason);
   for (const reason of Object.keys(REASONS)) {

@@ -44,6 +44,12 @@ t.test("the last release reads each of its reasons as itself", { skip: !last && 
   }
 });
 
+t.test("the last release reads a status with records of yields", { skip: !last && "no git history" }, async (t) => {
+  const { readStatus } = await import(join(last, "shared/index.ts"));
+  const text = readFileSync(new URL("../../fixtures/formats/status-1-yields.json", import.meta.url), "utf8");
+  t.has(readStatus(text).containers, [{ reason: "Yielded", loan: { state: "restored" }, startupSeconds: 12 }]);
+});
+
 t.test("the last release reads all that is written, and undoes it", { skip: !last && "no git history" }, async (t) => {
   const { decide } = await import(join(last, "updater/decide/decide.ts"));
   const { toManagedPod } = await import(join(last, "updater/observe/managed-pod.ts"));
