@@ -43,7 +43,7 @@ export class Cache {
   readonly #dependencies: Dependencies;
   readonly #queue: WorkQueue;
   readonly #syncDeadline: number;
-  readonly #vpas?: Informer<Vpa>;
+  readonly vpas?: Informer<Vpa>;
   readonly #nodes?: Informer<LendingNode>;
   readonly #quotas?: Informer<Quota>;
   readonly #pendingWatch?: Watch;
@@ -68,7 +68,7 @@ export class Cache {
       query: { labelSelector: `${MANAGED_LABEL}=true`, fieldSelector: UNFINISHED },
       onObject: (key, object, listed) => this.setPod(key, object as V1Pod | undefined, listed),
     });
-    if (settings.vpa) this.#vpas = informer(startWatch, { ...VPAS, schema: vpaSchema });
+    if (settings.vpa) this.vpas = informer(startWatch, { ...VPAS, schema: vpaSchema });
     // A drain lends nothing.
     if (settings.drain) return;
     this.#nodes = informer(startWatch, {
@@ -100,15 +100,16 @@ export class Cache {
     });
   }
 
-  /** Stores a pod's newest state. A list is always taken, since etcd may have been restored to an earlier version. */
+  /** The watch may be behind the response to our own write. But a list is always taken, since etcd may have been restored. */
   setPod(key: string, object: V1Pod | undefined, listed = false): void {
-    if (!listed && this.pods.isOutdated(key, object?.metadata?.resourceVersion)) return;
+    const isOutdated = Number(object?.metadata?.resourceVersion) <= Number(this.pods.get(key)?.pod.resourceVersion);
+    if (isOutdated && !listed) return;
     this.pods.set(key, object && this.#toManaged(key, object), this.#dependencies.clock.now());
   }
 
   /** Whether the nodes and the VPAs have synced, as far as a decision about this pod needs them. */
   hasSyncedFor({ node, containers }: ManagedPod): boolean {
-    const needed: (Informer<unknown> | undefined)[] = containers.some(({ plan }) => plan.vpa) ? [this.#vpas] : [];
+    const needed: (Informer<unknown> | undefined)[] = containers.some(({ plan }) => plan.vpa) ? [this.vpas] : [];
     if (node && containers.some(({ state }) => state !== "running")) needed.push(this.#nodes, this.#quotas);
     return needed.every((each) => each?.watch.synced ?? true) || this.#dependencies.clock.now() > this.#syncDeadline;
   }
@@ -120,10 +121,6 @@ export class Cache {
 
   node(name: string | undefined): LendingNode | undefined {
     return this.#nodes?.in("").get(name ?? "");
-  }
-
-  vpasIn(namespace: string): ReadonlyMap<string, Vpa> | undefined {
-    return this.#vpas?.in(namespace);
   }
 
   quotasIn(namespace: string): Quota[] {

@@ -67,11 +67,6 @@ export class PodCache {
     return this.#pods.values();
   }
 
-  /** The watch may be behind the response to our own write. */
-  isOutdated(key: string, resourceVersion: string | undefined): boolean {
-    return Number(resourceVersion) <= Number(this.#pods.get(key)?.pod.resourceVersion);
-  }
-
   set(key: string, pod: ManagedPod | undefined, now: number): void {
     const before = this.#pods.get(key);
     const isSame = before && before.pod.uid === pod?.uid;

@@ -47,7 +47,7 @@ export function podReconciler(dependencies: Dependencies, cache: Cache, emit: Em
       max: settings.max,
       drain: settings.drain,
       onForeignResize: isServed ? settings.onForeignResize : "adopt",
-      vpas: isServed && pod.containers.some(({ plan }) => plan.vpa) ? cache.vpasIn(pod.namespace) : undefined,
+      vpas: isServed && pod.containers.some(({ plan }) => plan.vpa) ? cache.vpas?.in(pod.namespace) : undefined,
       kubelet: cache.node(pod.node)?.kubelet,
       hasQuota: cache.quotasIn(pod.namespace).some(({ allowances }) => allowances.length > 0),
       grant: updateGrant(cached, now),

@@ -70,12 +70,7 @@ export function awaitsGrant(situation: Situation): boolean {
 
 function raiseTargets(pod: ManagedPod, loan: Loan | undefined, grant: Grant | undefined): Target[] {
   const tops = [whole, asAdmitted];
-  if (!loan?.asks)
-    return tops.map(
-      (top) =>
-        ({ sizes }, resource) =>
-          top(sizes[resource]),
-    );
+  if (!loan?.asks) return tops.map((top) => (situation, resource) => top(situation.sizes[resource]));
   if (!grant) return [];
   const withoutRequest = tops.map(limitAlone);
   if (grant.kind !== "raise") return withoutRequest;

@@ -104,16 +104,11 @@ function stuckAfterWait(situation: Situation, since: number, reason: Reason, mes
   return { summary: meanwhile?.summary, until: earliest([stuckAt, meanwhile?.until]) };
 }
 
-const resizeRefused: Obstacle = (situation, usual, refused) =>
-  refused && refused.direction !== "up"
-    ? stuckAfterWait(
-        situation,
-        refused.since,
-        "ResizeRefused",
-        refused.message,
-        refused.direction === "yield" ? undefined : usual,
-      )
-    : undefined;
+const resizeRefused: Obstacle = (situation, usual, refused) => {
+  if (!refused || refused.direction === "up") return undefined;
+  const meanwhile = refused.direction === "yield" ? undefined : usual;
+  return stuckAfterWait(situation, refused.since, "ResizeRefused", refused.message, meanwhile);
+};
 
 const noRoom: Obstacle = (situation, usual) =>
   lacksRoomOnNode(situation) ? (usual ?? outcomeOf("waiting", "NoRoom")) : undefined;

@@ -58,9 +58,8 @@ const metUntil: Transition = (situation) => {
   const { runningSince, restartCount: instance } = container;
   const since = (instance === 0 && runOfInit(situation)?.at) || runningSince;
   const start = { at, runningSince, seconds: since && Math.max(0, Math.round((at - since) / 100) / 10) };
-  return isOver(boost)
-    ? { ...boost, instance, start }
-    : { ...boost, state: "Holding", instance, run: runOf(boost), start };
+  if (isOver(boost)) return { ...boost, instance, start };
+  return { ...boost, state: "Holding", instance, run: runOf(boost), start };
 };
 
 const raiseKeepsItFromStarting: Transition = ({ boost, container, facts }) =>
