@@ -329,7 +329,8 @@ t.test("2,000 pods that are Unschedulable for good cost no steady stream of list
   const app = await running(scene, X3);
   const seen = { lists: 0, watches: 0 };
   proxy.fault = ({ method, url, watch }) => {
-    if (method === "GET" && !watch) seen.lists++;
+    // The watch of events looks up one name for each renewal, whatever the pods do.
+    if (method === "GET" && !watch && !url.includes("/events?")) seen.lists++;
     if (watch && url.includes(scene.nodes[0])) seen.watches++;
   };
   // Each would fit on the node were it empty, so only the node's pods can tell that it does not.
@@ -338,7 +339,7 @@ t.test("2,000 pods that are Unschedulable for good cost no steady stream of list
   await unschedulable(last);
   const { watches } = seen;
   await until("the node's watch to be renewed", () => seen.watches > watches);
-  t.ok(seen.lists <= 5, `${seen.lists} lists`);
+  t.ok(seen.lists <= 3, `${seen.lists} lists`);
   await running(scene, { cpu: "1" });
   t.equal(sizeIn(await app.get()), "1/1500m", "and a stranger among them still gets its room");
 });
