@@ -48,7 +48,7 @@ test-unit: build $(TAP)
 
 test-deploy: build $(TAP)
 	$(NODE) --input-type=module -e 'import { tool } from "./test/harness/tools.js"; for (const name of ["helm", "promtool", "actionlint"]) await tool(name)'
-	node_modules/.bin/tap run --disable-coverage --allow-empty-coverage test/deploy/*.test.js
+	node_modules/.bin/tap run test/deploy/*.test.js
 
 test-cluster: build
 	$(NODE) test/harness/suites.js $(SUITES)

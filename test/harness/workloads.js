@@ -91,7 +91,7 @@ export const stateIn = ({ status }, name = "app") =>
   named([status.containerStatuses, status.initContainerStatuses], name);
 export const planIn = (given) => stored(given, "startup-boost/plan");
 export const statusIn = (given, name = "app") => named([stored(given, "startup-boost/status")?.containers], name);
-export const reasonsIn = (given) => planIn(given)?.warnings.map((warning) => exactly(warning).reason) ?? [];
+export const reasonsIn = (given) => planIn(given)?.warnings.map(({ reason }) => reason) ?? [];
 export const conditionIn = (given, type) => given.status.conditions?.find((each) => each.type === type);
 export const isReady = (given) => conditionIn(given, "Ready")?.status === "True";
 
