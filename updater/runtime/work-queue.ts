@@ -41,6 +41,7 @@ export type Kind = "pod" | "node" | "quota" | "event" | "adoption" | "certificat
 
 /** A key that is queued, being reconciled, or waiting for its timer. */
 interface Item {
+  id: string;
   kind: Kind;
   key: string;
   queuedIn?: Lane | undefined;
@@ -67,6 +68,8 @@ function poolsFor(concurrency: number): Record<Lane, WorkerPool<Item>> {
 }
 
 function groupOf({ key }: Item, lane: Lane): string {
+  // Nothing waits in this lane, so there is nothing to share.
+  if (lane === "decide") return "";
   const [namespace = ""] = key.split("/", 1);
   return lane === "urgent" ? `${namespace}/urgent` : namespace;
 }
@@ -122,7 +125,7 @@ export class WorkQueue {
 
   #itemOf(kind: Kind, key: string): Item {
     const id = `${kind} ${key}`;
-    const item = this.#items.get(id) ?? { kind, key };
+    const item = this.#items.get(id) ?? { id, kind, key };
     this.#items.set(id, item);
     return item;
   }
@@ -157,14 +160,16 @@ export class WorkQueue {
 
   async #process(item: Item, lane: Lane): Promise<void> {
     item.timer?.cancel();
-    Object.assign(item, { queuedIn: undefined, timer: undefined, isRunning: true, isDirty: false });
+    item.timer = item.queuedIn = undefined;
+    item.isRunning = true;
+    item.isDirty = false;
     const { requeueAfter, moveToLane } = await this.#reconcile(item, lane);
     item.isRunning = false;
     this.#pools[lane].release(groupOf(item, lane));
     if (item.isDirty) this.add(item.kind, item.key);
     else if (moveToLane) this.#enqueue(item, moveToLane);
     else if (requeueAfter !== undefined) this.addAfter(item.kind, item.key, requeueAfter);
-    if (!item.queuedIn && !item.timer) this.#items.delete(`${item.kind} ${item.key}`);
+    if (!item.queuedIn && !item.timer) this.#items.delete(item.id);
     // A worker has come free.
     if (lane !== "decide") this.#dispatchSoon();
   }
