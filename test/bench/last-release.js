@@ -26,11 +26,12 @@ const webhook = await startWebhook(cluster);
 const compare = (what, unit, { ours, last }, figure = median) =>
   record(what, unit, figure(ours), { baseline: figure(last), of: "the last release", times: 1.1 });
 
-/** Runs `measure` for each release in turn, so many times. */
+/** Runs `measure` for each release so many times. They take turns at going first. */
 async function inTurns(times, measure) {
   const results = { last: [], ours: [] };
-  for (const _ of range(times))
-    for (const [name, options] of Object.entries(RELEASES)) results[name].push(await measure(options));
+  for (const round of range(times))
+    for (const name of round % 2 ? ["ours", "last"] : ["last", "ours"])
+      results[name].push(await measure(RELEASES[name]));
   return results;
 }
 
@@ -74,6 +75,7 @@ compare("500 Ready at once, to the last resize", "s", await alternate(cluster, R
 
 await Promise.all([unregister(cluster, "startup-boost"), webhook.stop(), cluster.stopControllers()]);
 await growTo(cluster, 5000, 10_000);
-const starts = await inTurns(RUNS, (options) => coldStart(cluster, 500, options));
+// No kubelet confirms these resizes, so each later start has more pods to report as stuck.
+const starts = await inTurns(2 * RUNS, (options) => coldStart(cluster, 500, options));
 compare("Cold start on 10,000, to the last due resize", "s", starts, field("seconds"));
 compare("Updater peak RSS, cold start on 10,000", "MiB", starts, field("peak"));
