@@ -63,8 +63,10 @@ function toJson({ kind, name, namespace, template, plans, warnings, notes }: Exp
   };
 }
 
-const ending = ({ init, until, hold, timeout }: ContainerPlan) =>
-  `${init ? "finished" : until}${hold > 0 && !init ? ` + ${hold}s` : ""}${timeout === null ? "" : `, at most ${timeout}s`}`;
+function ending({ init, until, hold, autoHold, timeout }: ContainerPlan): string {
+  const held = autoHold ? " + warm-up" : hold > 0 ? ` + ${hold}s` : "";
+  return `${init ? "finished" : until + held}${timeout === null ? "" : `, at most ${timeout}s`}`;
+}
 
 function setBy({ sources }: ContainerPlan): string {
   const keysFrom = (source: string) => Object.keys(sources).filter((key) => sources[key] === source);

@@ -31,7 +31,7 @@ export const list = (text: string): string[] => text.split(/[\s,]+/).filter(Bool
 const DEFAULTS = {
   until: "started",
   hold: "0s",
-  timeout: "10m",
+  timeout: "10m, or 15m with hold: auto",
   reboost: "true",
   "when-full": "shrink",
   "oom-bump": "off",

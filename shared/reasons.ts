@@ -163,7 +163,10 @@ export const REASONS = {
   ),
 
   Starting: reason("progress", "The container is boosted and has not started yet."),
-  Holding: reason("progress", "The container has started, and `hold` has not passed."),
+  Holding: reason(
+    "progress",
+    "The container has started, and `hold` has not passed. With `hold: auto`, it is warming up.",
+  ),
   HeldBack: reason("progress", "The request is not boosted while there is no room for it."),
   Partial: reason("progress", "The request has as much of its boost as there is room for."),
   Yielded: reason("progress", "The boosted request was given back, as far as another pod needed."),
@@ -172,6 +175,11 @@ export const REASONS = {
     "The pod has `when-full: wait`, and no node has room for its boosted request yet.",
   ),
   StartupComplete: reason("progress", "The container has started."),
+  Settled: reason(
+    "progress",
+    "The container has warmed up: its CPU use has fitted its post-startup size for a minute.",
+  ),
+  HoldPassed: reason("progress", "The container has started, and `hold: auto` has ended with no warm-up measured."),
   Reboosted: reason("progress", "The container restarted and is boosted again."),
   ContainerFinished: reason("progress", "The container has ended and will not run again."),
   Drained: reason("progress", "`updater --drain` ended the boost."),
@@ -181,6 +189,11 @@ export const REASONS = {
     "trouble",
     "The timeout passed first. CPU is given back, and memory stays until the container has started.",
     "Find out why it does not start, or raise `timeout`.",
+  ),
+  NeverSettled: reason(
+    "trouble",
+    "At the timeout the container still used more CPU than fits its post-startup size, so it may now be throttled.",
+    "Give it the size that the message names, or more replicas. If it only warms up slowly, raise `timeout`.",
   ),
   NoRoom: reason(
     "trouble",

@@ -7,6 +7,7 @@ import { quotaReconciler } from "./capacity/quota-reconciler.ts";
 import type { Dependencies } from "./dependencies.ts";
 import { eventRecorder } from "./pod/events.ts";
 import { podReconciler } from "./pod/reconciler.ts";
+import { usageReconciler } from "./pod/usage-reconciler.ts";
 import { type Reconciler, requeueAt, WorkQueue } from "./runtime/work-queue.ts";
 
 const SHUTDOWN_POLL_MS = 20;
@@ -26,6 +27,7 @@ export function startController(dependencies: Dependencies, certificate?: Certif
   queue.register("pod", podReconciler(dependencies, cache, events.emit));
   queue.register("node", nodeReconciler(dependencies, cache));
   queue.register("quota", quotaReconciler(dependencies, cache));
+  queue.register("usage", usageReconciler(dependencies, cache));
   if (settings.csa && !settings.drain) queue.register("adoption", adoptionReconciler(dependencies, queue));
   if (certificate) queue.register("certificate", certificateReconciler(dependencies, queue, certificate));
   metrics.countFrom({ pods: () => cache.pods.all(), queued: () => queue.queuedWrites, now: clock.now });

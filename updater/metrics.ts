@@ -30,10 +30,11 @@ export function updaterMetrics(registry: Registry) {
     metric(registry, "short_pods", "Pods that have less than their planned request, by reason.", ["reason"]),
   );
   const queued = new Gauge(metric(registry, "queued_writes", "Writes that wait for a worker."));
+  const warming = new Gauge(metric(registry, "warming_pods", "Pods that are holding with hold: auto."));
   const managed = new Gauge(metric(registry, "managed_pods", "Pods in the updater's watch."));
 
   function count() {
-    for (const gauge of [extra.cpu, extra.memory, boosted, stuck, waiting, short, managed]) gauge.reset();
+    for (const gauge of [extra.cpu, extra.memory, boosted, stuck, waiting, short, warming, managed]) gauge.reset();
     const totals = RESOURCES.flatMap((resource) => FIELDS.map((kind) => ({ resource, kind, sum: 0n })));
     const now = source?.now() ?? 0;
     for (const cached of source?.pods() ?? []) {
@@ -47,6 +48,7 @@ export function updaterMetrics(registry: Registry) {
       managed.inc();
       if (holds) boosted.inc();
       if (pod.over) continue;
+      if (cached.usage) warming.inc();
       const waits = pod.status?.containers.find(({ phase }) => phase === "waiting");
       if (waits) waiting.inc({ reason: waits.reason });
       const shortage = pod.status?.containers.find(({ reason }) => SHORTAGES.includes(reason));
@@ -78,6 +80,13 @@ export function updaterMetrics(registry: Registry) {
       ...metric(registry, "startup_seconds", "Time from a container running to its having started."),
       buckets: [1, 2.5, 5, 10, 20, 30, 60, 120, 300, 600],
     }),
+    warmUp: new Histogram({
+      ...metric(registry, "warm_up_seconds", "Time from a container having started to its CPU use fitting."),
+      buckets: [15, 30, 60, 120, 180, 300, 600, 900],
+    }),
+    usageRequests: new Counter(
+      metric(registry, "usage_requests_total", "Requests to the metrics API, by result.", ["result"]),
+    ),
     delay: new Histogram({
       ...metric(registry, "unboost_delay_seconds", "Time from a boost being due to end to its resize being stored."),
       buckets: [0.05, 0.25, 1, 2, 5, 15, 60, 300],

@@ -180,6 +180,13 @@ rules:
     - list
     - watch
   - apiGroups:
+    - metrics.k8s.io
+    resources:
+    - pods
+    verbs:
+    - get
+    - list
+  - apiGroups:
     - admissionregistration.k8s.io
     resourceNames:
     - zz-startup-boost

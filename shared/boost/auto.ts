@@ -19,6 +19,12 @@ const HOLD_WITHOUT_PROBE = 30;
 export const hasNoProbe = (spec: PodSpec): boolean =>
   !spec.readinessGates?.length && !longRunningContainers(spec).some((each) => each.startupProbe || each.readinessProbe);
 
+/** Another container's probe, such as a mesh proxy's, may pass long before this container has started. */
+function hasNoOwnProbe(spec: PodSpec, name: string): boolean {
+  const own = longRunningContainers(spec).find((each) => each.name === name);
+  return hasNoProbe(own ? { ...spec, initContainers: [], containers: [own] } : spec);
+}
+
 export const isAuto = ({ policy }: Resolved): boolean => !!policy.cpu?.auto;
 
 interface AutoContext {
@@ -47,16 +53,18 @@ function amountsFor(
   return {};
 }
 
-/** Returns the policies with amounts in place of `auto`. A `cpu-limit` or `hold` that the user set is kept. */
+/** Returns the policies with amounts in place of `auto`. A `cpu-limit`, `hold` or `pin` that the user set is kept. */
 export function withAutoAmounts(policies: ReadonlyMap<string, Resolved>, context: AutoContext): Map<string, Resolved> {
   const settled = new Map(policies);
+  // The pod's owner may not know of the rule. A program such as Istio's proxy must not size itself by the boost for life.
+  const pin = isOnlyAutoFromRule(policies);
   for (const sizes of context.cpu.all) {
     const resolved = policies.get(sizes.name);
     if (!resolved || !isAuto(resolved)) continue;
     const { cpu: _auto, "when-full": _whenFull, ...own } = resolved.policy;
-    const needsHold = hasNoProbe(context.spec) && !own.until?.startsWith("condition:");
-    const policy = { hold: needsHold ? HOLD_WITHOUT_PROBE : 0, ...amountsFor(sizes, context), ...own };
-    settled.set(sizes.name, { ...resolved, policy });
+    const needsHold = hasNoOwnProbe(context.spec, sizes.name) && !own.until?.startsWith("condition:");
+    const policy = { hold: needsHold ? HOLD_WITHOUT_PROBE : 0, pin, ...amountsFor(sizes, context), ...own };
+    settled.set(sizes.name, { ...resolved, policy, wasAuto: true });
   }
   return settled;
 }

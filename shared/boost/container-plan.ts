@@ -14,6 +14,7 @@ import { amountsOf } from "./startup-size.ts";
 export type SizedContainer = Record<Resource, ContainerSizes>;
 
 const DEFAULT_TIMEOUT = 600;
+const AUTO_HOLD = { withoutSamples: 300, timeout: 900 };
 const UNSET: Size = { requests: 0n, limits: 0n };
 
 /** Converts the chosen size to requests and limits. A value that is also in `spelling` keeps its unit suffix. */
@@ -45,6 +46,7 @@ function oomBumpOf(memory: ContainerSizes, resolved: Resolved, version: Version)
 
 function timeoutOf({ timeout, hold = 0 }: Policy): number | null {
   if (timeout !== undefined) return timeout;
+  if (hold === "auto") return AUTO_HOLD.timeout;
   // The default timeout must not cut a long hold short, so it is added to the hold.
   return hold < DEFAULT_TIMEOUT ? DEFAULT_TIMEOUT : Math.min(DEFAULT_TIMEOUT + hold, MAX_SECONDS);
 }
@@ -79,7 +81,9 @@ export function planContainer(
     restored,
     amounts: amountsOf(policy, sized),
     until: policy.until ?? "started",
-    hold: policy.hold ?? 0,
+    hold: policy.hold === "auto" ? AUTO_HOLD.withoutSamples : (policy.hold ?? 0),
+    autoHold: policy.hold === "auto" || undefined,
+    autoCpu: resolved.wasAuto,
     timeout: timeoutOf(policy),
     reboost: policy.reboost ?? true,
     whenFull: policy["when-full"] ?? "shrink",

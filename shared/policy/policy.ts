@@ -22,6 +22,12 @@ function parseUntil(text: string): string {
   throw new InputError("write started, ready or condition:TYPE");
 }
 
+function parseHold(text: string): number | "auto" {
+  if (/^auto$/i.test(text)) return "auto";
+  if (/^[a-z ]+$/i.test(text) && !NEVER.test(text)) throw new InputError("write auto, or a duration such as 30s or 2m");
+  return NEVER.test(text) ? 0 : parseDuration(text);
+}
+
 function parseTimeout(text: string): number | null {
   const seconds = NEVER.test(text) ? null : parseDuration(text);
   if (seconds === 0) throw new InputError("write never for no timeout, or a duration such as 2m");
@@ -53,7 +59,7 @@ const PARSERS = {
   "post-startup-cpu-limit": (text: string) => parseLimit(text, "cpu", absolute),
   "post-startup-memory-limit": (text: string) => parseLimit(text, "memory", absolute),
   until: parseUntil,
-  hold: (text: string) => (NEVER.test(text) ? 0 : parseDuration(text)),
+  hold: parseHold,
   timeout: parseTimeout,
   reboost: parseSwitch,
   "when-full": parseWhenFull,

@@ -22,6 +22,8 @@ export interface Sources {
 export interface Resolved {
   policy: Policy;
   sources: Record<string, string>;
+  /** Its amounts stand for `cpu: auto`. */
+  wasAuto?: true;
 }
 
 const KEYS_OF: Record<Resource, Key[]> = {

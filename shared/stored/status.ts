@@ -14,7 +14,7 @@ const count = z
 export const MESSAGE_LENGTH = 240;
 
 /** An upper estimate of one container's status, for which admission leaves room in the annotations. */
-export const STATUS_BYTES = 1024;
+export const STATUS_BYTES = 1280;
 
 const storedContainerSchema = z.object({
   name: z.string(),
@@ -50,6 +50,20 @@ const storedContainerSchema = z.object({
   startedAt: time,
   /** When the instance that met `until` began to run, by its node's clock. */
   runningSince: time,
+  /** With `hold: auto`. */
+  warmUp: z
+    .object({
+      /** The highest CPU use that was measured. */
+      peakMillicores: z.int().min(0).optional(),
+      /** From the start until use began to fit. */
+      seconds: z.number().min(0).optional(),
+      /** Why the hold has ended, once it has. */
+      outcome: z
+        .string()
+        .max(2 * MESSAGE_LENGTH)
+        .optional(),
+    })
+    .optional(),
   /** When the boost was due to end, and why. Memory may come down later. */
   endedAt: time,
   endedBy: nameSchema.optional(),

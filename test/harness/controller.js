@@ -23,12 +23,14 @@ function selects(query, { metadata, spec }) {
 
 export class World {
   clock = fakeClock();
-  /** Each call, as `{ kind, key, at }`. The kinds are resize, status, event, list and other. */
+  /** Each call, as `{ kind, key, at }`. The kinds are resize, status, event, list, metrics and other. */
   calls = [];
   events = [];
   logs = [];
   /** Returns a status code, an Error, `hang`, `lose` (stored, with no response), or a promise to wait for first. */
   fault = () => undefined;
+  /** Returns the fields of a pod's PodMetrics, or undefined if it has none. */
+  podMetrics = () => undefined;
   /** Whether kubelets apply resizes. */
   confirms = true;
   /** The names of the watches that are failing. */
@@ -150,7 +152,8 @@ export class World {
     const [, namespace, plural, name, subresource] =
       /^\/api\/v1\/namespaces\/(.+?)\/(\w+)\/?([^/]*)\/?(.*)/.exec(path) ?? [];
     const kinds = { PATCH: subresource || "status", POST: "event", GET: path === "/api/v1/pods" ? "list" : "other" };
-    const call = { kind: kinds[method] ?? "other", key: name && `${namespace}/${name}`, at: this.clock.now(), path };
+    const kind = path.startsWith("/apis/metrics.k8s.io") ? "metrics" : (kinds[method] ?? "other");
+    const call = { kind, key: name && `${namespace}/${name}`, at: this.clock.now(), path };
     this.calls.push(call);
     const fault = await this.fault(call);
     if (fault === "hang") await this.clock.sleep(silenceMs);
@@ -163,6 +166,7 @@ export class World {
 
   #answer({ kind, path }, body, query) {
     if (kind === "event") this.events.push(body);
+    if (kind === "metrics") return this.#metrics(path);
     if (path === "/version") return { gitVersion: "v1.37.2" };
     if (path === "/api/v1") return { resources: [{ name: "pods/resize" }] };
     if (kind !== "list") return {};
@@ -170,6 +174,18 @@ export class World {
       metadata: {},
       items: structuredClone([...this.#objects.pods.values()].filter((each) => selects(query, each))),
     };
+  }
+
+  #metrics(path) {
+    const [, namespace, name] = /(?:namespaces\/(.+?)\/)?pods\/?(.*)$/.exec(path);
+    const isAsked = ({ metadata }) =>
+      (namespace ?? metadata.namespace) === metadata.namespace && (name || metadata.name) === metadata.name;
+    const items = [...this.#objects.pods.values()].filter(isAsked).flatMap((each) => {
+      const fields = this.podMetrics(each);
+      return fields ? { metadata: each.metadata, ...fields } : [];
+    });
+    if (name && items.length === 0) throw new ApiError(404, `podmetrics.metrics.k8s.io "${name}" not found`);
+    return name ? items[0] : { items };
   }
 
   #patch({ kind, key }, body) {

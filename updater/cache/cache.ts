@@ -28,7 +28,7 @@ export const UNFINISHED = "status.phase!=Succeeded,status.phase!=Failed";
 
 export const podsOnNode = (node: string) => ({ fieldSelector: `spec.nodeName=${node},${UNFINISHED}` });
 
-/** Changes that come within this time share one reconcile of a node or a quota. */
+/** Changes that come within this time share one reconcile of a node, a quota or the usage. */
 const BATCH_MS = 50;
 /** In a rollout the next pod is created just after one has left or started. A raise into that room would race it. */
 const REPLACEMENT_MS = 1000;
@@ -61,6 +61,7 @@ export class Cache {
       pod: (key) => queue.add("pod", key),
       node: (name) => this.#queueNode(name),
       quota: (namespace) => this.#queueQuota(namespace),
+      usage: () => queue.addAfter("usage", "pods", BATCH_MS),
     });
     this.podWatch = startWatch({
       name: "pods",

@@ -10,6 +10,7 @@ import type { Loan } from "../pod/decide/loan-of-pod.ts";
 import { isUnschedulable } from "../pod/observe/conditions.ts";
 import type { Notes } from "../pod/observe/facts.ts";
 import type { ManagedPod } from "../pod/observe/managed-pod.ts";
+import type { Usage } from "../pod/observe/usage.ts";
 import type { WriteHistory } from "../pod/write-history.ts";
 
 export interface CachedPod {
@@ -20,6 +21,7 @@ export interface CachedPod {
   borrowing?: LoanRecord | undefined;
   /** What is to be in its status, whether or not that has been written yet. */
   notes?: Notes | undefined;
+  usage?: Usage | undefined;
   history?: WriteHistory | undefined;
 }
 
@@ -28,6 +30,7 @@ interface Handlers {
   pod(key: string): void;
   node(name: string | undefined): void;
   quota(namespace: string): void;
+  usage(): void;
 }
 
 /** Sets of pods, by node or by namespace. */
@@ -53,6 +56,8 @@ export class PodCache {
   readonly borrowingByNode = new Index();
   readonly askingByNode = new Index();
   readonly borrowingByNamespace = new Index();
+  /** The pods whose CPU use is being asked for. */
+  readonly warmingUp = new Set<CachedPod>();
   readonly #withYields = new Set<CachedPod>();
 
   constructor(queue: Handlers) {
@@ -73,6 +78,7 @@ export class PodCache {
     // A pod that has just been bound is indexed under its node by its next reconcile.
     if (before && (!isSame || before.pod.node !== pod?.node)) this.setLoan(before, undefined, now);
     if (before && !isSame && this.#withYields.delete(before)) this.#queueNodesWithLoans();
+    if (before && !isSame) this.setUsage(before, undefined);
     if (!pod) this.#pods.delete(key);
     else if (isSame)
       Object.assign(before, { pod, seenAt: before.pod.generation === pod.generation ? before.seenAt : now });
@@ -108,6 +114,14 @@ export class PodCache {
     Object.assign(cached.borrowing, fields);
     if (fields.grant || fields.raise) this.#queue.pod(key);
     else this.#queue.node(pod.node);
+  }
+
+  setUsage(cached: CachedPod, usage: Usage | undefined): void {
+    if (usage && !cached.usage) this.#queue.usage();
+    cached.usage = usage;
+    if (usage) this.warmingUp.add(cached);
+    else this.warmingUp.delete(cached);
+    if (usage) this.#queue.pod(cached.key);
   }
 
   note(key: string, notes: Notes): void {

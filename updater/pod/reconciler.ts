@@ -52,6 +52,7 @@ export function podReconciler(dependencies: Dependencies, cache: Cache, emit: Em
       hasQuota: cache.quotasIn(pod.namespace).some(({ allowances }) => allowances.length > 0),
       grant: updateGrant(cached, now),
       notes,
+      usage: cached.usage,
       seenAt,
       refusals: history?.refusals(),
       owesRecount: history?.owesRecount,
@@ -72,8 +73,11 @@ export function podReconciler(dependencies: Dependencies, cache: Cache, emit: Em
 
     const now = clock.now();
     const facts = factsOf(cached, now);
-    const { step, loan, isRaiseDue } = decideWithLoan(cached.pod, now, facts);
+    const { step, loan, isRaiseDue, needsUsage } = decideWithLoan(cached.pod, now, facts);
     cache.pods.setLoan(cached, loan, now);
+    if (needsUsage && !cached.usage) cache.pods.setUsage(cached, { since: now, samples: [] });
+    // The samples that have ended a warm-up are needed until status shows that end.
+    else if (!needsUsage && cached.usage && step.kind === "wait") cache.pods.setUsage(cached, undefined);
     const raising = facts.grant?.kind === "raise" ? cached.borrowing : undefined;
     if (raising && !isRaiseDue) {
       // A grant covers one raise. The node's free CPU may have changed by the next one.

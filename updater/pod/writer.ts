@@ -26,7 +26,10 @@ export function podWriter({ api, clock, log, metrics }: Dependencies, cache: Cac
   }
 
   function countAndEmit(before: ManagedPod, { changes, status, event }: Report): void {
-    for (const { reason } of changes) metrics.outcomes.inc({ reason });
+    for (const { reason, warmUp } of changes) {
+      metrics.outcomes.inc({ reason });
+      if (reason === "Settled" && warmUp?.seconds !== undefined) metrics.warmUp.observe(warmUp.seconds);
+    }
     for (const { name, startedAt, startupSeconds } of status.containers) {
       const isKnown = before.status?.containers.some((each) => each.name === name && each.startedAt === startedAt);
       if (!isKnown && startupSeconds !== undefined) metrics.startup.observe(startupSeconds);

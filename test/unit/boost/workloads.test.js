@@ -3,6 +3,7 @@ import t from "tap";
 import { parseRules } from "../../../shared/index.ts";
 import { nodes, quota, range } from "../../harness/clusters.js";
 import { atPostStartup, review } from "../../harness/planning.js";
+import { Simulation } from "../../harness/simulation.js";
 import { container, planIn, pod, reasonsIn, resources, sizeIn } from "../../harness/workloads.js";
 
 const GUARANTEED = { cpu: "250m/250m", memory: "1Gi/1Gi" };
@@ -63,6 +64,41 @@ t.test("auto lasts 30 s with no probe, and other amounts keep their warning", as
   t.strictSame(planOf({ cpu: "auto", until: "condition:Warm" }), [0, []]);
   t.strictSame(planOf({ cpu: "3x" }), [0, ["NoProbe"]]);
 });
+
+t.test("hold: auto, from an annotation, a rule or a default", async (t) => {
+  const timing = (boost, options) => {
+    const [{ hold, autoHold, timeout }] = planIn(review(pod({ boost }), options).pod).containers;
+    return [hold, autoHold, timeout];
+  };
+  t.strictSame(timing({ cpu: "auto", hold: "auto" }), [300, true, 900]);
+  t.strictSame(timing({}, { rules: parseRules("rules: [{boost: {cpu: auto, hold: auto}}]") }), [300, true, 900]);
+  t.strictSame(timing({ cpu: "3x", timeout: "5m" }, { defaults: { hold: "auto" } }), [300, true, 300]);
+  t.strictSame(timing({ cpu: "3x", hold: "5s" }, { defaults: { hold: "auto" } }), [5, undefined, 600]);
+});
+
+t.test(
+  "a container with no probe gets auto's 30 s beside one that has a probe, and still waits for that",
+  async (t) => {
+    const containers = [container({ readinessProbe: undefined }), container({ name: "proxy" })];
+    const sim = new Simulation(review(pod({ boost: { cpu: "auto" }, spec: { containers } })).pod);
+    sim.run().ready().run("proxy").wait(100).settle().ready(true, "proxy").settle();
+    t.strictSame([sizeIn(sim.wait(29).settle().pod), sizeIn(sim.pod, "cpu", "proxy")], ["50m/4", "50m/200m"]);
+    t.equal(sizeIn(sim.wait(1).settle().pod), "50m/200m");
+  },
+);
+
+t.test(
+  "under a rule's auto, a mesh proxy that counts its workers from its limit keeps that count, with no warning",
+  async (t) => {
+    const valueFrom = { resourceFieldRef: { resource: "limits.cpu", divisor: "0" } };
+    const proxy = container({ name: "istio-proxy", cpu: "100m/2", env: [{ name: "ISTIO_CPU_LIMIT", valueFrom }] });
+    const admitted = (boost) =>
+      review(pod({ spec: { containers: [container(), proxy] } }), { rules: parseRules(`rules: [{boost: ${boost}}]`) });
+    const { pod: pinned, warnings } = admitted("{cpu: auto}");
+    t.strictSame([pinned.spec.containers[1].env, warnings], [[{ name: "ISTIO_CPU_LIMIT", value: "2" }], []]);
+    t.strictSame(reasonsIn(admitted("{cpu: auto, pin: false}").pod), ["SizedAtStart"]);
+  },
+);
 
 t.test("under a rule, a pod that auto cannot help is not touched", async (t) => {
   const rules = parseRules("rules: [{boost: {cpu: auto}}]");

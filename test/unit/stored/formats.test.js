@@ -57,6 +57,12 @@ t.test("version 1 with records of yields, and the instance's own start", async (
   t.strictSame(JSON.parse(writeStatus(readStatus(text))), JSON.parse(text));
 });
 
+t.test("version 1 with hold: auto", async (t) => {
+  const [plan, status] = [fixture("plan-1-auto.json"), fixture("status-1-warm-up.json")];
+  t.strictSame(JSON.parse(writePlan(readPlan(plan))), JSON.parse(plan));
+  t.strictSame(JSON.parse(writeStatus(readStatus(status))), JSON.parse(status));
+});
+
 t.test("every reason is stored as itself, and none that was released is gone", async (t) => {
   for (const reason of JSON.parse(fixture("reasons-1.json"))) t.ok(REASONS[reason], reason);
   for (const reason of Object.keys(REASONS)) {

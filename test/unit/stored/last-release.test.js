@@ -10,6 +10,7 @@ import { anyPod } from "../../harness/arbitraries.js";
 import { lastRelease } from "../../harness/last-release.js";
 import { atPostStartup, defaulted, review } from "../../harness/planning.js";
 import { ROOMY, Simulation } from "../../harness/simulation.js";
+import { pod, sizeIn, statusIn } from "../../harness/workloads.js";
 
 const sizesOf = ({ spec }) =>
   [spec, ...(spec.initContainers ?? []), ...spec.containers]
@@ -48,6 +49,16 @@ t.test("the last release reads a status with records of yields", { skip: !last &
   const { readStatus } = await import(join(last, "shared/index.ts"));
   const text = readFileSync(new URL("../../fixtures/formats/status-1-yields.json", import.meta.url), "utf8");
   t.has(readStatus(text).containers, [{ reason: "Yielded", loan: { state: "restored" }, startupSeconds: 12 }]);
+});
+
+t.test("to the last release, hold: auto is a hold of 5 minutes", { skip: !last && "no git history" }, async (t) => {
+  const { decide } = await import(join(last, "updater/decide/decide.ts"));
+  const { toManagedPod } = await import(join(last, "updater/observe/managed-pod.ts"));
+  const sim = new Simulation(review(pod({ cpu: "200m/1", boost: { cpu: "auto", hold: "auto" } })).pod).startAndSettle();
+  sim.facts.usage = { since: sim.now, samples: [{ from: sim.now, to: sim.now + 15_000, cpu: { app: 1700 } }] };
+  t.equal(statusIn(sim.wait(15).settle().pod).warmUp.peakMillicores, 1700);
+  sim.decide = (seen) => decide(toManagedPod(seen), sim.now, sim.facts);
+  t.strictSame([sizeIn(sim.wait(284).settle().pod), sizeIn(sim.wait(1).settle().pod)], ["200m/4", "200m/1"]);
 });
 
 t.test("the last release reads all that is written, and undoes it", { skip: !last && "no git history" }, async (t) => {

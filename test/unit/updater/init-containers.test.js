@@ -44,6 +44,17 @@ test("the timeout runs while an init container does, boosted or not, and across 
   }
 });
 
+test("with auto, the app starts boosted however long an init container takes, unless that crashes", (t) => {
+  const downloading = () =>
+    migrating({ init: "100m", boost: { cpu: "auto" } })
+      .run("migrate")
+      .settle();
+  const sim = downloading().wait(900).settle().exit("Completed", "migrate").run().settle();
+  t.strictSame([sizeIn(sim.wait(599).settle().pod), sim.events], ["200m/4", []]);
+  t.strictSame(summary(sim.wait(1).settle()), ["200m/1", "unboosted", "Timeout"]);
+  t.equal(sizeIn(downloading().exit("Error", "migrate").wait(600).settle().pod), "200m/1");
+});
+
 test("a pod borrows what its largest stage does, and yields that", (t) => {
   const sim = migrating().run("migrate");
   t.match(loanIn(sim), { floor: { requests: 500n }, has: { requests: 1000n }, whole: { requests: 1000n } });

@@ -15,6 +15,13 @@ function rule(sim, grant) {
 
 const lend = (sim, requests) => rule(sim, { ...ROOMY, cpu: { ...ROOMY.cpu, requests } });
 
+/** A minute passes, in which each container uses this much CPU. */
+function sample(sim, cpu) {
+  const { usage } = sim.facts;
+  const sampled = { from: sim.now, to: sim.wait(60).now, cpu: { app: cpu, other: cpu, "(pod)": 2 * cpu } };
+  usage.samples = [...usage.samples, sampled];
+}
+
 const ACTIONS = {
   run: (sim, name) => sim.run(name),
   ready: (sim, name) => sim.run(name).ready(true, name),
@@ -30,6 +37,8 @@ const ACTIONS = {
     sim.condition("PodResizeInProgress", { reason: "Error", message: "cannot decrease memory limits" }),
   second: (sim) => sim.wait(1),
   minute: (sim) => sim.wait(61),
+  busy: (sim) => sample(sim, 5000),
+  warm: (sim) => sample(sim, 100),
   step: (sim) => sim.step(),
   settle: (sim) => sim.settle(),
   settleAlone: (sim) => sim.settle(() => {}),
@@ -42,6 +51,7 @@ const ACTIONS = {
   restartUpdater(sim) {
     sim.facts.refusals.clear();
     sim.facts.grant = undefined;
+    sim.facts.usage = { since: sim.now, samples: [] };
   },
   lendAll: (sim) => lend(sim, ROOMY.cpu.requests),
   lendLittle: (sim, _, past) => lend(sim, BigInt(past.length * 7)),
@@ -57,7 +67,7 @@ const history = fc.record({
     {
       cpu: pick("3x", "1x"),
       memory: pick("2x", "3x"),
-      hold: pick("30s"),
+      hold: pick("30s", "auto"),
       timeout: pick("50s", "never"),
       reboost: pick("false"),
       "oom-bump": pick("1.5x"),
@@ -93,6 +103,7 @@ function holds({ cpu, boost, startupProbe, podLevel, schedulerName, kubelet, ans
     kubelet,
     qosClass: cpu === "200m/200m" && !podLevel ? "Guaranteed" : "Burstable",
   });
+  sim.facts.usage = { since: sim.now, samples: [] };
   const past = [];
   for (const [action, name] of actions) {
     past.push(structuredClone(sim.pod));
@@ -145,7 +156,7 @@ function holds({ cpu, boost, startupProbe, podLevel, schedulerName, kubelet, ans
     (schedulerName || count("noRoom", "yieldSome", "yieldAll") ? 10 : 0) +
     3 * count("yieldSome", "yieldAll", "restore") +
     10 * restarts +
-    3 * count("refusedStep", "defer", "blockMemory", "minute");
+    3 * count("refusedStep", "defer", "blockMemory", "minute", "busy", "warm");
   assert.ok(sim.writes.length <= bound, `${sim.writes.length} writes, more than ${bound}`);
 }
 

@@ -29,6 +29,7 @@ export interface Start {
   seconds: number | undefined;
   /** When that instance began to run. */
   runningSince: number | undefined;
+  warmUp?: ContainerStatus["warmUp"];
 }
 
 export interface End {
@@ -83,11 +84,11 @@ export const carried = (boost: Boost): Carried => ({ ...storedFields(boost), toR
 /** A container that has no status yet has the boost that it was admitted with. */
 export function readBoost(stored: ContainerStatus | undefined): Boost {
   if (!stored) return { state: "Waiting", instance: 0 };
-  const { ranAt, startedAt, endedAt } = stored;
+  const { ranAt, startedAt, endedAt, startupSeconds: seconds, warmUp } = stored;
   const common = storedFields(stored);
   const run = ranAt ? { at: Date.parse(ranAt), crashed: true } : undefined;
   const runningSince = timeOf(stored.runningSince);
-  const start = startedAt ? { at: Date.parse(startedAt), seconds: stored.startupSeconds, runningSince } : undefined;
+  const start = startedAt ? { at: Date.parse(startedAt), seconds, runningSince, warmUp } : undefined;
   if (endedAt) {
     const end = { at: Date.parse(endedAt), by: stored.endedBy, stored: true };
     return { ...common, state: stored.phase === "unboosted" ? "Unboosted" : "Ended", run, start, end };
@@ -108,6 +109,7 @@ export function writeBoost(boost: Boost): Omit<ContainerStatus, "name" | "phase"
     startedAt: iso(start?.at),
     startupSeconds: start?.seconds,
     runningSince: iso(start?.runningSince),
+    warmUp: start?.warmUp,
     endedAt: iso(end?.at),
     endedBy: end?.by,
   };

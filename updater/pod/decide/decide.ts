@@ -8,7 +8,7 @@ import { recordFirst } from "./record-first.ts";
 import { earliestLowering } from "./recount.ts";
 import { type Report, reportOn, reportSkipped, type Wait } from "./report.ts";
 import type { Resize } from "./resize.ts";
-import { dueAt, earliest, hasPassed, type Situation } from "./situation.ts";
+import { dueAt, earliest, hasPassed, isWarmingUp, type Situation } from "./situation.ts";
 import { situationsOf } from "./transitions.ts";
 
 export interface ResizeStep {
@@ -26,6 +26,8 @@ export interface Decision {
   loan: Loan | undefined;
   /** A raise is due, though it may have to wait for another write or for its retry. */
   isRaiseDue: boolean;
+  /** A container is holding with `hold: auto`. */
+  needsUsage: boolean;
 }
 
 /** Returns the next step for a pod, from its state alone: a resize if one is due, else a report if there is news. */
@@ -38,6 +40,7 @@ export function decideWithLoan(pod: ManagedPod, now: number, facts: Facts): Deci
     step: nextStep(pod, situations, resizes, now, facts),
     loan: loanOf(pod, situations),
     isRaiseDue: resizes.some(({ direction }) => direction === "up"),
+    needsUsage: situations.some(isWarmingUp),
   };
 }
 

@@ -7,15 +7,28 @@ import {
   hasPassed,
   heldUntil,
   isAllDown,
-  plannedSizes,
+  isWarmingUp,
   type Situation,
   showsAnEnding,
   timeoutAt,
+  wasLoweredByUs,
 } from "./situation.ts";
+import { outcomeAtTimeout, outlookOf, type WarmUpEnd } from "./warm-up.ts";
 
-type Ending = (situation: Situation<Open>) => Reason | undefined;
+/** The end of a warm-up has details for status to keep. */
+type Ending = (situation: Situation<Open>) => Reason | WarmUpEnd | undefined;
 
 const containerFinished: Ending = ({ container }) => (container.state === "finished" ? "ContainerFinished" : undefined);
+
+const warmUpEnded: Ending = (situation) => {
+  const { boost, now } = situation;
+  if (boost.state !== "Holding" || !isWarmingUp(situation)) return undefined;
+  const outlook = outlookOf(situation, boost.start);
+  if (outlook && now >= outlook.at) return outlook;
+  if (hasPassed(timeoutAt(situation), now)) return outcomeAtTimeout(situation, boost.start);
+  // Where status could not be written first, only the spec shows that the hold has ended.
+  return wasLoweredByUs(situation) ? { reason: "HoldPassed", message: "it has been lowered already" } : undefined;
+};
 
 const holdPassed: Ending = (situation) => {
   const held = heldUntil(situation);
@@ -33,7 +46,7 @@ const drained: Ending = ({ facts }) => (facts.drain ? "Drained" : undefined);
 const loweredBeforeFlap: Ending = (situation) => {
   const { boost, container } = situation;
   if (boost.state === "Holding" || container.state === "new" || restartedSinceStatus(situation)) return undefined;
-  return showsAnEnding(situation) && !plannedSizes(situation)[0]?.foreign ? "StartupComplete" : undefined;
+  return wasLoweredByUs(situation) ? "StartupComplete" : undefined;
 };
 
 const resizedByAnother: Ending = (situation) =>
@@ -42,6 +55,7 @@ const resizedByAnother: Ending = (situation) =>
 /** The first that applies gives the reason. */
 export const ENDINGS: Ending[] = [
   containerFinished,
+  warmUpEnded,
   holdPassed,
   timedOut,
   drained,

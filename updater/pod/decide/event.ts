@@ -39,12 +39,22 @@ export interface Change {
 /** The scheduler has its own event for a pod that waits for room. */
 export const isWorthAnEvent = (reason: Reason): boolean => !["Starting", "Holding", "WaitingForRoom"].includes(reason);
 
+function describeWarmUp({ warmUp }: ContainerStatus): string {
+  const { seconds, peakMillicores } = warmUp ?? {};
+  const facts = [
+    seconds !== undefined && `warmed up in ${seconds} s`,
+    peakMillicores !== undefined && `peak use ${peakMillicores}m`,
+  ];
+  return facts.filter(Boolean).join(", ");
+}
+
 function describe({ situation: { sizes }, status }: Change): string {
   const planned = RESOURCES.filter((resource) => sizes[resource].planned);
   const at = planned.map((resource) => `${resource} ${describeSize(sizes[resource].spec)}`).join(" and ");
   const facts = [
     status.phase === "stuck" || !at ? status.phase : `${status.phase} at ${at}`,
     status.phase === "unboosted" && status.startupSeconds !== undefined && `started in ${status.startupSeconds} s`,
+    status.phase === "unboosted" && describeWarmUp(status),
     status.reason.startsWith("Oom") && `${status.oom?.kills} OOM kills`,
     status.message,
   ];

@@ -3,6 +3,7 @@ import { RESOURCES, type Resource } from "../../../shared/kube/size.ts";
 import { REASONS, type Reason } from "../../../shared/reasons.ts";
 import type { ContainerStatus } from "../../../shared/stored/status.ts";
 import { conditionOf, isUnschedulable } from "../observe/conditions.ts";
+import { isExemptDuringInit } from "../observe/container.ts";
 import type { Refusal } from "../observe/facts.ts";
 import { isConfirmed, lacksRoomOnNode } from "../observe/kubelet.ts";
 import { type Boost, isOpen, isOver, type Open, type Over } from "./boost.ts";
@@ -86,12 +87,13 @@ function whyUnboosted(situation: Situation<Over>): Reason {
 }
 
 function overPhase(situation: Situation<Over>): Outcome {
-  if (situation.boost.state === "Unboosted") return outcomeOf("unboosted", whyUnboosted(situation));
+  const unboosted = outcomeOf("unboosted", whyUnboosted(situation), situation.boost.start?.warmUp?.outcome);
+  if (situation.boost.state === "Unboosted") return unboosted;
   // Its resize is made once another one is confirmed.
   if (situation.boost.state === "Lowering" || RESOURCES.some((resource) => isDueDown(situation, resource)))
     return NOTHING_YET;
   // An OOM bump that was refused has left nothing to wait for.
-  if (isAllDown(situation)) return outcomeOf("unboosted", whyUnboosted(situation));
+  if (isAllDown(situation)) return unboosted;
   return outcomeOf("waiting", whyMemoryStays(situation), undefined, heldUntil(situation));
 }
 
@@ -166,6 +168,7 @@ const neverRan: Obstacle = (situation, usual) => {
   // What `auto` has is a limit, or a loan that goes to whoever needs it.
   const holdsNode = pod.node && !quiet && !isAllDown(situation);
   if (boost.state !== "Waiting" || container.state === "running" || !holdsNode || timeout === null) return undefined;
+  if (isExemptDuringInit(container)) return undefined;
   const scheduledAt = conditionOf(pod, "PodScheduled")?.since ?? pod.createdAt;
   const overdueAt = Math.max(scheduledAt, container.exit?.at ?? 0) + timeout * 1000;
   return now >= overdueAt ? outcomeOf("stuck", "NeverRan") : { summary: usual?.summary, until: overdueAt };

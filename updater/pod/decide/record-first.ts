@@ -1,6 +1,7 @@
 /**
  * A resize is normally written before the status that reports it. But the spec does not show why it was lowered, and
- * another updater would take a yield or a drain for the end of a startup. So these are recorded in status first.
+ * another updater would take a yield or a drain for the end of a startup. Nor could it work out how a warm-up has ended,
+ * which rests on samples that pass. So these are recorded in status first.
  */
 import type { ContainerStatus, Status } from "../../../shared/stored/status.ts";
 import type { Facts } from "../observe/facts.ts";
@@ -15,10 +16,10 @@ const BEFORE_A_RESIZE = { urgent: true, timeoutMs: 2000 };
 const hasUnrecordedYield = ({ boost: { loan }, container }: Situation): boolean =>
   !!loan && loan.state !== "refused" && loan.state !== container.stored?.loan?.state;
 
-const hasUnrecordedDrain = ({ boost }: Situation): boolean =>
-  isOver(boost) && boost.end.by === "Drained" && !boost.end.stored;
+const hasUnrecordedEnd = ({ boost }: Situation): boolean =>
+  isOver(boost) && !boost.end.stored && (boost.end.by === "Drained" || !!boost.start?.warmUp?.outcome);
 
-const isUnrecorded = (situation: Situation): boolean => hasUnrecordedYield(situation) || hasUnrecordedDrain(situation);
+const isUnrecorded = (situation: Situation): boolean => hasUnrecordedYield(situation) || hasUnrecordedEnd(situation);
 
 /** The phase and the reason stay as they are, because the resize has not been made yet. */
 function recordOf(situation: Situation): ContainerStatus {

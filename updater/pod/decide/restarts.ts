@@ -8,11 +8,11 @@ import { type Boost, carried, isOpen, isOver, type Over, readBoost, startOf } fr
 import {
   adoptsResize,
   dueAt,
-  plannedSizes,
   postStartupToStore,
   type Situation,
   showsAnEnding,
   type Transition,
+  wasLoweredByUs,
   withBoost,
 } from "./situation.ts";
 
@@ -79,7 +79,7 @@ export const restartedAfterItWasDue: Transition = (situation) => {
 /** The boost ended and was lowered, and the container restarted before status could say so. */
 export const restartedAfterLowering: Transition = (situation) => {
   if (!isOpen(situation.boost) || !restartedSinceStatus(situation)) return undefined;
-  return showsAnEnding(situation) && !plannedSizes(situation)[0]?.foreign ? reboost(situation) : undefined;
+  return wasLoweredByUs(situation) ? reboost(situation) : undefined;
 };
 
 /** A re-boost has been resized, and the updater stopped before it wrote any status. */

@@ -12,6 +12,7 @@ import type { Facts } from "../observe/facts.ts";
 import { lacksRoomOnNode, type Sized } from "../observe/kubelet.ts";
 import { type History, isDown, type Sizes, sizesOf } from "../observe/sizes.ts";
 import { type Boost, isOver, runOf, startOf } from "./boost.ts";
+import { outlookOf } from "./warm-up.ts";
 
 /** One container with its boost, at one moment. */
 export interface Situation<State extends Boost = Boost> extends Sized {
@@ -45,9 +46,16 @@ export function timeoutAt({ boost, container: { plan } }: Situation): number | u
   return run && plan.timeout !== null ? run.at + plan.timeout * 1000 : undefined;
 }
 
-export function heldUntil({ boost, container }: Situation): number | undefined {
+export const isWarmingUp = ({ boost, container }: Situation): boolean =>
+  boost.state === "Holding" && !!container.plan.autoHold;
+
+/** When the hold passes. That of `hold: auto` moves with each sample. */
+export function heldUntil(situation: Situation): number | undefined {
+  const { boost, container } = situation;
   const start = startOf(boost);
-  return start && start.at + container.plan.hold * 1000;
+  if (!start) return undefined;
+  if (isWarmingUp(situation)) return outlookOf(situation, start)?.at;
+  return isOver(boost) && start.warmUp?.outcome ? boost.end.at : start.at + container.plan.hold * 1000;
 }
 
 export const hasPassed = (time: number | undefined, now: number): boolean => time !== undefined && now >= time;
@@ -86,6 +94,9 @@ export function showsAnEnding(situation: Situation): boolean {
   if (container.plan.heldBack && container.own.length === 0) return false;
   return !!first && !toRaise && !gaveBack && isDown(first) && !sameSize(first.up, first.down);
 }
+
+export const wasLoweredByUs = (situation: Situation): boolean =>
+  showsAnEnding(situation) && !plannedSizes(situation)[0]?.foreign;
 
 /** The post-startup size for status to keep, where it is not the plan's. */
 export function postStartupToStore(situation: Situation): Resources | undefined {

@@ -1,13 +1,14 @@
 // Which state is each container in? Status holds the last one that was written, and the transitions lead on from there.
 import { RESOURCES } from "../../../shared/kube/size.ts";
-import { isPodLevel } from "../observe/container.ts";
+import type { Reason } from "../../../shared/reasons.ts";
+import { isExemptDuringInit, isPodLevel } from "../observe/container.ts";
 import type { Facts } from "../observe/facts.ts";
 import { isConfirmed, lacksRoomOnNode, refusesMemoryLimit } from "../observe/kubelet.ts";
 import type { ManagedPod } from "../observe/managed-pod.ts";
 import { mayBeBrokenByRaise } from "../observe/restarts.ts";
 import { isDown } from "../observe/sizes.ts";
 import { untilMetAt } from "../observe/until.ts";
-import { carried, isOpen, isOver, type Run, readBoost, runOf, startOf } from "./boost.ts";
+import { carried, isOpen, isOver, type Run, readBoost, runOf, type Start, startOf } from "./boost.ts";
 import { ENDINGS } from "./endings.ts";
 import { nodeHasNoRoom, requestWasGivenBack, requestWasRaisedAgain, restored, yielded } from "./loan.ts";
 import {
@@ -23,11 +24,13 @@ import {
   hasPassed,
   heldUntil,
   isAllDown,
+  isWarmingUp,
   restoresResize,
   type Situation,
   type Transition,
   withBoost,
 } from "./situation.ts";
+import { peakOf, type WarmUpEnd } from "./warm-up.ts";
 
 /** The time of a pod's init containers counts as part of its first start. */
 function runOfInit({ boost, container }: Situation): Run | undefined {
@@ -44,7 +47,8 @@ function ownRun({ boost, container: { exit, runningSince, state } }: Situation):
 
 const ran: Transition = (situation) => {
   const { boost } = situation;
-  const run = isOpen(boost) && !runOf(boost) && (runOfInit(situation) ?? ownRun(situation));
+  const init = isExemptDuringInit(situation.container) ? undefined : runOfInit(situation);
+  const run = isOpen(boost) && !runOf(boost) && (init ?? ownRun(situation));
   if (!run) return undefined;
   return boost.state === "Holding" ? { ...boost, run } : { ...boost, state: "Starting", run };
 };
@@ -74,15 +78,30 @@ function waitsForRegularContainer(situation: Situation): boolean {
   return container.state === "finished" && areAllOpen && !isAllDown(situation);
 }
 
+/** Only the latest samples are kept, so status has to keep the peak. */
+const reachedNewPeak: Transition = (situation) => {
+  const { boost } = situation;
+  if (boost.state !== "Holding" || !isWarmingUp(situation)) return undefined;
+  const peakMillicores = peakOf(situation, boost.start);
+  if (peakMillicores === boost.start.warmUp?.peakMillicores) return undefined;
+  return { ...boost, start: { ...boost.start, warmUp: { peakMillicores } } };
+};
+
+function withWarmUpEnd(start: Start | undefined, found: Reason | WarmUpEnd): Start | undefined {
+  if (!start || typeof found === "string") return start;
+  return { ...start, warmUp: { ...start.warmUp, seconds: found.seconds, outcome: found.message } };
+}
+
 const ended: Transition = (situation) => {
   const { boost, container, covers, now } = situation;
   // `spec.resources` stays boosted while one of its containers is.
   if (!isOpen(boost) || covers.some((each) => isOpen(each.boost))) return undefined;
   if (waitsForRegularContainer(situation)) return undefined;
   for (const ending of ENDINGS) {
-    const by = ending({ ...situation, boost });
-    if (!by) continue;
-    const [run, start, end] = [runOf(boost), startOf(boost), { at: now, by, stored: false }];
+    const found = ending({ ...situation, boost });
+    if (!found) continue;
+    const by = typeof found === "string" ? found : found.reason;
+    const [run, start, end] = [runOf(boost), withWarmUpEnd(startOf(boost), found), { at: now, by, stored: false }];
     return { ...carried(boost), state: "Ended", instance: container.restartCount, run, start, end };
   }
   return undefined;
@@ -130,6 +149,7 @@ const TRANSITIONS: Transition[] = [
   requestWasGivenBack,
   requestWasRaisedAgain,
   raiseKeepsItFromStarting,
+  reachedNewPeak,
   ended,
   restartedAfterLowering,
   nodeHasNoRoom,

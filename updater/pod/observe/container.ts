@@ -168,6 +168,10 @@ export function managedContainersOf(
   return managed;
 }
 
+/** A boost by `cpu: auto` waits for the pod's init containers however long they take, unless one of them crashes. */
+export const isExemptDuringInit = ({ plan, initRun }: ManagedContainer): boolean =>
+  !!plan.autoCpu && !plan.init && !!initRun && !initRun.crashed;
+
 export const isPodLevel = ({ name }: ManagedContainer): boolean => name === POD_LEVEL;
 
 /** The resources that it was created with, as far as can be known: a value that has been resized is taken from the plan. */

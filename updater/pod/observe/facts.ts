@@ -2,6 +2,7 @@ import type { Caps, Size } from "../../../shared/kube/size.ts";
 import type { Version } from "../../../shared/kube/version.ts";
 import type { Vpa } from "../../../shared/policy/vpa.ts";
 import type { Status } from "../../../shared/stored/status.ts";
+import type { Usage } from "./usage.ts";
 
 /** A resize that the API server has refused. Times are in milliseconds. */
 export interface Refusal {
@@ -41,6 +42,8 @@ export interface Facts {
   /** A quota has just refused a raise that it had room for. */
   owesRecount?: boolean | undefined;
   grant?: Grant | undefined;
+  /** Set once the pod has a container that is warming up. */
+  usage?: Usage | undefined;
   notes?: Notes | undefined;
   /** By the key of the resize. */
   refusals?: ReadonlyMap<string, Refusal> | undefined;
