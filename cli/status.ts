@@ -8,6 +8,7 @@ import { connect, pages } from "../shared/runtime/api.ts";
 import { sleep } from "../shared/runtime/sleep.ts";
 import { watch } from "../shared/runtime/watch.ts";
 import { boosts } from "../shared/stored/plan.ts";
+import type { ContainerStatus } from "../shared/stored/status.ts";
 import { printable } from "../shared/text.ts";
 import { decide } from "../updater/pod/decide/decide.ts";
 import { extraOf } from "../updater/pod/observe/extra.ts";
@@ -27,6 +28,7 @@ interface Line {
   startup?: Resources;
   postStartup?: Resources;
   startupSeconds?: number | undefined;
+  warmUp?: ContainerStatus["warmUp"];
 }
 
 /** A running updater never takes this long to make a resize that is due. */
@@ -55,6 +57,7 @@ function linesOf(pod: ManagedPod, now: number): Line[] {
       startup: plan.startup,
       postStartup: saved?.postStartup ?? plan.postStartup,
       startupSeconds: saved?.startupSeconds,
+      warmUp: saved?.warmUp,
     };
   });
 }
@@ -76,6 +79,13 @@ function noteOf({ pod, phase, reason, message }: Line): string {
   return paint(COLOURS[phase], printable(`${pod}: ${cause}${cure ? ` (${cure})` : ""}`, 800));
 }
 
+/** The seconds until it had started, and those of its warm-up after that. */
+const secondsOf = ({ startupSeconds, warmUp }: Line): string =>
+  `${startupSeconds ?? "-"}${warmUp?.seconds === undefined ? "" : ` + ${warmUp.seconds}`}`;
+
+/** These have a note under the table, though the pod is not stuck. */
+const EXPLAINED: Reason[] = ["Yielded", "HoldPassed", "NeverSettled"];
+
 function toText({ containers, extra }: ReturnType<typeof summarise>, namespace: string | undefined): string {
   if (containers.length === 0)
     return `No managed pods in ${namespace ? `namespace ${printable(namespace)}` : "any namespace"}.`;
@@ -92,12 +102,12 @@ function toText({ containers, extra }: ReturnType<typeof summarise>, namespace: 
       COLOURS[line.phase] ? line.phase.toUpperCase() : line.phase,
       size(line, line.startup),
       size(line, line.postStartup),
-      line.startupSeconds?.toString() ?? "-",
+      secondsOf(line),
       line.reason ?? "-",
     ].slice(first),
   }));
   const notes = containers
-    .filter(({ phase, reason }) => (COLOURS[phase] && phase !== "waiting") || reason === "Yielded")
+    .filter(({ phase, reason }) => (COLOURS[phase] && phase !== "waiting") || (reason && EXPLAINED.includes(reason)))
     .map(noteOf);
   const { requests, limits } = extra;
   return [

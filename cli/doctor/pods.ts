@@ -9,6 +9,7 @@ import { collection } from "../scope.ts";
 import { type Finding, fail, orOk, warn } from "./finding.ts";
 import { ListErrors } from "./list-errors.ts";
 import { listLivePods, listWorkloads, type Scope } from "./list-workloads.ts";
+import { checkMetricsApi } from "./metrics-api.ts";
 import { nameOf, ownerOf } from "./owner.ts";
 
 /** Each leaves a label or an annotation on the pods that it boosts. */
@@ -28,6 +29,9 @@ type Trouble = Finding & { reason: string };
 type Symptom = (pod: V1ObjectMeta, failedWrites: ReadonlyMap<string | undefined, string>) => Trouble | undefined;
 
 const statusesOf = ({ annotations }: V1ObjectMeta) => readStatus(annotations?.[STATUS_ANNOTATION])?.containers ?? [];
+
+const hasAutoHold = ({ annotations }: V1ObjectMeta): boolean =>
+  !!readPlan(annotations?.[PLAN_ANNOTATION])?.containers.some(({ autoHold }) => autoHold);
 
 const planIsDamaged: Symptom = ({ labels, annotations }) => {
   if (labels?.[MANAGED_LABEL] !== "true" || readPlan(annotations?.[PLAN_ANNOTATION])) return undefined;
@@ -55,8 +59,15 @@ const waitsForRoom: Symptom = (pod) => {
   return { reason: "WaitingForRoom", ...warn("waits for a node with room for its boost", cure) };
 };
 
+const neverSettled: Symptom = (pod) => {
+  const status = statusesOf(pod).find(({ endedBy }) => endedBy === "NeverSettled");
+  if (!status) return undefined;
+  const message = `never settled: container ${status.name} of ${nameOf(ownerOf(pod))}: ${status.warmUp?.outcome}`;
+  return { reason: "NeverSettled", ...warn(message, REASONS.NeverSettled.cure) };
+};
+
 /** A pod is reported for the first of these that applies. */
-const SYMPTOMS: Symptom[] = [planIsDamaged, isStuck, writesFailed, waitsForRoom];
+const SYMPTOMS: Symptom[] = [planIsDamaged, isStuck, writesFailed, waitsForRoom, neverSettled];
 
 async function readFailedWrites(api: Api, { namespace }: Scope) {
   const events = await listAll<CoreV1Event>(api, collection("/api/v1", "events", namespace), {
@@ -103,6 +114,7 @@ export async function checkPods(api: Api, scope: Scope): Promise<Finding[]> {
   /** Each booster is reported once, with one pod as an example. */
   const examples = new Map<string, string>();
   let csaPod: string | undefined;
+  let autoHoldPod: string | undefined;
   const selector = [MANAGED_LABEL, scope.selector].filter(Boolean).join(",");
   for await (const { metadata: pod = {} } of listLivePods(api, { ...scope, selector })) {
     const [trouble] = SYMPTOMS.flatMap((symptom) => symptom(pod, failedWrites) ?? []);
@@ -112,14 +124,16 @@ export async function checkPods(api: Api, scope: Scope): Promise<Finding[]> {
     }
     for (const booster of boostersThatMarked(pod)) examples.set(booster, nameOfPod(pod));
     if (pod.labels?.[CSA_LABEL] === "true") csaPod = nameOfPod(pod);
+    if (!autoHoldPod && hasAutoHold(pod)) autoHoldPod = nameOfPod(pod);
   }
   if (csaPod) {
     const csas = await listErrors.attempt("the deployments of all namespaces", () => runningCsas(api));
     for (const booster of csas ?? []) examples.set(booster, csaPod);
   }
   const boosters = [...examples].map(([booster, pod]) => anotherBoosterActs(booster, pod));
+  const metricsApi = autoHoldPod ? await checkMetricsApi(api, autoHoldPod) : undefined;
   return orOk(
-    [...[...troubled.values()].map(findingOn), ...boosters, ...listErrors.findings()],
+    [...[...troubled.values()].map(findingOn), ...boosters, metricsApi, ...listErrors.findings()],
     "no pod is stuck, and no other booster acts on ours",
   );
 }

@@ -1,0 +1,19 @@
+import { type Api, codeOf } from "../../shared/runtime/api.ts";
+import { messageOf } from "../../shared/text.ts";
+import { type Finding, notCheckedFor, warn } from "./finding.ts";
+
+/** Returns a finding unless the metrics API answers. `example` is a pod that has `hold: auto`. */
+export async function checkMetricsApi(api: Api, example: string): Promise<Finding | undefined> {
+  try {
+    await api.send("GET", "/apis/metrics.k8s.io/v1beta1", { once: true });
+    return undefined;
+  } catch (error) {
+    if (codeOf(error) === 403) return notCheckedFor(error);
+    const isAbsent = codeOf(error) === 404;
+    const problem = isAbsent ? "the cluster has no metrics API" : `the metrics API fails (${messageOf(error)})`;
+    return warn(
+      `${problem}, so hold: auto is a fixed hold of 5 minutes for pods such as ${example}`,
+      isAbsent ? "Install metrics-server." : "See why the APIService v1beta1.metrics.k8s.io is not Available.",
+    );
+  }
+}
