@@ -23,7 +23,7 @@ if (names.includes("package")) {
   await installPackage(process.env.PACKAGES);
 }
 if (names.includes("cgroup-v2") && place.backEnd === "node") await prepareEmulation();
-if (names.includes("scan") && place.backEnd === "node") await prepareMonitoring();
+if ((names.includes("scan") || names.includes("warm-up")) && place.backEnd === "node") await prepareMonitoring();
 if (names.includes("upgrade")) await lastRelease();
 /** These judge by the clock, or need all of the machine. The others mostly wait, and so run two at a time. */
 const ALONE = ["borrowing", "cgroup-v2", "never-worse", "storm"];
