@@ -52,6 +52,13 @@ test("with auto, the app starts boosted however long an init container takes, un
   const sim = downloading().wait(900).settle().exit("Completed", "migrate").run().settle();
   t.strictSame([sizeIn(sim.wait(599).settle().pod), sim.events], ["200m/4", []]);
   t.strictSame(summary(sim.wait(1).settle()), ["200m/1", "unboosted", "Timeout"]);
+  const neverRuns = downloading().wait(900).exit("Completed", "migrate").settle();
+  t.strictSame(
+    [sizeIn(neverRuns.wait(599).settle().pod), reasons(neverRuns.wait(1).settle())],
+    ["200m/4", ["Timeout"]],
+  );
+  const withMemory = migrating({ init: "100m", boost: { cpu: "auto", memory: "2x" } }).run("migrate");
+  t.strictSame(summary(withMemory.wait(600).settle()), ["200m/4", "stuck", "NeverRan"], "boosted memory is reported");
   t.equal(sizeIn(downloading().exit("Error", "migrate").wait(600).settle().pod), "200m/1");
 });
 

@@ -3,9 +3,10 @@ import { RESOURCES, type Resource } from "../../../shared/kube/size.ts";
 import { REASONS, type Reason } from "../../../shared/reasons.ts";
 import type { ContainerStatus } from "../../../shared/stored/status.ts";
 import { conditionOf, isUnschedulable } from "../observe/conditions.ts";
-import { isExemptDuringInit } from "../observe/container.ts";
+import { waitsOutInit } from "../observe/container.ts";
 import type { Refusal } from "../observe/facts.ts";
 import { isConfirmed, lacksRoomOnNode } from "../observe/kubelet.ts";
+import { isDown } from "../observe/sizes.ts";
 import { type Boost, isOpen, isOver, type Open, type Over } from "./boost.ts";
 import { isAtFloor, isClosed, isShort, isShortageSettled } from "./loan.ts";
 import { awaitsGrant } from "./loan-resizes.ts";
@@ -168,7 +169,7 @@ const neverRan: Obstacle = (situation, usual) => {
   // What `auto` has is a limit, or a loan that goes to whoever needs it.
   const holdsNode = pod.node && !quiet && !isAllDown(situation);
   if (boost.state !== "Waiting" || container.state === "running" || !holdsNode || timeout === null) return undefined;
-  if (isExemptDuringInit(container)) return undefined;
+  if (waitsOutInit(container) && isDown(situation.sizes.memory)) return undefined;
   const scheduledAt = conditionOf(pod, "PodScheduled")?.since ?? pod.createdAt;
   const overdueAt = Math.max(scheduledAt, container.exit?.at ?? 0) + timeout * 1000;
   return now >= overdueAt ? outcomeOf("stuck", "NeverRan") : { summary: usual?.summary, until: overdueAt };

@@ -1,7 +1,7 @@
 // Which state is each container in? Status holds the last one that was written, and the transitions lead on from there.
 import { RESOURCES } from "../../../shared/kube/size.ts";
 import type { Reason } from "../../../shared/reasons.ts";
-import { isExemptDuringInit, isPodLevel } from "../observe/container.ts";
+import { isPodLevel, waitsOutInit } from "../observe/container.ts";
 import type { Facts } from "../observe/facts.ts";
 import { isConfirmed, lacksRoomOnNode, refusesMemoryLimit } from "../observe/kubelet.ts";
 import type { ManagedPod } from "../observe/managed-pod.ts";
@@ -38,6 +38,14 @@ function runOfInit({ boost, container }: Situation): Run | undefined {
   return boost.instance === 0 && !boost.cause && initRun && initRun.at <= runningSince ? initRun : undefined;
 }
 
+function timedRunOfInit(situation: Situation): Run | undefined {
+  const { container } = situation;
+  const run = runOfInit(situation);
+  if (!run || !waitsOutInit(container)) return run;
+  const at = container.initRun?.endedAt;
+  return at === undefined ? undefined : { at, crashed: false };
+}
+
 function ownRun({ boost, container: { exit, runningSince, state } }: Situation): Run | undefined {
   const crashedRanAt = exit && exit.instance >= boost.instance ? exit.ranAt : undefined;
   // `spec.resources` is down with any one of its containers, though others may run.
@@ -47,8 +55,7 @@ function ownRun({ boost, container: { exit, runningSince, state } }: Situation):
 
 const ran: Transition = (situation) => {
   const { boost } = situation;
-  const init = isExemptDuringInit(situation.container) ? undefined : runOfInit(situation);
-  const run = isOpen(boost) && !runOf(boost) && (init ?? ownRun(situation));
+  const run = isOpen(boost) && !runOf(boost) && (timedRunOfInit(situation) ?? ownRun(situation));
   if (!run) return undefined;
   return boost.state === "Holding" ? { ...boost, run } : { ...boost, state: "Starting", run };
 };

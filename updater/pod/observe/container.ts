@@ -34,8 +34,8 @@ export interface ManagedContainer extends Instance, Owners {
   frozen: readonly Resource[];
   /** Neither an init container, a sidecar nor `spec.resources`. */
   isRegular: boolean;
-  /** When the first of its pod's plain init containers ran, and whether one has been restarted. The pod's start begins there. */
-  initRun: { at: number; crashed: boolean } | undefined;
+  /** When the first of its pod's plain init containers ran, whether one has been restarted, and when the last one finished. */
+  initRun: { at: number; crashed: boolean; endedAt: number | undefined } | undefined;
 }
 
 /** A container of the pod, with a plan or without. */
@@ -90,7 +90,9 @@ export function containersOf(pod: V1Pod, conditions: Condition[]): Containers {
 function firstRunOf(inits: PodContainer[]): ManagedContainer["initRun"] {
   const times = inits.flatMap(({ instance }) => instance.exit?.ranAt ?? instance.runningSince ?? []);
   const crashed = inits.some(({ instance }) => instance.restartCount > 0 || instance.state === "down");
-  return times.length > 0 ? { at: Math.min(...times), crashed } : undefined;
+  const hasEnded = inits.every(({ instance }) => instance.state === "finished");
+  const endedAt = (hasEnded && Math.max(...inits.map(({ instance }) => instance.exit?.at ?? 0))) || undefined;
+  return times.length > 0 ? { at: Math.min(...times), crashed, endedAt } : undefined;
 }
 
 const trim = (list: Record<string, string> | undefined) => list && { cpu: list.cpu, memory: list.memory };
@@ -168,8 +170,8 @@ export function managedContainersOf(
   return managed;
 }
 
-/** A boost by `cpu: auto` waits for the pod's init containers however long they take, unless one of them crashes. */
-export const isExemptDuringInit = ({ plan, initRun }: ManagedContainer): boolean =>
+/** The timeout of `cpu: auto` begins only after the pod's init containers, unless one of them crashes. */
+export const waitsOutInit = ({ plan, initRun }: ManagedContainer): boolean =>
   !!plan.autoCpu && !plan.init && !!initRun && !initRun.crashed;
 
 export const isPodLevel = ({ name }: ManagedContainer): boolean => name === POD_LEVEL;
