@@ -41,7 +41,8 @@ function linesOf(pod: ManagedPod, now: number): Line[] {
     const [warning] = pod.plan?.containers.length === 0 ? pod.plan.warnings : [];
     return [warning ? { ...where, phase: "skipped", ...warning } : { ...where, phase: "stuck", reason: "DamagedPlan" }];
   }
-  const step = decide(pod, now, { grant: { kind: "wait" } });
+  // With `statusFails`, a resize that is due shows even where the updater would write status first.
+  const step = decide(pod, now, { grant: { kind: "wait" }, statusFails: true });
   const late = step.kind === "resize" && now - (step.dueAt ?? now) > OVERDUE_MS ? step.resize.names : [];
   const known = (step.kind === "report" ? step.status : pod.status)?.containers;
   return pod.containers.map(({ name, plan }) => {

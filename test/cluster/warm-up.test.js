@@ -71,7 +71,7 @@ t.test("a boost lasts until the container has warmed up, across a change of lead
   ]);
   t.match(
     (await cli(["status"])).stdout,
-    /^burstable +app +unboosted .* \+ \d+ +Settled$[\s\S]*^undersized: it still uses/m,
+    /^burstable +app +unboosted .* \+ \d+ +Settled$[\s\S]*^undersized: in its last minute it used/m,
   );
   const found = await findings();
   t.match(found, /WARN +pods +pod default\/undersized never settled: .* would fit/);

@@ -14,19 +14,32 @@ const METRICS_API = "/apis/metrics.k8s.io/v1beta1";
 const INTERVAL_MS = { least: 15_000, most: 60_000 };
 /** The most requests in one poll, which makes three a second. */
 const MOST_REQUESTS = 45;
+const PARALLEL_REQUESTS = 5;
 const TIMEOUT_MS = 10_000;
 
-const namedSchema = z.looseObject({ metadata: z.object({ namespace: z.string(), name: z.string() }) });
+const keySchema = z
+  .object({ metadata: z.object({ namespace: z.string(), name: z.string() }) })
+  .transform(({ metadata }) => `${metadata.namespace}/${metadata.name}`);
 const listSchema = z.object({ items: z.array(z.unknown()).nullable() });
 
+interface UsageRequest {
+  url: string;
+  isList: boolean;
+  /** The pods that it asks for. */
+  pods: CachedPod[];
+}
+
 /** A list has every managed pod in its scope, so the narrowest requests are used that are few enough. */
-function requestsFor(pods: readonly CachedPod[]): { url: string; isList: boolean }[] {
-  if (pods.length <= MOST_REQUESTS)
-    return pods.map(({ pod }) => ({ url: path`/namespaces/${pod.namespace}/pods/${pod.name}`, isList: false }));
+function requestsFor(pods: CachedPod[]): UsageRequest[] {
+  const byName = ({ pod }: CachedPod) => path`/namespaces/${pod.namespace}/pods/${pod.name}`;
+  if (pods.length <= MOST_REQUESTS) return pods.map((each) => ({ url: byName(each), isList: false, pods: [each] }));
   const namespaces = [...new Set(pods.map(({ pod }) => pod.namespace))];
-  const urls =
-    namespaces.length <= MOST_REQUESTS ? namespaces.map((each) => path`/namespaces/${each}/pods`) : ["/pods"];
-  return urls.map((url) => ({ url, isList: true }));
+  if (namespaces.length > MOST_REQUESTS) return [{ url: "/pods", isList: true, pods }];
+  return namespaces.map((namespace) => ({
+    url: path`/namespaces/${namespace}/pods`,
+    isList: true,
+    pods: pods.filter(({ pod }) => pod.namespace === namespace),
+  }));
 }
 
 /** A pod has no metrics until each of its containers has been measured twice. That 404 names the pod. */
@@ -38,58 +51,54 @@ const problemOf = (error: unknown): string =>
     : printable(`the metrics API failed: ${messageOf(error)}`, 160);
 
 /** Samples come about as far apart as their windows are long, and asking more often would bring nothing new. */
-function intervalFor(samples: Iterable<Sample>): number {
+function intervalFor(samples: readonly Sample[]): number {
   const { least, most } = INTERVAL_MS;
-  const shortest = [...samples].reduce((window, { from, to }) => Math.min(window, to - from), Number.POSITIVE_INFINITY);
+  const shortest = samples.reduce((window, { from, to }) => Math.min(window, to - from), Number.POSITIVE_INFINITY);
   return Number.isFinite(shortest) ? Math.min(Math.max(Math.round(shortest / least), 1) * least, most) : least;
 }
 
 export function usageReconciler({ api, clock, log, metrics }: Dependencies, cache: Cache): Reconciler {
   let nextPollAt = 0;
 
-  async function fetchObjects({ url, isList }: ReturnType<typeof requestsFor>[number]): Promise<unknown[]> {
+  async function fetchObjects({ url, isList }: UsageRequest): Promise<{ objects: unknown[]; problem?: string }> {
     const query = isList ? { labelSelector: `${MANAGED_LABEL}=true` } : {};
     try {
       const body = await api.send("GET", METRICS_API + url, { query, once: true, silenceMs: TIMEOUT_MS });
-      metrics.usageRequests.inc({ result: "answered" });
-      return isList ? (listSchema.safeParse(body).data?.items ?? []) : [body];
+      return { objects: isList ? (listSchema.safeParse(body).data?.items ?? []) : [body] };
     } catch (error) {
-      metrics.usageRequests.inc({ result: hasNoSampleYet(error) ? "answered" : "failed" });
-      if (hasNoSampleYet(error)) return [];
-      throw error;
+      return hasNoSampleYet(error) ? { objects: [] } : { objects: [], problem: problemOf(error) };
     }
   }
 
-  /** Returns the samples by the pods' keys. The first request that fails ends the poll, as the others would fail too. */
-  async function poll(pods: readonly CachedPod[]): Promise<{ samples: Map<string, Sample>; problem?: string }> {
-    const samples = new Map<string, Sample>();
-    try {
-      for (const request of requestsFor(pods)) {
-        for (const object of await fetchObjects(request)) {
-          const { namespace, name } = namedSchema.safeParse(object).data?.metadata ?? {};
-          const sample = cache.pods.get(`${namespace}/${name}`)?.usage && sampleSchema.safeParse(object).data;
-          if (sample) samples.set(`${namespace}/${name}`, sample);
-        }
-      }
-      return { samples };
-    } catch (error) {
-      log.warn({ error: messageOf(error) }, "cannot read the metrics API");
-      return { samples, problem: problemOf(error) };
-    }
+  /** Records the sample of each pod that a request asks for, or why there is none. */
+  async function ask(request: UsageRequest): Promise<{ samples: Sample[]; problem: string | undefined }> {
+    const { objects, problem } = await fetchObjects(request);
+    metrics.usageRequests.inc({ result: problem ? "failed" : "answered" });
+    const byKey = new Map(objects.map((object) => [keySchema.safeParse(object).data, object]));
+    const samples = request.pods.flatMap((cached) => {
+      const sample = byKey.has(cached.key) ? sampleSchema.safeParse(byKey.get(cached.key)).data : undefined;
+      if (cached.usage) cache.pods.setUsage(cached, { ...withSample(cached.usage, sample, clock.now()), problem });
+      return sample ?? [];
+    });
+    return { samples, problem };
+  }
+
+  async function poll(): Promise<void> {
+    const began = clock.monotonic();
+    const requests = requestsFor([...cache.pods.warmingUp]).values();
+    const results: Awaited<ReturnType<typeof ask>>[] = [];
+    const worker = async () => {
+      for (const request of requests) results.push(await ask(request));
+    };
+    await Promise.all(Array.from({ length: PARALLEL_REQUESTS }, worker));
+    const error = results.find(({ problem }) => problem)?.problem;
+    if (error) log.warn({ error }, "cannot read the use of every pod that is warming up");
+    nextPollAt = began + intervalFor(results.flatMap(({ samples }) => samples));
   }
 
   async function reconcile() {
-    const pods = [...cache.pods.warmingUp];
-    if (pods.length === 0) return {};
-    if (clock.monotonic() >= nextPollAt) {
-      const began = clock.monotonic();
-      const { samples, problem } = await poll(pods);
-      nextPollAt = began + intervalFor(samples.values());
-      for (const cached of pods) {
-        const usage = cached.usage && withSample(cached.usage, samples.get(cached.key), clock.now());
-        if (usage) cache.pods.setUsage(cached, { ...usage, problem });
-      }
-    }
+    if (cache.pods.warmingUp.size === 0) return {};
+    if (clock.monotonic() >= nextPollAt) await poll();
     return { requeueAfter: nextPollAt - clock.monotonic() };
   }
 

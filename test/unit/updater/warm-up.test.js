@@ -73,7 +73,22 @@ t.test("when and why it ends", async (t) => {
     ["no sample", FITS, { edit: only(() => false) }, 300, "HoldPassed", /gave no sample/],
     ["samples that stop while use is high", () => "2", { edit: only((end) => end <= 405) }, 585, "HoldPassed", /stale/],
     ["another instance's sample", FITS, { edit: changed({ timestamp: "2025-12-31T23:59:59Z" }) }, 300, "HoldPassed"],
-    ["windows that began before the start", FITS, { edit: changed({ window: "6m0s" }) }, 300, "HoldPassed"],
+    [
+      "windows of five minutes, under load",
+      () => "2",
+      { late: 5, edit: changed({ window: "5m0s" }) },
+      900,
+      "NeverSettled",
+    ],
+    ["windows of five minutes that fit", FITS, { edit: changed({ window: "5m0s" }) }, 360, "Settled"],
+    [
+      "use that falls just before the timeout",
+      (at) => (at <= 825 ? "3" : at <= 855 ? "900m" : "300m"),
+      {},
+      900,
+      "NeverSettled",
+      /up to 900m; a CPU limit of 1130m/,
+    ],
     ["an idle container", () => "49m", {}, 300, "HoldPassed", /idle, at 49m/],
     ["traffic that comes two minutes late", (at) => (at <= 120 ? "5m" : warmsUpIn(180)(at)), {}, 240, "Settled"],
     ["a warm-up of seven minutes", warmsUpIn(420), {}, 480, "Settled"],
@@ -147,6 +162,7 @@ t.test(
       t.strictSame(await ending(), [300, "HoldPassed"]);
       t.match(statusIn(app.pod).message, message);
       t.ok(world.count("metrics") <= 21);
+      t.equal(await world.metric("usage_requests_total", "answered"), 0);
     }
   },
 );
@@ -163,6 +179,24 @@ t.test("a new leader ends no boost early, and keeps the peak", async (t) => {
     t.ok(second >= endsAt && second < endsAt + 15 && reason === "Settled", `${killAt}: ${reason} at ${second}`);
     t.equal(statusIn(app.pod).warmUp.peakMillicores, 3000);
   }
+});
+
+t.test("nor if the metrics API goes down with the old leader", async (t) => {
+  const { world, ending } = await start(() => "2");
+  await (await world.wait(400)).start();
+  world.fault = ({ kind }) => kind === "metrics" && 503;
+  t.strictSame(await ending(), [580, "HoldPassed"]);
+});
+
+t.test("requests that are slow, or fail for one pod, cost the others no sample", async (t) => {
+  const { world } = await start(warmsUpIn(420));
+  world.fault = ({ kind, path }) => kind === "metrics" && (path.endsWith("/app") ? 500 : world.clock.sleep(1500));
+  const apps = range(40).map((index) =>
+    world.addPod(`pod-${index}`, { cpu: "10m/1", boost: HOLD }).change((sim) => sim.ready()),
+  );
+  const reasons = async (seconds) =>
+    (await world.wait(seconds)) && [...new Set(apps.map(({ pod }) => statusIn(pod).reason))];
+  t.strictSame([await reasons(470), await reasons(40)], [["Holding"], ["Settled"]]);
 });
 
 t.test("an end stands, though use rises again before the kubelet confirms, or status cannot be written", async (t) => {

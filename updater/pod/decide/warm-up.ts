@@ -6,6 +6,7 @@ import { spell } from "../../../shared/kube/quantity.ts";
 import type { Reason } from "../../../shared/reasons.ts";
 import type { Facts } from "../observe/facts.ts";
 import type { Sized } from "../observe/kubelet.ts";
+import type { Usage } from "../observe/usage.ts";
 import type { Start } from "./boost.ts";
 
 /** Use fits when it is at most this share of the post-startup size. */
@@ -60,6 +61,14 @@ function fittingRun(readings: readonly Reading[], size: number): Reading[] {
   return readings.slice(readings.findLastIndex(breaksRun) + 1);
 }
 
+/** While no sample counts: the time until which one may still come. */
+function lastChanceOfSample({ since, samples }: Usage, name: string, start: Start): number {
+  // Some adapters average over five minutes, so their windows take that long to lie after the start.
+  const latest = samples.findLast(({ cpu }) => Object.hasOwn(cpu, name))?.to ?? 0;
+  if (latest > start.at) return latest + STALE_AFTER_MS;
+  return since + (start.warmUp?.peakMillicores ? STALE_AFTER_MS : FIRST_SAMPLE_MS);
+}
+
 /** Returns undefined where nobody asks for samples, as in the `status` command. */
 export function outlookOf(given: Given, start: Start): Outlook | undefined {
   const { facts, container, now } = given;
@@ -74,7 +83,10 @@ export function outlookOf(given: Given, start: Start): Outlook | undefined {
   if (size === 0) return passes(0, "it has no CPU request or limit for its use to fit");
   const last = readings.at(-1);
   if (!last)
-    return passes(facts.usage.since + FIRST_SAMPLE_MS, facts.usage.problem ?? "the metrics API gave no sample");
+    return passes(
+      lastChanceOfSample(facts.usage, container.name, start),
+      facts.usage.problem ?? "the metrics API gave no sample",
+    );
 
   const run = fittingRun(readings, size);
   const fitsSince = run[0]?.from ?? last.to;
@@ -89,13 +101,14 @@ export function outlookOf(given: Given, start: Start): Outlook | undefined {
 /** How a warm-up ends that is still going on at the timeout. */
 export function outcomeAtTimeout(given: Given, start: Start): WarmUpEnd {
   const size = sizeToFit(given);
-  const recent = readingsOf(given, start).filter(({ to }) => given.now < to + STALE_AFTER_MS);
+  const fresh = readingsOf(given, start).filter(({ to }) => given.now < to + STALE_AFTER_MS);
+  const recent = fresh.filter(({ to }) => to > (fresh.at(-1)?.to ?? 0) - SETTLED_AFTER_MS);
   const most = Math.max(0, ...recent.map(({ cpu }) => cpu));
   if (size === 0 || most <= size * FITTING_SHARE) return { reason: "HoldPassed", message: "the timeout came first" };
   const field = given.sizes.cpu.down.limits > 0n ? "limit" : "request";
   const fitting = millicores(Math.ceil(most / FITTING_SHARE / 10) * 10);
   return {
     reason: "NeverSettled",
-    message: `it still uses ${millicores(most)}; a CPU ${field} of ${fitting} would fit`,
+    message: `in its last minute it used up to ${millicores(most)}; a CPU ${field} of ${fitting} would fit`,
   };
 }
