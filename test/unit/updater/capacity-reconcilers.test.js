@@ -242,6 +242,16 @@ t.test("a yield ends when the kubelet does not free the room, or the node rules 
   }
 });
 
+t.test("a pod that keeps losing its room to newcomers is yielded to for as long as there are loans", async (t) => {
+  const world = await startWorld();
+  const early = world.addPod("early", { cpu: "50m/4", boost: { cpu: "2x" } });
+  const app = world.addPod("app", { cpu: "100m/4", boost: { cpu: "19x" } });
+  world.addPending("unlucky", "100m");
+  for (const index of range(12)) (await world.wait(5)).addPod(`newcomer-${index}`, { cpu: "100m" });
+  await world.wait(1);
+  t.strictSame([state(app), state(early)], ["600m/76 Yielded", "100m/8 -"]);
+});
+
 t.test("when another pod takes the room, another node yields at once, and that is no yield in vain", async (t) => {
   const { world, lenders, short } = withShyPod(X3, "Burstable", "1");
   await (await world.start()).wait(1);

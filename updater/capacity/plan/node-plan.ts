@@ -32,14 +32,17 @@ const recordsOf = ({ yields }: NodeInput, key: string): YieldRecord[] =>
 /** Ends the yields here that have not worked, if there are any. */
 function closeYields(input: NodeInput, state: NodeState): NodePlan | undefined {
   const [records, grants] = [new Map<string, YieldRecord[]>(), new Map<Borrower, Borrower["grant"]>()];
-  for (const { key, record } of openYieldsOn(input)) {
+  const open = openYieldsOn(input);
+  // Newcomers may take the room, so that a pod is yielded to again and again. Only the latest yield can be overdue.
+  const inTime = new Set(open.filter(({ record }) => input.now < deadlineOf(record)).map(({ record }) => record.pod));
+  for (const { key, record } of open) {
     const pod = input.pending.get(record.pod);
     if (!pod || pod.nominatedFor || state.pods.some(({ uid }) => uid === pod.uid)) continue;
     const others = (records.get(key) ?? recordsOf(input, key)).filter((each) => each !== record);
     const isConsidered = state.pending.includes(pod);
     // If other pods have taken the room, the record is dropped so that another node may yield.
     if (isConsidered && !fits(pod.requests, freeWithoutLoans(state))) records.set(key, others);
-    else if (!isConsidered || input.now >= deadlineOf(record)) {
+    else if (!isConsidered || !inTime.has(pod.uid)) {
       records.set(key, [...others, { ...record, at: new Date(input.now).toISOString(), inVain: true }]);
       for (const borrower of state.borrowers) if (borrower.key === key) grants.set(borrower, { kind: "restore" });
     }
@@ -53,12 +56,11 @@ function nameFor({ pod }: Borrower, to: readonly PendingPod[]): string {
   return neighbour ? `pod ${neighbour.name}` : "a pod in another namespace";
 }
 
-/** A further yield to the same pod keeps the first deadline. */
+/** A further yield to the same pod replaces the record of the one before. */
 function withYieldTo(records: readonly YieldRecord[], pods: readonly PendingPod[], now: number): YieldRecord[] {
-  const added = pods
-    .filter(({ uid }) => !records.some(({ pod }) => pod === uid))
-    .map(({ uid, owner }) => ({ pod: uid, owner, at: new Date(now).toISOString() }));
-  return [...records, ...added].slice(-MOST_YIELD_RECORDS);
+  const others = records.filter((record) => !pods.some(({ uid }) => uid === record.pod));
+  const added = pods.map(({ uid, owner }) => ({ pod: uid, owner, at: new Date(now).toISOString() }));
+  return [...others, ...added].slice(-MOST_YIELD_RECORDS);
 }
 
 /** Returns undefined unless loans have to go back. Only one node at a time yields to a pod. */
