@@ -135,10 +135,22 @@ t.test("yields are made even if status cannot be written, or hangs", async (t) =
     world.addNode("node", "60");
     world.fault = ({ kind }) => kind === "status" && fault;
     const apps = range(40).map((index) => world.addPod(`app-${index}`, X3));
-    world.addPending("stranger", "20");
+    world.addPending("stranger", "40");
     await world.wait(seconds);
-    t.strictSame(new Set(apps.map(({ pod }) => sizeIn(pod))), new Set(["1/1500m"]), String(fault));
+    t.strictSame(new Set(apps.map(({ pod }) => sizeIn(pod))), new Set(["500m/1500m"]), String(fault));
   }
+});
+
+t.test("on a crowded node, small pods are made room for by a few of the borrowers", async (t) => {
+  const world = await startWorld();
+  world.addNode("node", "150");
+  const apps = range(100).map((index) => world.addPod(`app-${index}`, X3));
+  for (const index of range(3)) {
+    const pending = world.addPending(`small-${index}`, "200m");
+    (await world.wait(1)).bind(pending);
+  }
+  const sizes = apps.map(({ pod }) => sizeIn(pod)).filter((size) => size !== "1500m/1500m");
+  t.strictSame([sizes, world.count("resize")], [Array(8).fill("1425m/1500m"), 24]);
 });
 
 t.test("no owner's UID can damage the status of a pod that yields", async (t) => {

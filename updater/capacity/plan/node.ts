@@ -44,6 +44,20 @@ export interface Yield {
   keeps: Map<Borrower, bigint>;
 }
 
+/** Each pod that yields costs several writes, and a pending pod waits for them all. More yield only if these have too little. */
+const SHARING_A_YIELD = 8;
+
+/** Those that have yielded before come first, and then those with the largest loans. */
+function fewestToYield(state: NodeState, needed: bigint): Borrower[] {
+  const ranked = state.borrowers
+    .map((borrower) => ({ borrower, cpu: returnable(state, borrower), hasYielded: borrower.grant?.kind === "yield" }))
+    .filter(({ cpu }) => cpu > 0n)
+    .sort((a, b) => Number(b.hasYielded) - Number(a.hasYielded) || Number(b.cpu - a.cpu));
+  let count = SHARING_A_YIELD;
+  while (count < ranked.length && sum(ranked.slice(0, count).map(({ cpu }) => cpu)) < needed) count++;
+  return ranked.slice(0, count).map(({ borrower }) => borrower);
+}
+
 /** Makes room for as many of these pods as would fit without the loans, in the scheduler's order. */
 export function planYield(state: NodeState, needy: readonly PendingPod[]): Yield | undefined {
   const rankOf = ({ nominatedFor, priority }: PendingPod) => (nominatedFor ? Number.MAX_SAFE_INTEGER : priority);
@@ -55,12 +69,17 @@ export function planYield(state: NodeState, needy: readonly PendingPod[]): Yield
     left = minus(left, pod.requests);
   }
   if (to.length === 0) return undefined;
-  // What is left is all that the borrowers may keep between them.
-  const claims = state.borrowers.map((each) => ({ least: 0n, most: returnable(state, each) }));
-  const shares = shareEvenly(cpuIn(left), claims);
+  const lent = sum(state.borrowers.map((each) => returnable(state, each)));
+  const needed = lent - cpuIn(left);
+  const claims = fewestToYield(state, needed).map((borrower) => ({
+    borrower,
+    least: 0n,
+    most: returnable(state, borrower),
+  }));
+  const shares = shareEvenly(sum(claims.map(({ most }) => most)) - needed, claims);
   const keeps = new Map<Borrower, bigint>();
-  state.borrowers.forEach((borrower, index) => {
-    const gives = (claims[index]?.most ?? 0n) - (shares[index] ?? 0n);
+  claims.forEach(({ borrower, most }, index) => {
+    const gives = most - (shares[index] ?? 0n);
     if (gives > 0n) keeps.set(borrower, borrower.loan.has.requests - gives);
   });
   return keeps.size > 0 ? { to, keeps } : undefined;
