@@ -215,12 +215,28 @@ const isBetweenTries = (inForce) => (now) =>
   [sizeIn(now, "memory"), show(stateIn(now).resources, "memory")].every((size) => size === inForce) &&
   !conditionIn(now, "PodResizeInProgress");
 
+const FILL_PAGE_CACHE = "dd if=/dev/zero of=/data/cache bs=1M count=200 conv=fsync";
+
+/** The kubelet compares a new limit with its last sample of usage, so the pod turns Ready only once that shows the cache. */
+async function turnReadyWithCache(app) {
+  await until(
+    "the kubelet to see the page cache",
+    async () => {
+      const { pods } = await cluster.api.send("GET", `/api/v1/nodes/${cluster.nodeName}/proxy/stats/summary`);
+      return pods.find(({ podRef }) => podRef.name === app.name).containers[0].memory.usageBytes >= 160 * 2 ** 20;
+    },
+    { every: 500 },
+  );
+  await app.touch("ready");
+}
+
 test("page cache blocks a memory limit, and nothing else", async (t) => {
   const app = await start(t, {
     memory: "128Mi/128Mi",
     boost: { cpu: "2x", memory: "4x" },
-    ...counting("dd if=/dev/zero of=/data/cache bs=1M count=200 conv=fsync; touch /tmp/ready"),
+    ...counting(FILL_PAGE_CACHE),
   });
+  await turnReadyWithCache(app);
   const waiting = await app.until(
     "the request to be back, and no failed resize to stand",
     isBetweenTries("128Mi/512Mi"),
@@ -237,9 +253,10 @@ test("page cache blocks a memory limit, and nothing else", async (t) => {
 
 if (!old) {
   test("a pod-level memory limit follows a container's that page cache blocks", async (t) => {
-    const given = counting("dd if=/dev/zero of=/data/cache bs=1M count=200 conv=fsync; touch /tmp/ready");
+    const given = counting(FILL_PAGE_CACHE);
     given.spec.resources = resources({ cpu: "50m/200m", memory: "128Mi/128Mi" });
     const app = await start(t, { memory: "128Mi/128Mi", boost: { memory: "4x" }, ...given });
+    await turnReadyWithCache(app);
     await app.until("the pod's request to be back", (now) => show(now.status.resources, "memory") === "128Mi/512Mi");
     await app.exec("rm /data/cache");
     const after = await app.reaches("unboosted", "(pod)");
