@@ -138,9 +138,9 @@ t.test("an API server that is gone, and refuses all as it starts, costs no wait 
   const pods = await playMany(cluster, 40, x3({ hold: "2s" }), namespace);
   const refused = new Set();
   let isGone = true;
-  // Each call is refused once.
+  // Each call is refused once. A watch is the same call whatever version it resumes from, or none might ever get through.
   proxy.fault = ({ url, method }) => {
-    const call = `${method} ${url}`;
+    const call = `${method} ${url.replace(/resourceVersion=\d+/, "")}`;
     if (method !== "GET" && isGone) return "cut";
     return isGone || refused.has(call) || !refused.add(call) ? undefined : 403;
   };
