@@ -10,8 +10,8 @@ export function quotaReconciler({ clock, log, metrics }: Dependencies, cache: Ca
   /** The refusals whose controller has been woken since the quota last had too little room. */
   const woken = new WeakSet<RefusedPod>();
 
-  function takeLoansBack(state: QuotaState): void {
-    const to = state.refused ? `a pod of ${state.refused.owner}, which a quota refused` : "a quota that was exceeded";
+  function takeLoansBack(state: QuotaState, refused: RefusedPod): void {
+    const to = `a pod of ${refused.owner}, which a quota refused`;
     for (const [borrower, cpu] of planQuotaYield(state)) {
       const grant = yieldGrant(borrower, cpu, to);
       if (!grant) continue;
@@ -54,9 +54,9 @@ export function quotaReconciler({ clock, log, metrics }: Dependencies, cache: Ca
       borrowers: cache.pods.borrowingByNamespace.borrowers(namespace),
       refused,
     };
-    if (exhausted(state).length > 0) {
-      if (refused) woken.delete(refused);
-      takeLoansBack(state);
+    if (refused && exhausted(state).length > 0) {
+      woken.delete(refused);
+      takeLoansBack(state, refused);
     } else if (refused) wakeController(refused);
     shareOut(state);
     // The room that is kept for a refused pod can be lent again once the refusal is old.

@@ -319,18 +319,22 @@ t.test("a quota that refuses a pod gets its loans back, and the controller is wo
   t.equal((await world.wait(1)).count("status"), writes);
 });
 
-t.test("a quota that is exceeded gets its loans back, unless it would be so without them", async (t) => {
-  for (const [used, wanted] of [
-    ["3", "500m/1500m Yielded"],
-    ["3001m", "1500m/1500m -"],
-  ]) {
-    const world = await startWorld();
-    const app = world.addPod("app", X3);
-    setQuota(world, used);
-    await world.wait(1);
-    t.equal(state(app), wanted);
-  }
-});
+t.test(
+  "a quota that is exceeded and has refused a pod gets its loans back, unless it would be so without them",
+  async (t) => {
+    for (const [used, wanted] of [
+      ["3", "500m/1500m Yielded"],
+      ["3001m", "1500m/1500m -"],
+    ]) {
+      const world = await startWorld();
+      const app = world.addPod("app", X3);
+      setQuota(world, used);
+      refuse(world);
+      await world.wait(1);
+      t.equal(state(app), wanted);
+    }
+  },
+);
 
 t.test("a raise that a quota refuses for its own charge is followed by the smallest one", async (t) => {
   const world = await startWorld();

@@ -94,14 +94,11 @@ export function quotaShares(state: QuotaState): (borrower: Borrower) => Size {
   };
 }
 
-/**
- * The allowances that have too little left for the refused pod, or that are exceeded. That happens because the quota
- * controller's recount can overwrite the charges of pods that are being created.
- */
+/** The allowances that have too little left for the refused pod. */
 export const exhausted = (state: QuotaState): { quota: Quota; allowance: Allowance }[] =>
   state.quotas.flatMap((quota) =>
     cpuAllowances(quota)
-      .filter(({ field, hard, used }) => neededOf(quota, field, state) > hard - used)
+      .filter(({ field, hard, used }) => neededOf(quota, field, state) > max(hard - used, 0n))
       .map((allowance) => ({ quota, allowance })),
   );
 
@@ -115,6 +112,7 @@ export function planQuotaYield(state: QuotaState): Map<Borrower, Size> {
     const { field, hard, used } = allowance;
     const holders = countedBy(quota, state).filter(({ loan }) => loan.has[field] > 0n);
     const withoutLoans = hard - used + sum(holders.map(({ loan }) => loan.has[field]));
+    // A recount can overwrite the charges of pods that are being created. Loans that then exceed the quota go back too.
     if (withoutLoans < (used > hard ? 0n : neededOf(quota, field, state))) return new Map();
     for (const each of holders) keeps.set(each, { ...(keeps.get(each) ?? each.loan.whole), [field]: 0n });
   }
