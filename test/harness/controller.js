@@ -31,6 +31,8 @@ export class World {
   fault = () => undefined;
   /** Returns the fields of a pod's PodMetrics, or undefined if it has none. */
   podMetrics = () => undefined;
+  /** Returns a promise for the response to wait for, once the call has had its effect. */
+  lag = () => undefined;
   /** Whether kubelets apply resizes. */
   confirms = true;
   /** The names of the watches that are failing. */
@@ -160,6 +162,7 @@ export class World {
     if (fault && fault !== "lose")
       throw fault instanceof Error ? fault : new ApiError(Number(fault) || 504, `injected ${fault}`);
     const response = plural === "pods" ? this.#patch(call, body) : this.#answer(call, body, query);
+    await this.lag(call);
     if (fault === "lose") throw new Error("socket hang up");
     return response;
   }

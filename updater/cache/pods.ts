@@ -92,9 +92,10 @@ export class PodCache {
 
   setLoan(cached: CachedPod, loan: Loan | undefined, now: number): void {
     const { pod, borrowing } = cached;
-    if (isDeepStrictEqual(borrowing?.loan, loan)) return;
+    const { generation = 0 } = pod;
+    if (isDeepStrictEqual(borrowing?.loan, loan) && generation === (borrowing?.generation ?? generation)) return;
     const askingSince = loan?.asks ? (borrowing?.askingSince ?? now) : undefined;
-    cached.borrowing = loan && Object.assign(borrowing ?? { pendingRevision: 0 }, { loan, askingSince });
+    cached.borrowing = loan && Object.assign(borrowing ?? { pendingRevision: 0 }, { loan, generation, askingSince });
     this.borrowingByNode.place(pod.node, cached, !!loan);
     this.askingByNode.place(pod.node, cached, !!loan?.asks);
     this.borrowingByNamespace.place(pod.namespace, cached, !!loan);

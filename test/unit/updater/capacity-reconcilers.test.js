@@ -153,6 +153,18 @@ t.test("on a crowded node, small pods are made room for by a few of the borrower
   t.strictSame([sizes, world.count("resize")], [Array(8).fill("1425m/1500m"), 24]);
 });
 
+t.test("a yield that is stored before its response comes is not counted both as free room and as a loan", async (t) => {
+  const world = await startWorld();
+  const app = world.addPod("app", X3);
+  world.addPending("too-large", "1600m");
+  await world.wait(1);
+  // The yield is stored at once, and its response takes its time.
+  world.lag = ({ kind }) => kind === "resize" && world.clock.sleep(300);
+  world.addPending("stranger", "600m");
+  await world.wait(5);
+  t.strictSame([state(app), world.count("resize")], ["1400m/1500m Yielded", 1]);
+});
+
 t.test("no owner's UID can damage the status of a pod that yields", async (t) => {
   const world = await startWorld();
   const app = world.addPod("app", X3);

@@ -17,6 +17,7 @@ export const lendingNodeSchema = z
 /** A pod on a node. */
 export interface BoundPod {
   uid: string;
+  generation: number;
   held: Amounts;
   /** What it will hold once the kubelet has caught up. */
   requests: Amounts;
@@ -27,6 +28,7 @@ export interface BoundPod {
 
 export const toBoundPod = (pod: V1Pod): BoundPod => ({
   uid: pod.metadata?.uid ?? "",
+  generation: pod.metadata?.generation ?? 0,
   held: heldBy(pod),
   requests: requestsOf(pod),
   cpuAboveInit: cpuAboveInit(pod),

@@ -94,10 +94,13 @@ function raiseLoans({ now, justFreed }: NodeInput, state: NodeState, candidates:
 export function planNode(given: NodeInput, pods: readonly BoundPod[]): NodePlan & Pick<NodeInput, "fitsSince"> {
   const { node, borrowers } = given;
   // A pod that has just been bound can show both on the node and among those that are pending.
-  const bound = new Set(pods.map(({ uid }) => uid));
+  const bound = new Map(pods.map(({ uid, generation }) => [uid, generation]));
   const candidates = candidatesOf(given).filter(({ uid }) => !bound.has(uid));
   const input = { ...given, fitsSince: trackFitting(given, candidates, freeNow({ node, pods })) };
   const state = { node, pods, borrowers, pending: candidates.filter((pod) => !isIgnored(input, pod)) };
+  // A loan that is older than its pod's last resize would count twice. The node is queued once it has caught up.
+  const isOutdated = ({ pod, generation }: Borrower) => (bound.get(pod.uid) ?? 0) > generation;
+  if (state.pending.length > 0 && borrowers.some(isOutdated)) return { fitsSince: input.fitsSince };
   const plan = closeYields(input, state) ?? yieldLoans(input, state) ?? raiseLoans(input, state, candidates);
   return { ...plan, fitsSince: input.fitsSince };
 }

@@ -13,8 +13,9 @@ export interface Raise {
 
 /** What is recorded of a pod while it has a loan. */
 export interface LoanRecord {
-  /** From the pod reconciler. */
+  /** From the pod reconciler, with the generation of the spec that it is of. */
   loan: Loan;
+  generation: number;
   /** Since when the loan has asked for more. */
   askingSince?: number | undefined;
   /** From the quota reconciler: the most CPU that the namespace's quotas let it borrow. */
