@@ -46,7 +46,11 @@ export function handle(cluster, created) {
       if (holds(now)) return now;
       const { phase, reason } = statusIn(now);
       assert.deepEqual([phase, reason], ["waiting", "MemoryInUse"]);
-      assert.equal(show(stateIn(now).resources), show(planIn(now).containers[0].postStartup), "the CPU is down");
+      assert.equal(
+        show(stateIn(now).resources),
+        show(planIn(now).containers.find(({ name }) => name === "app").postStartup),
+        "the CPU is down",
+      );
       await cluster.removeContainer(stateIn(now).lastState.terminated.containerID);
       return self.until(`${what}, after the cure`, holds);
     },
