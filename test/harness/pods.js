@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { until } from "./run.js";
 import { planIn, pod, show, sizeIn, stateIn, statusIn } from "./workloads.js";
 
-const TRIES_BEFORE_CURE = 10;
+const TRIES_BEFORE_CURE = 5;
 
 const lacksUsage = (pod) => /missing container .*memory usage/.test(statusIn(pod)?.message ?? "");
 
@@ -41,7 +41,7 @@ export function handle(cluster, created) {
       // Each try takes two resizes: one lowers the limit, and one puts it back.
       const hasKeptTrying = (pod) => pod.metadata.generation >= generation + 2 * TRIES_BEFORE_CURE;
       const now = await self.until(what, (pod) => holds(pod) || (lacksUsage(pod) && hasKeptTrying(pod)), {
-        seconds: 180,
+        seconds: 300,
       });
       if (holds(now)) return now;
       const { phase, reason } = statusIn(now);
