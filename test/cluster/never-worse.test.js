@@ -109,9 +109,10 @@ async function play(world, withBoosts, name) {
   }
   const pods = (await scene.pods()).filter(({ status }) => status.phase === "Running");
   const running = names.map((name) => pods.filter(({ metadata }) => metadata.labels.app === name).length);
+  const quotas = problem && (await cluster.kubectl(["get", "resourcequotas", "-n", scene.namespace, "--no-headers"]));
   const preempted = names.filter((name) => seen.preempted.has(`${scene.namespace}/${name}`));
   await scene.end();
-  return { running, preempted, problem };
+  return { running, preempted, problem, quotas };
 }
 
 /** `nameOf` gives the namespace in which a world is played with boosts. */
@@ -123,7 +124,7 @@ async function compare(t, worlds, nameOf = () => undefined) {
     if ([plain, boosted].some((result) => JSON.stringify(result) !== JSON.stringify(expected)))
       differences.push(JSON.stringify({ world, plain, boosted }));
   });
-  t.strictSame(differences.slice(0, 5), [], `${differences.length} of ${worlds.length} differ`);
+  t.strictSame(differences.slice(0, 5), [], `${differences.length} of ${worlds.length} differ ${differences[0] ?? ""}`);
 }
 
 const options = { seed: Number(process.env.SEED ?? 11), numRuns: Number(process.env.RUNS ?? 200), unbiased: true };

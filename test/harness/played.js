@@ -123,6 +123,22 @@ export const confirmResizes = (cluster, namespace) =>
     if (body.length > 0) await send(120);
   });
 
+/** A resize may have been reported since the pod was read, and no kubelet goes back to the size before it. */
+function turnReadyAtAnySize(cluster, pod) {
+  const body = [
+    { op: "add", path: "/status/conditions", value: statusOf(pod, { ready: true }).conditions },
+    ...pod.spec.containers.flatMap((_, index) =>
+      ["ready", "started"].map((key) => ({
+        op: "add",
+        path: `/status/containerStatuses/${index}/${key}`,
+        value: true,
+      })),
+    ),
+  ];
+  const { namespace, name } = pod.metadata;
+  return cluster.api.send("PATCH", `/api/v1/namespaces/${namespace}/pods/${name}/status`, { body });
+}
+
 /** Runs each pod that is bound, and applies its resizes. One with the label `ready` turns Ready once it runs. */
 export function playKubelets(cluster) {
   const started = new Set();
@@ -140,7 +156,7 @@ export function playKubelets(cluster) {
         };
         const admitted = await setStatus(cluster, pod, { ...statusOf(pod, creating), phase: "Pending" });
         const running = await setStatus(cluster, admitted, statusOf(admitted));
-        if (pod.metadata.labels?.ready) await setStatus(cluster, running, statusOf(running, { ready: true }));
+        if (pod.metadata.labels?.ready) await turnReadyAtAnySize(cluster, running);
       } catch (error) {
         if (error.code !== 404) throw error;
       }
