@@ -215,7 +215,9 @@ const isBetweenTries = (inForce) => (now) =>
   [sizeIn(now, "memory"), show(stateIn(now).resources, "memory")].every((size) => size === inForce) &&
   !conditionIn(now, "PodResizeInProgress");
 
-const FILL_PAGE_CACHE = "dd if=/dev/zero of=/data/cache bs=1M count=200 conv=fsync";
+/** Some hosts reclaim page cache that lies idle, so the file is read again and again for as long as it exists. */
+const FILL_PAGE_CACHE = `dd if=/dev/zero of=/data/cache bs=1M count=200 conv=fsync
+while dd if=/data/cache of=/dev/null bs=1M 2>/dev/null; do sleep 1; done &`;
 
 /** The kubelet compares a new limit with its last sample of usage, so the pod turns Ready only once that shows the cache. */
 async function turnReadyWithCache(app) {
