@@ -156,6 +156,7 @@ t.test("no pod that the updater could have seen is failed by a raise", needsNode
 
 t.test("ordinary rollouts on a full node lose no pod", needsNode(), async (t) => {
   const REPLICAS = 6;
+  const ROLLOUTS = Number(process.env.ROLLOUTS ?? 4);
   const namespace = await cluster.namespace();
   const [created, failed] = [new Set(), new Set()];
   t.teardown(
@@ -170,12 +171,11 @@ t.test("ordinary rollouts on a full node lose no pod", needsNode(), async (t) =>
   await cluster.apply(workload("Deployment", namespace, "web", template, { replicas: REPLICAS }));
   const rollout = (verb) => cluster.kubectl(["rollout", verb, "-n", namespace, "deployment/web"]);
   await rollout("status");
-  for (const _ of range(4)) {
+  for (const _ of range(ROLLOUTS)) {
     await rollout("restart");
     await rollout("status");
   }
   const raises = updater.log().match(new RegExp(`"${namespace}/.*"direction":"up"`, "g"))?.length;
   t.ok(raises >= REPLICAS, `${raises} raises for ${created.size} pods`);
-  const todo = "on a node that is exactly full, a rollout can still lose the race with the scheduler";
-  t.strictSame([created.size, [...failed]], [5 * REPLICAS, []], "none is lost", { todo });
+  t.strictSame([created.size, [...failed]], [(ROLLOUTS + 1) * REPLICAS, []], "none is lost");
 });

@@ -15,13 +15,13 @@ import {
   pendingPodSchema,
 } from "../capacity/plan/neighbours.ts";
 import { mayLandOn } from "../capacity/plan/node.ts";
-import type { Freed } from "../capacity/plan/pending.ts";
 import { cpuAllowances, isRecent, type RefusedPod, toRefusedPod } from "../capacity/plan/quota.ts";
 import type { Borrower } from "../capacity/plan/share.ts";
 import type { Dependencies } from "../dependencies.ts";
 import { type ManagedPod, toManagedPod } from "../pod/observe/managed-pod.ts";
 import { hasOnlyOurRecords } from "../pod/observe/owners.ts";
 import type { WorkQueue } from "../runtime/work-queue.ts";
+import { ExpectedPods } from "./expected-pods.ts";
 import { PodCache } from "./pods.ts";
 
 export const UNFINISHED = "status.phase!=Succeeded,status.phase!=Failed";
@@ -30,8 +30,6 @@ export const podsOnNode = (node: string) => ({ fieldSelector: `spec.nodeName=${n
 
 /** Changes that come within this time share one reconcile of a node, a quota or the usage. */
 const BATCH_MS = 50;
-/** In a rollout the next pod is created just after one has left or started. A raise into that room would race it. */
-const REPLACEMENT_MS = 1000;
 /** How long a pod waits for the nodes or the VPAs to sync, before it goes on without them. */
 const SYNC_TIMEOUT_MS = 10_000;
 
@@ -40,6 +38,7 @@ export class Cache {
   readonly podWatch: Watch;
   /** The pods that wait for a node, ours or not, by UID. */
   readonly pendingPods = new Map<string, PendingPod>();
+  readonly expectedPods = new ExpectedPods();
   readonly #dependencies: Dependencies;
   readonly #queue: WorkQueue;
   readonly #syncDeadline: number;
@@ -50,7 +49,7 @@ export class Cache {
   /** The last pod that a controller failed to create, by namespace. */
   readonly #refused = new Map<string, RefusedPod>();
   /** All the pods of single nodes, ours or not, for as long as something is to be decided there. */
-  readonly #boundByNode = new Map<string, { pods: Informer<BoundPod>; stop: AbortController; freed: Freed[] }>();
+  readonly #boundByNode = new Map<string, { pods: Informer<BoundPod>; stop: AbortController }>();
 
   constructor(dependencies: Dependencies, queue: WorkQueue) {
     const { startWatch, clock, settings } = dependencies;
@@ -103,9 +102,13 @@ export class Cache {
 
   /** The watch may be behind the response to our own write. But a list is always taken, since etcd may have been restored. */
   setPod(key: string, object: V1Pod | undefined, listed = false): void {
-    const isOutdated = Number(object?.metadata?.resourceVersion) <= Number(this.pods.get(key)?.pod.resourceVersion);
+    const before = this.pods.get(key)?.pod;
+    const isOutdated = Number(object?.metadata?.resourceVersion) <= Number(before?.resourceVersion);
     if (isOutdated && !listed) return;
-    this.pods.set(key, object && this.#toManaged(key, object), this.#dependencies.clock.now());
+    const after = object && this.#toManaged(key, object);
+    const now = this.#dependencies.clock.now();
+    if (after && !listed) this.expectedPods.managedPodChanged(before, after, object, now);
+    this.pods.set(key, after, now);
   }
 
   /** Whether the nodes and the VPAs have synced, as far as a decision about this pod needs them. */
@@ -154,7 +157,6 @@ export class Cache {
   watchPodsOn(node: string): void {
     if (this.#boundByNode.has(node)) return;
     const stop = new AbortController();
-    const freed: Freed[] = [];
     const pods = informer(this.#dependencies.startWatch, {
       name: "node-pods",
       path: "/api/v1/pods",
@@ -163,18 +165,11 @@ export class Cache {
       until: stop.signal,
       schema: boundPodSchema,
       onChange: (_, before, after) => {
-        const cpu = (before?.held.cpu ?? 0n) - (after?.held.cpu ?? 0n);
-        if (cpu > 0n) freed.push({ cpu, until: this.#dependencies.clock.now() + REPLACEMENT_MS });
+        this.expectedPods.boundPodChanged(node, before, after, this.#dependencies.clock.now());
         this.#queueNode(node);
       },
     });
-    this.#boundByNode.set(node, { pods, stop, freed });
-  }
-
-  justFreedOn(node: string): readonly Freed[] {
-    const { freed = [] } = this.#boundByNode.get(node) ?? {};
-    while (freed[0] && freed[0].until <= this.#dependencies.clock.now()) freed.shift();
-    return freed;
+    this.#boundByNode.set(node, { pods, stop });
   }
 
   stopWatchingPodsOn(node: string): void {

@@ -8,7 +8,7 @@ import { type Reconciler, type Request, requeueAt } from "../runtime/work-queue.
 import { type LendingNode, toBoundPod } from "./plan/neighbours.ts";
 import { type NodePlan, planNode } from "./plan/node-plan.ts";
 import { deadlinesOf, hasSomethingToDecide, type NodeInput } from "./plan/pending.ts";
-import { holdsLoan } from "./plan/share.ts";
+import { type Borrower, holdsLoan } from "./plan/share.ts";
 
 /** A pod that names its node takes room there without ever being pending, so a raise is not granted for long. */
 const RAISE_LASTS_MS = 2000;
@@ -21,12 +21,12 @@ const changesSomething = ({ records, raises }: NodePlan) =>
 export function nodeReconciler({ api, clock, log, metrics }: Dependencies, cache: Cache): Reconciler {
   const fitsSinceByNode = new Map<string, NodeInput["fitsSince"]>();
 
-  const inputFor = (node: LendingNode): NodeInput => ({
+  const inputFor = (node: LendingNode, borrowers: readonly Borrower[] = cache.borrowersOn(node.name)): NodeInput => ({
     node,
-    borrowers: cache.borrowersOn(node.name),
+    borrowers,
     pending: cache.pendingPods,
     yields: cache.pods.yieldsInEffect(cache.pendingPods, clock.now()),
-    justFreed: cache.justFreedOn(node.name),
+    expected: cache.expectedPods.on(node.name, borrowers, clock.now()),
     fitsSince: fitsSinceByNode.get(node.name) ?? new Map(),
     hasLoan: ({ namespace, name }) => holdsLoan(cache.pods.get(`${namespace}/${name}`)?.borrowing),
     now: clock.now(),
@@ -40,7 +40,7 @@ export function nodeReconciler({ api, clock, log, metrics }: Dependencies, cache
     if (plan && !changesSomething(plan)) return plan;
     const pods = await listAll<V1Pod>(api, "/api/v1/pods", podsOnNode(node.name), { once: true });
     // The borrowers are still those from before the list, so a raise that was stored meanwhile is counted either way.
-    return planNode({ ...inputFor(node), borrowers }, pods.map(toBoundPod));
+    return planNode(inputFor(node, borrowers), pods.map(toBoundPod));
   }
 
   function record({ records, grants, raises, yieldedTo }: NodePlan): void {

@@ -31,6 +31,35 @@ t.test("a pod that is short gets more when a neighbour leaves, once that could h
   t.strictSame([state(app), world.isWatching("node-pods")], ["1500m/1500m Starting", false]);
 });
 
+t.test("a raise keeps room for the pod that a rollout may be creating just then", async (t) => {
+  const remove = (sim) => Object.assign(sim.pod.metadata, { deletionTimestamp: new Date(sim.now).toISOString() });
+  const elsewhere = { node: "other", owner: "web" };
+  const rows = [
+    ["a sibling has been created", elsewhere, undefined, "950m/1500m Partial"],
+    ["a sibling has turned Ready", elsewhere, (sim) => sim.ready(), "950m/1500m Partial"],
+    ["a sibling is being deleted", elsewhere, remove, "950m/1500m Partial"],
+    ["nothing has happened to it", elsewhere, () => {}, "1500m/1500m -"],
+    ["it has no controller", { node: "other" }, undefined, "1500m/1500m -"],
+    ["it is in another namespace", { ...elsewhere, namespace: "other" }, undefined, "1500m/1500m -"],
+  ];
+  for (const [name, where, change, wanted] of rows) {
+    const world = await startWorld();
+    const sibling = world.addPod("sibling", { cpu: "1/1", boost: { "cpu-limit": "2x" } }, where);
+    if (change) await world.wait(10).then(() => sibling.change(change));
+    const app = world.addPod("app", HELD_BACK);
+    t.equal((await world.wait(0.9)) && state(app), wanted, name);
+    t.equal((await world.wait(0.3)) && sizeIn(app.pod), "1500m/1500m", "and a second later it is whole");
+  }
+});
+
+t.test("a large rollout keeps the room of three pods on a node", async (t) => {
+  const world = await startWorld();
+  const sibling = { cpu: "200m/200m", boost: { "cpu-limit": "2x" } };
+  for (const index of range(20)) world.addPod(`sibling-${index}`, sibling, { node: "other", owner: "web" });
+  const app = world.addPod("app", HELD_BACK);
+  t.equal((await world.wait(0.9)) && state(app), "1310m/1500m Partial");
+});
+
 t.test("what a pending pod does to a raise", async (t) => {
   const untried = { unschedulable: false };
   const rows = [

@@ -83,11 +83,11 @@ function yieldLoans(input: NodeInput, state: NodeState): NodePlan | undefined {
   return { records, grants, yieldedTo: planned.to };
 }
 
-function raiseLoans({ now, justFreed }: NodeInput, state: NodeState, candidates: readonly PendingPod[]): NodePlan {
+function raiseLoans({ now, expected }: NodeInput, state: NodeState, candidates: readonly PendingPod[]): NodePlan {
   if (state.pending.some((pod) => now < holdsUpRaisesUntil(pod))) return {};
   const considered = new Set(state.pending);
   const pending = candidates.filter((pod) => considered.has(pod) || mayBeBindingTo(state.node, pod));
-  return { raises: planRaises({ ...state, pending }, sum(justFreed.map(({ cpu }) => cpu))) };
+  return { raises: planRaises({ ...state, pending }, sum(expected.map(({ cpu }) => cpu))) };
 }
 
 /** Plans the first of these that is needed: ending yields that have not worked, yielding, or raising. */

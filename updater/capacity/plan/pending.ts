@@ -17,8 +17,8 @@ const YIELD_TIMEOUT_MS = 30_000;
 const IGNORE_MS = 600_000;
 const MOST_YIELDS_IN_VAIN = 3;
 
-/** CPU that has just come free on a node, and is not lent until this time. */
-export type Freed = { cpu: bigint; until: number };
+/** A pod that a controller may be creating just now. Its CPU is not lent until this time. */
+export type ExpectedPod = { cpu: bigint; until: number };
 
 /** What the cache has for a node at one moment. */
 export interface NodeInput {
@@ -28,7 +28,7 @@ export interface NodeInput {
   pending: ReadonlyMap<string, PendingPod>;
   /** The cluster's records that are still in effect, each with the key and the node of the pod that has it. */
   yields: readonly { key: string; node: string | undefined; record: YieldRecord }[];
-  justFreed: readonly Freed[];
+  expected: readonly ExpectedPod[];
   /** By UID, since when an unschedulable pod has fitted in the free room. A new leader begins these anew. */
   fitsSince: ReadonlyMap<string, number>;
   /** Whether a pod still has a CPU loan of its own, which it gives back before others yield to it. */
@@ -97,6 +97,6 @@ export function hasSomethingToDecide(input: NodeInput): boolean {
 export const deadlinesOf = (input: NodeInput): number[] => [
   ...[...input.fitsSince.values()].map((since) => since + SCHEDULING_TIMEOUT_MS),
   ...input.yields.map(({ record }) => deadlineOf(record)),
-  ...input.justFreed.map(({ until }) => until),
+  ...input.expected.map(({ until }) => until),
   ...candidatesOf(input).map(holdsUpRaisesUntil),
 ];
