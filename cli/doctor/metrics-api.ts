@@ -1,11 +1,11 @@
-import { type Api, codeOf } from "../../shared/runtime/api.ts";
+import { type Api, codeOf, METRICS_API } from "../../shared/runtime/api.ts";
 import { messageOf } from "../../shared/text.ts";
 import { type Finding, notCheckedFor, warn } from "./finding.ts";
 
 /** Returns a finding unless the metrics API answers. `example` is a pod that has `hold: auto`. */
 export async function checkMetricsApi(api: Api, example: string): Promise<Finding | undefined> {
   try {
-    await api.send("GET", "/apis/metrics.k8s.io/v1beta1", { once: true });
+    await api.send("GET", METRICS_API, { once: true });
     return undefined;
   } catch (error) {
     if (codeOf(error) === 403) return notCheckedFor(error);

@@ -6,7 +6,7 @@ import { limitRangeSchema } from "../../shared/kube/limit-range.ts";
 import { nodeSchema, placer } from "../../shared/kube/nodes.ts";
 import { quantitySchema, toMilli } from "../../shared/kube/quantity.ts";
 import { quotaSchema } from "../../shared/kube/quota.ts";
-import { type Api, type Call, pages } from "../../shared/runtime/api.ts";
+import { type Api, type Call, METRICS_API, pages } from "../../shared/runtime/api.ts";
 import { discover } from "../../shared/runtime/discovery.ts";
 import { collection } from "../scope.ts";
 import type { SourceNote } from "./report.ts";
@@ -95,7 +95,7 @@ export async function readUse(
   scope: string | undefined,
   labelSelector?: string,
 ): Promise<Map<string, number>> {
-  const target = collection("/apis/metrics.k8s.io/v1beta1", "pods", scope);
+  const target = collection(METRICS_API, "pods", scope);
   const all = await readAll(api, target, useSchema, { query: { labelSelector }, once: true });
   return new Map([...all.values()].flat(2).map(({ key, use }) => [key, Number(use)]));
 }

@@ -39,6 +39,7 @@ export const path = (parts: TemplateStringsArray, ...values: string[]): string =
 export const leasesPath = (namespace: string) => path`/apis/coordination.k8s.io/v1/namespaces/${namespace}/leases`;
 
 export const WEBHOOK_CONFIGURATIONS = "/apis/admissionregistration.k8s.io/v1/mutatingwebhookconfigurations";
+export const METRICS_API = "/apis/metrics.k8s.io/v1beta1";
 
 async function textOf(response: IncomingMessage): Promise<string> {
   let text = "";

@@ -1,7 +1,7 @@
 // Asks the metrics API for the CPU use of the pods that are warming up. That API has no watch, so this polls.
 import * as z from "zod";
 import { MANAGED_LABEL } from "../../shared/names.ts";
-import { codeOf, path } from "../../shared/runtime/api.ts";
+import { codeOf, METRICS_API, path } from "../../shared/runtime/api.ts";
 import { messageOf, printable } from "../../shared/text.ts";
 import type { Cache } from "../cache/cache.ts";
 import type { CachedPod } from "../cache/pods.ts";
@@ -9,7 +9,6 @@ import type { Dependencies } from "../dependencies.ts";
 import type { Reconciler } from "../runtime/work-queue.ts";
 import { type Sample, sampleSchema, withSample } from "./observe/usage.ts";
 
-const METRICS_API = "/apis/metrics.k8s.io/v1beta1";
 /** metrics-server takes a sample every 15 s as its own manifests install it, and every 60 s by default. */
 const INTERVAL_MS = { least: 15_000, most: 60_000 };
 /** The most requests in one poll, which makes three a second. */
