@@ -45,7 +45,7 @@ export interface DrainOptions {
 export async function drain(dependencies: Dependencies, options: DrainOptions): Promise<boolean> {
   const { clock, log } = dependencies;
   const timeout = new AbortController();
-  const cancelTimeout = clock.after(options.timeoutMs, () => timeout.abort());
+  void clock.sleep(options.timeoutMs, timeout.signal).then(() => timeout.abort());
   const signal = AbortSignal.any([timeout.signal, options.stopping]);
   if (options.webhookConfiguration) await stopAdmissions(dependencies, options.webhookConfiguration, signal);
 
@@ -53,7 +53,7 @@ export async function drain(dependencies: Dependencies, options: DrainOptions): 
   const pods = () => [...cache.pods.all()].map(({ pod }) => pod).filter(({ over }) => !over);
   const isDone = () => cache.podWatch.synced && queue.isIdle && pods().every((pod) => isSettled(pod, clock.now()));
   while (!signal.aborted && !isDone()) await clock.sleep(POLL_MS, signal);
-  cancelTimeout();
+  timeout.abort();
 
   for (const pod of pods()) {
     const reasons = pod.status?.containers.map(({ reason }) => reason);
