@@ -7,6 +7,8 @@ import { eventsIn, streamedList } from "./watch-events.ts";
 import { WatchHealth } from "./watch-health.ts";
 import { type OnObject, WatchStore } from "./watch-store.ts";
 
+type BookmarkSource = { path: string; query: Record<string, string> };
+
 export interface WatchOptions {
   /** The metric label. */
   name: string;
@@ -20,7 +22,7 @@ export interface WatchOptions {
    * For a kind whose watches get no bookmarks: a cheap list, whose resourceVersion serves as one. Without that, each
    * renewal would have the API server read again every object that the selector has left out since the last match.
    */
-  bookmarkFrom?: { path: string; query: Record<string, string> };
+  bookmarkFrom?: BookmarkSource;
   /** For a watch that comes and goes: it ends with this signal, and does not count for readiness. */
   until?: AbortSignal;
   onObject: OnObject;
@@ -100,13 +102,11 @@ export function watch(api: Api, observer: WatchObserver, signal: AbortSignal, op
     });
     const accepted = setTimeout(() => health.accepted(), ACCEPTED_MS);
     let bookmark: string | undefined;
-    const asking = setTimeout(
-      async () => {
-        const version = await currentVersion();
-        if (Date.now() < dueToEndAt - BOOKMARK_LEAD_MS / 2) bookmark = version;
-      },
-      dueToEndAt - BOOKMARK_LEAD_MS - Date.now(),
-    );
+    const askForBookmark = async (from: BookmarkSource) => {
+      const version = await currentVersion(from);
+      if (Date.now() < dueToEndAt - BOOKMARK_LEAD_MS / 2) bookmark = version;
+    };
+    const asking = bookmarkFrom && setTimeout(askForBookmark, dueToEndAt - BOOKMARK_LEAD_MS - Date.now(), bookmarkFrom);
     let events = 0;
     try {
       for await (const event of eventsIn(stream)) {
@@ -124,10 +124,9 @@ export function watch(api: Api, observer: WatchObserver, signal: AbortSignal, op
     health.completed();
   }
 
-  async function currentVersion(): Promise<string | undefined> {
-    if (!bookmarkFrom) return undefined;
-    const call = { query: bookmarkFrom.query, signal, once: true };
-    const page = await api.send<Page<unknown>>("GET", bookmarkFrom.path, call).catch(() => undefined);
+  async function currentVersion(from: BookmarkSource): Promise<string | undefined> {
+    const call = { query: from.query, signal, once: true };
+    const page = await api.send<Page<unknown>>("GET", from.path, call).catch(() => undefined);
     return page?.metadata.resourceVersion;
   }
 
