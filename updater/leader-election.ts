@@ -1,19 +1,13 @@
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
-import type { Logger } from "pino";
-import { type Api, codeOf, leasesPath, orMissing } from "../shared/runtime/api.ts";
+import type { V1LeaseSpec } from "@kubernetes/client-node";
+import { codeOf, leasesPath, orMissing } from "../shared/runtime/api.ts";
 import { messageOf } from "../shared/text.ts";
-import type { Clock } from "./runtime/clock.ts";
+import type { Dependencies } from "./dependencies.ts";
 
 export interface Lease {
   metadata: { name: string; resourceVersion?: string };
-  spec?: {
-    holderIdentity?: string;
-    leaseDurationSeconds?: number;
-    acquireTime?: string;
-    renewTime?: string;
-    leaseTransitions?: number;
-  };
+  spec?: Omit<V1LeaseSpec, "acquireTime" | "renewTime"> & { acquireTime?: string; renewTime?: string };
 }
 
 const DURATION_SECONDS = 15;
@@ -27,10 +21,7 @@ const ONE_TRY = { silenceMs: RENEW_DEADLINE_MS / 2, once: true };
 const RENEW_PERIOD_MS = 3000;
 const RETRY_PERIOD_MS = 1000;
 
-interface Election {
-  api: Api;
-  clock: Clock;
-  log: Logger;
+interface Election extends Pick<Dependencies, "api" | "clock" | "log"> {
   namespace: string;
   name: string;
   stopping: AbortSignal;

@@ -53,7 +53,7 @@ export async function runUpdater(flags: UpdaterFlags): Promise<number> {
     await controller.stop(flags.shutdownTimeout * 1000);
   }
   collectAfterLoading();
-  const election = { api, clock, log, namespace, name: flags.leaseName, stopping };
+  const election = { ...common, namespace, name: flags.leaseName, stopping };
   await (flags.leaderElect ? elect(election, lead) : lead(stopping));
   log.info("stopped");
   return 0;
