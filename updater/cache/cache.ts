@@ -81,7 +81,7 @@ export class Cache {
       name: "resourcequotas",
       path: "/api/v1/resourcequotas",
       schema: quotaSchema,
-      onChange: (namespace) => this.#quotaChanged(namespace),
+      onChange: (namespace) => queue.addAfter("quota", namespace, BATCH_MS),
     });
     this.#pendingWatch = informer(startWatch, {
       name: "waiting-pods",
@@ -197,13 +197,6 @@ export class Cache {
 
   #queueQuota(namespace: string): void {
     if (this.#hasCpuQuota(namespace)) this.#queue.addAfter("quota", namespace, BATCH_MS);
-  }
-
-  #quotaChanged(namespace: string): void {
-    this.#queueQuota(namespace);
-    if (this.#hasCpuQuota(namespace)) return;
-    // A CPU quota that has gone no longer holds back the raises in its namespace.
-    for (const { pod } of this.pods.borrowingByNamespace.get(namespace) ?? []) this.#queueNode(pod.node);
   }
 
   #pendingPodChanged(before: PendingSpec | undefined, after: PendingSpec | undefined): void {
