@@ -10,11 +10,7 @@ const NO_WRITES = new WriteHistory();
 const SHORTAGES = ["HeldBack", "Partial", "Yielded"];
 
 /** What the gauges are counted from, while this process leads. */
-interface Source {
-  pods(): Iterable<CachedPod>;
-  queued(): number;
-  now(): number;
-}
+type Source = () => { pods: Iterable<CachedPod>; queuedWrites: number; now: number };
 
 /** Gauges are counted from the pods at each scrape, so they cannot drift. */
 export function updaterMetrics(registry: Registry) {
@@ -36,8 +32,8 @@ export function updaterMetrics(registry: Registry) {
   function count() {
     for (const gauge of [extra.cpu, extra.memory, boosted, stuck, waiting, short, warming, managed]) gauge.reset();
     const totals = RESOURCES.flatMap((resource) => FIELDS.map((kind) => ({ resource, kind, sum: 0n })));
-    const now = source?.now() ?? 0;
-    for (const cached of source?.pods() ?? []) {
+    const { pods = [], queuedWrites = 0, now = 0 } = source?.() ?? {};
+    for (const cached of pods) {
       const { pod } = cached;
       let holds = false;
       for (const total of totals) {
@@ -57,7 +53,7 @@ export function updaterMetrics(registry: Registry) {
       if (stuckReason) stuck.inc({ reason: stuckReason });
     }
     for (const { resource, kind, sum } of totals) extra[resource].set({ kind }, Number(sum) / 1000);
-    queued.set(source?.queued() ?? 0);
+    queued.set(queuedWrites);
   }
   // Metrics are collected in the order that they were registered, and this one was first.
   Object.assign(extra.cpu, { collect: count });
