@@ -18,6 +18,7 @@ const GRAMMAR = /^([+-]?)(\d*)(?:\.(\d*))?(?:([KMGTPE]i)|[eE]([+-]?\d{1,2})|([nu
 export const divideUp = (a: bigint, b: bigint): bigint => (a + b - 1n) / b;
 export const min = (a: bigint, b: bigint): bigint => (a < b ? a : b);
 export const max = (a: bigint, b: bigint): bigint => (a > b ? a : b);
+export const sum = (amounts: readonly bigint[]): bigint => amounts.reduce((total, each) => total + each, 0n);
 
 export function parseQuantity(text: string): Quantity | undefined {
   const match = text.length <= BOUNDS.numberLength && GRAMMAR.exec(text.trim());

@@ -4,7 +4,6 @@
  */
 import { isDeepStrictEqual } from "node:util";
 import { isInEffect, type NodeInput } from "../capacity/plan/pending.ts";
-
 import type { Borrower, LoanRecord } from "../capacity/plan/share.ts";
 import type { Loan } from "../pod/decide/loan-of-pod.ts";
 import { isUnschedulable } from "../pod/observe/conditions.ts";

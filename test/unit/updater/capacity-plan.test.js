@@ -38,7 +38,7 @@ const raised = (state) =>
 
 function nodeState({ capacity = 2000, others = 0, leaving, loans, waits = [] }) {
   const borrowers = loans.map(borrower);
-  const bound = (uid, cpu) => ({ uid, held: { cpu }, requests: { cpu }, cpuAboveInit: cpu });
+  const bound = (uid, cpu) => ({ uid, held: { cpu }, requests: { cpu } });
   const pods = borrowers.map(({ pod, loan }) => bound(pod.uid, loan.floor.requests + loan.has.requests));
   const node = { name: "node", capacity: { cpu: BigInt(capacity) } };
   return { node, pods: [...pods, { ...bound("others", BigInt(others)), leaving }], borrowers, pending: waits };
@@ -99,8 +99,8 @@ t.test("a pod counts as the scheduler counts it", async (t) => {
     containers: [container({ cpu: "1500m" })],
   };
   const status = { containerStatuses: [{ name: "app", allocatedResources: { cpu: "2" } }] };
-  const { requests, held, cpuAboveInit } = toBoundPod({ spec, status });
-  t.strictSame([requests.cpu, held.cpu, cpuAboveInit, requests.pods], [1610n, 2110n, 500n, 1000n]);
+  const { requests, held } = toBoundPod({ spec, status });
+  t.strictSame([requests.cpu, held.cpu, requests.pods], [1610n, 2110n, 1000n]);
   t.equal(toBoundPod({ spec: { ...spec, resources: { requests: { cpu: "3" } } } }).held.cpu, 3010n);
 });
 

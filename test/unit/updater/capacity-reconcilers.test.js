@@ -3,7 +3,7 @@ import t from "tap";
 import { ApiError } from "../../../shared/runtime/api.ts";
 import { startWorld, World } from "../../harness/controller.js";
 import { range } from "../../harness/run.js";
-import { sizeIn, statusIn } from "../../harness/workloads.js";
+import { container, sizeIn, statusIn } from "../../harness/workloads.js";
 
 const X3 = { cpu: "500m/500m", boost: { cpu: "3x" } };
 /** A pod that can preempt is created with its template's request, and raised once it has a node. */
@@ -153,6 +153,22 @@ t.test("a loan is yielded as far as a pod needs, and stays so once that pod has 
     [state(app), await world.metric("yields_total", "pod"), world.isWatching("node-pods")],
     ["1/1500m Yielded", 1, false],
   );
+});
+
+t.test("a loan is yielded only as far as it is above an init container's request", async (t) => {
+  for (const [init, needed, wanted] of [
+    ["100m", "1", "1/1500m Yielded"],
+    ["1", "1", "500m/1500m Yielded"],
+    ["1", "1100m", "1500m/1500m -"],
+    ["1600m", "500m", "1500m/1500m -"],
+  ]) {
+    const world = await startWorld();
+    const initContainers = [container({ name: "setup", cpu: init, readinessProbe: undefined })];
+    const app = world.addPod("app", { ...X3, spec: { initContainers } });
+    world.addPending("stranger", needed);
+    await world.wait(1);
+    t.equal(state(app), wanted, `an init container of ${init}, and a pending pod of ${needed}`);
+  }
 });
 
 t.test("yields are made even if status cannot be written, or hangs", async (t) => {

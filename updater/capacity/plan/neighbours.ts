@@ -5,7 +5,7 @@ import { type Constraint, constraintOf, type Node, nodeSchema } from "../../../s
 import type { PodSpec } from "../../../shared/kube/pod.ts";
 import { UID_LENGTH } from "../../../shared/stored/status.ts";
 import { conditionsOf, isUnschedulable } from "../../pod/observe/conditions.ts";
-import { type Amounts, amountsOf, cpuAboveInit, heldBy, requestsOf } from "./requests.ts";
+import { type Amounts, amountsOf, heldBy, requestsOf } from "./requests.ts";
 
 /** A node with all of its allocatable resources: a pod that needs a GPU has no use for CPU on a node without one. */
 export type LendingNode = Node & { capacity: Amounts };
@@ -21,7 +21,6 @@ export interface BoundPod {
   held: Amounts;
   /** What it will hold once the kubelet has caught up. */
   requests: Amounts;
-  cpuAboveInit: bigint;
   /** It is being deleted, and may be gone at any moment. */
   leaving: boolean;
 }
@@ -31,7 +30,6 @@ export const toBoundPod = (pod: V1Pod): BoundPod => ({
   generation: pod.metadata?.generation ?? 0,
   held: heldBy(pod),
   requests: requestsOf(pod),
-  cpuAboveInit: cpuAboveInit(pod),
   leaving: !!pod.metadata?.deletionTimestamp,
 });
 

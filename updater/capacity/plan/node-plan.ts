@@ -1,4 +1,5 @@
 // Everything that is to be done on one node, from its pods, its borrowers and the cluster's pending pods.
+import { sum } from "../../../shared/kube/quantity.ts";
 import { MOST_YIELD_RECORDS, type YieldRecord } from "../../../shared/stored/status.ts";
 import type { BoundPod, PendingPod } from "./neighbours.ts";
 import { freeNow, freeWithoutLoans, type NodeState, planRaises, planYield } from "./node.ts";
@@ -13,7 +14,7 @@ import {
   trackFitting,
 } from "./pending.ts";
 import { fits } from "./requests.ts";
-import { type Borrower, type Raise, sum, yieldGrant } from "./share.ts";
+import { type Borrower, type Raise, yieldGrant } from "./share.ts";
 
 export interface NodePlan {
   /** The new records of yields, by the key of the pod that has them. */

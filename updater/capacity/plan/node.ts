@@ -1,11 +1,11 @@
 // What one node can lend, and what must be given back on it. It is no scheduler: it judges by resources alone.
 import { allowsNow } from "../../../shared/kube/nodes.ts";
-import { max, min } from "../../../shared/kube/quantity.ts";
+import { max, sum } from "../../../shared/kube/quantity.ts";
 import { type Size, smaller } from "../../../shared/kube/size.ts";
 import type { Loan } from "../../pod/decide/loan-of-pod.ts";
 import type { BoundPod, LendingNode, PendingPod, PendingSpec } from "./neighbours.ts";
 import { type Amounts, cpuIn, fits, minus, most, plus } from "./requests.ts";
-import { type Borrower, lessATenth, type Raise, shareEvenly, sum } from "./share.ts";
+import { type Borrower, lessATenth, type Raise, shareEvenly } from "./share.ts";
 
 export interface NodeState {
   node: LendingNode;
@@ -27,12 +27,8 @@ const freeSoon = ({ node, pods }: NodeState): Amounts =>
   pods.reduce((free, { requests }) => minus(free, requests), node.capacity);
 
 /** The part of a loan whose return would free room here. */
-function returnable({ pods }: NodeState, { pod, loan }: Borrower): bigint {
-  const bound = pods.find(({ uid }) => uid === pod.uid);
-  if (loan.insists || !bound) return 0n;
-  // A loan that is counted by stages has allowed for the init containers already.
-  return pod.stages ? loan.has.requests : min(loan.has.requests, bound.cpuAboveInit);
-}
+const returnable = ({ pods }: NodeState, { pod, loan }: Borrower): bigint =>
+  !loan.insists && pods.some(({ uid }) => uid === pod.uid) ? loan.has.requests : 0n;
 
 export const freeWithoutLoans = (state: NodeState): Amounts =>
   plus(freeSoon(state), { cpu: sum(state.borrowers.map((each) => returnable(state, each))) });

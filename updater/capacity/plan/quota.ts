@@ -1,11 +1,11 @@
 // What a namespace's quotas can lend, and when their loans must go back.
 import type { CoreV1Event } from "@kubernetes/client-node";
-import { max, min, parseQuantity } from "../../../shared/kube/quantity.ts";
+import { max, min, parseQuantity, sum } from "../../../shared/kube/quantity.ts";
 import { type Allowance, countsScopes, type Quota } from "../../../shared/kube/quota.ts";
 import { type Field, mapSize, type Size } from "../../../shared/kube/size.ts";
 import { printable } from "../../../shared/text.ts";
 import { timeOf } from "../../pod/observe/instance.ts";
-import { type Borrower, evenLevel, lessATenth, shareAt, sum } from "./share.ts";
+import { type Borrower, evenLevel, lessATenth, shareAt } from "./share.ts";
 
 /** A pod that a controller failed to create. Only the quota's own status can show whether a loan is to blame. */
 export interface RefusedPod {

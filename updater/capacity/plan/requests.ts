@@ -56,10 +56,3 @@ export function heldBy(pod: V1Pod): Amounts {
   const reported = stageTotals(pod, (container) => most(inSpec(container), inStatus(statusOf(container))));
   return most(requestsOf(pod), withOverhead(pod, reported.reduce(most, inStatus(pod.status as Reported))));
 }
-
-/** How far its CPU request can fall before a plain init container's is what counts. */
-export function cpuAboveInit(pod: V1Pod): bigint {
-  const [regular = 0n, ...inits] = stageTotals(pod, inSpec).map(cpuIn);
-  const podLevel = amountsOf(pod.spec?.resources?.requests).cpu;
-  return max(0n, (podLevel ?? regular) - inits.reduce(max, 0n));
-}

@@ -1,4 +1,4 @@
-import { max, min } from "../../../shared/kube/quantity.ts";
+import { max, min, sum } from "../../../shared/kube/quantity.ts";
 import { type Size, sameSize, smaller } from "../../../shared/kube/size.ts";
 import type { Loan } from "../../pod/decide/loan-of-pod.ts";
 import type { Grant } from "../../pod/observe/facts.ts";
@@ -43,8 +43,6 @@ export function yieldGrant({ grant }: Borrower, cpu: Size, to: string): LoanReco
   const lower = smaller(grant.cpu, cpu);
   return sameSize(lower, grant.cpu) ? undefined : { kind: "yield", cpu: lower, to };
 }
-
-export const sum = (amounts: readonly bigint[]): bigint => amounts.reduce((total, each) => total + each, 0n);
 
 /** A tenth of what is free is never lent, so that a small newcomer need not wait for a yield. */
 export const lessATenth = (free: bigint): bigint => (free * 9n) / 10n;

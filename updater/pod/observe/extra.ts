@@ -1,4 +1,4 @@
-import { max } from "../../../shared/kube/quantity.ts";
+import { max, sum } from "../../../shared/kube/quantity.ts";
 import { type Field, type Resource, sizeOf } from "../../../shared/kube/size.ts";
 import { isPodLevel, type ManagedContainer } from "./container.ts";
 import type { ManagedPod } from "./managed-pod.ts";
@@ -17,11 +17,7 @@ export function extraOf(pod: ManagedPod, resource: Resource, field: Field): bigi
   if (pod.over) return 0n;
   const podLevel = pod.containers.find((each) => isPodLevel(each) && each.spec[field]?.[resource]);
   if (podLevel) return extraIn(podLevel, resource, field);
-  const extras = (init: boolean) =>
-    pod.containers.filter(({ plan }) => !!plan.init === init).map((each) => extraIn(each, resource, field));
-  // Plain init containers run one at a time, and before the others.
-  return extras(true).reduce(
-    max,
-    extras(false).reduce((sum, each) => sum + each, 0n),
-  );
+  const extraAmong = (containers: ManagedContainer[]) => sum(containers.map((each) => extraIn(each, resource, field)));
+  const stages = pod.stages?.map(({ names }) => pod.containers.filter(({ name }) => names.includes(name)));
+  return (stages ?? [pod.containers]).map(extraAmong).reduce(max);
 }

@@ -52,7 +52,7 @@ export interface ManagedPod {
   /** Set for a pod that keeps CSA's status annotation. */
   csa: { statusText: string | undefined; resources: Resource[] } | undefined;
   containers: ManagedContainer[];
-  /** Only for a pod that has a boosted plain init container. */
+  /** Only for a pod that has a plain init container. */
   stages: Stage[] | undefined;
 }
 
@@ -108,6 +108,6 @@ export function toManagedPod(pod: V1Pod): ManagedPod {
     statusText,
     csa: csaOf(pod),
     containers: managedContainersOf(pod, containers, plan, status),
-    stages: plan?.containers.some(({ init }) => init) ? stagesOf(pod, plan) : undefined,
+    stages: plan && containers.inits.length > 0 ? stagesOf(pod, plan) : undefined,
   };
 }
