@@ -154,9 +154,11 @@ t.test("no pod that the updater could have seen is failed by a raise", needsNode
   );
 });
 
-t.test("ordinary rollouts on a full node lose no pod", needsNode(), async (t) => {
-  const REPLICAS = 6;
-  const ROLLOUTS = Number(process.env.ROLLOUTS ?? 4);
+const REPLICAS = 6;
+const ROLLOUTS = Number(process.env.ROLLOUTS ?? 4);
+
+/** Rolls a Deployment of Guaranteed pods on a node that has room for so many of them. */
+async function rollOut(t, room) {
   const namespace = await cluster.namespace();
   const [created, failed] = [new Set(), new Set()];
   t.teardown(
@@ -165,8 +167,8 @@ t.test("ordinary rollouts on a full node lose no pod", needsNode(), async (t) =>
       if (status.phase === "Failed" && !metadata.deletionTimestamp) failed.add(`${metadata.name}: ${status.message}`);
     }),
   );
-  // With the two pods of a surge, the node is full.
-  const cpu = `${Math.floor((await cluster.freeCpu()) / (REPLICAS + 2))}m`;
+  const free = await cluster.freeCpu();
+  const cpu = `${Math.floor(free / room)}m`;
   const template = pod({ ...guaranteed(cpu), boost: { cpu: "auto" }, script: "sleep 2; touch /tmp/ready" });
   await cluster.apply(workload("Deployment", namespace, "web", template, { replicas: REPLICAS }));
   const rollout = (verb) => cluster.kubectl(["rollout", verb, "-n", namespace, "deployment/web"]);
@@ -175,7 +177,20 @@ t.test("ordinary rollouts on a full node lose no pod", needsNode(), async (t) =>
     await rollout("restart");
     await rollout("status");
   }
-  const raises = updater.log().match(new RegExp(`"${namespace}/.*"direction":"up"`, "g"))?.length;
-  t.ok(raises >= REPLICAS, `${raises} raises for ${created.size} pods`);
   t.strictSame([created.size, [...failed]], [(ROLLOUTS + 1) * REPLICAS, []], "none is lost");
+  await cluster.kubectl(["delete", "-n", namespace, "deployment/web"]);
+  await until("the node to empty", async () => (await cluster.freeCpu()) === free);
+  const raised = new Set(updater.log().match(new RegExp(`"${namespace}/[^"]*","direction":"up"`, "g")));
+  return { raised: raised.size, created: created.size };
+}
+
+t.test("ordinary rollouts lose no pod, though their loans fill the node", needsNode(), async (t) => {
+  const { raised, created } = await rollOut(t, 2 * REPLICAS);
+  t.ok(raised >= created / 2, `${raised} of ${created} pods were raised`);
+});
+
+// Room is free there only in the moment between one pod leaving and the next being created.
+t.test("ordinary rollouts lose no pod on a node that their surge fills exactly", needsNode(), async (t) => {
+  const { raised, created } = await rollOut(t, REPLICAS + 2);
+  t.ok(raised > 0, `${raised} of ${created} pods were raised`);
 });

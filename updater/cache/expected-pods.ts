@@ -10,7 +10,8 @@ import type { Borrower } from "../capacity/plan/share.ts";
 import { conditionOf } from "../pod/observe/conditions.ts";
 import type { ManagedPod } from "../pod/observe/managed-pod.ts";
 
-const EXPECTED_WITHIN_MS = 1000;
+/** A Deployment needs several writes to get from one pod to the next, which takes over a second on a busy control plane. */
+const EXPECTED_WITHIN_MS = 2000;
 /** The pods of a large rollout spread over many nodes, so one node keeps room for no more than these. */
 const MOST_ON_ONE_NODE = 3;
 

@@ -26,7 +26,7 @@ t.test("a pod that is short gets more when a neighbour leaves, once that could h
   await world.wait(60);
   t.strictSame([state(app), world.count("list"), world.isWatching("node-pods")], ["950m/1500m Partial", 2, true]);
   world.remove("pods", neighbour.pod);
-  t.equal((await world.wait(0.9)) && state(app), "950m/1500m Partial");
+  t.equal((await world.wait(1.9)) && state(app), "950m/1500m Partial");
   await world.wait(0.2);
   t.strictSame([state(app), world.isWatching("node-pods")], ["1500m/1500m Starting", false]);
 });
@@ -47,8 +47,8 @@ t.test("a raise keeps room for the pod that a rollout may be creating just then"
     const sibling = world.addPod("sibling", { cpu: "1/1", boost: { "cpu-limit": "2x" } }, where);
     if (change) await world.wait(10).then(() => sibling.change(change));
     const app = world.addPod("app", HELD_BACK);
-    t.equal((await world.wait(0.9)) && state(app), wanted, name);
-    t.equal((await world.wait(0.3)) && sizeIn(app.pod), "1500m/1500m", "and a second later it is whole");
+    t.equal((await world.wait(1.9)) && state(app), wanted, name);
+    t.equal((await world.wait(0.3)) && sizeIn(app.pod), "1500m/1500m", "and after two seconds it is whole");
   }
 });
 
@@ -57,7 +57,7 @@ t.test("a large rollout keeps the room of three pods on a node", async (t) => {
   const sibling = { cpu: "200m/200m", boost: { "cpu-limit": "2x" } };
   for (const index of range(20)) world.addPod(`sibling-${index}`, sibling, { node: "other", owner: "web" });
   const app = world.addPod("app", HELD_BACK);
-  t.equal((await world.wait(0.9)) && state(app), "1310m/1500m Partial");
+  t.equal((await world.wait(1.9)) && state(app), "1310m/1500m Partial");
 });
 
 t.test("what a pending pod does to a raise", async (t) => {
