@@ -65,8 +65,8 @@ export const idlesAfterStart: Finding = (subject, { cluster }) => {
   const seen = `once started it used at most ${cpuText(peak)} of ${cpuText(subject.request)}, in ${durationText(history.seconds)} of history`;
   const unconfirmed = history.seconds < DAY;
   if (isInKubeSystem(subject)) return IN_KUBE_SYSTEM;
-  if (subject.autoscaler) {
-    const reason = `${seen}, but a lower request would make HorizontalPodAutoscaler ${subject.autoscaler} add pods`;
+  if (subject.autoscaler?.followsRequest) {
+    const reason = `${seen}, but a lower request would make HorizontalPodAutoscaler ${subject.autoscaler.name} add pods`;
     return { verdict: "oversized", reason, unconfirmed };
   }
   const settings = settingsFor(request, subject, (each) => !!trySettings(subject, each, cluster).cpu);

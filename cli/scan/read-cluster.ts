@@ -1,4 +1,4 @@
-/** Reads the objects that constrain a boost, the HorizontalPodAutoscalers, and each container's current usage. */
+/** Reads the objects that constrain a boost, and each container's current usage. */
 
 import * as z from "zod";
 import type { Cluster } from "../../shared/boost/cluster.ts";
@@ -12,7 +12,6 @@ import { collection } from "../scope.ts";
 import type { SourceNote } from "./report.ts";
 import { optional } from "./sources.ts";
 import { replicaKey } from "./subject.ts";
-import { keyOf } from "./workloads.ts";
 
 /** Lists objects and parses them with the schema, by namespace. Cluster-scoped objects are under the empty name. */
 async function readAll<T>(api: Api, target: string, schema: z.ZodType<T>, call?: Call): Promise<Map<string, T[]>> {
@@ -51,34 +50,6 @@ export async function readCluster(
 }
 
 const metadata = z.object({ name: z.string(), namespace: z.string() });
-
-const resourceMetric = z.object({ name: z.string(), target: z.object({ type: z.string() }) }).optional();
-
-const autoscalerSchema = z.object({
-  metadata,
-  spec: z.object({
-    scaleTargetRef: z.object({ kind: z.string(), name: z.string() }),
-    metrics: z.array(z.object({ resource: resourceMetric, containerResource: resourceMetric })).default([]),
-  }),
-});
-
-const followsRequest = (metric: z.infer<typeof resourceMetric>): boolean =>
-  metric?.name === "cpu" && metric.target.type === "Utilization";
-
-/** The HorizontalPodAutoscalers that scale by a share of the CPU request, by the key of their workload. */
-export async function readAutoscalers(api: Api, scope: string | undefined): Promise<Map<string, string>> {
-  const all = await readAll(
-    api,
-    collection("/apis/autoscaling/v2", "horizontalpodautoscalers", scope),
-    autoscalerSchema,
-  );
-  return new Map(
-    [...all.values()]
-      .flat()
-      .filter(({ spec }) => spec.metrics.some((each) => followsRequest(each.resource ?? each.containerResource)))
-      .map(({ metadata, spec }) => [keyOf({ ...metadata, ...spec.scaleTargetRef }), metadata.name]),
-  );
-}
 
 const useSchema = z
   .object({ metadata, containers: z.array(z.object({ name: z.string(), usage: z.object({ cpu: quantitySchema }) })) })

@@ -1,13 +1,14 @@
 /** Reads the cluster, judges each container, and prints the result. It writes nothing to the cluster. */
 
 import { type Api, connect } from "../../shared/runtime/api.ts";
+import { readAutoscalers } from "../autoscalers.ts";
 import { namespaceOf, type ScopeFlags } from "../scope.ts";
 import { print, printJson, remark } from "../terminal.ts";
 import { asPage } from "./as-page.ts";
 import { asRules, type Selected } from "./as-rules.ts";
 import { asTable } from "./as-table.ts";
 import { judge, needsCounters } from "./judge.ts";
-import { readAutoscalers, readCluster, readUse } from "./read-cluster.ts";
+import { readCluster, readUse } from "./read-cluster.ts";
 import { addKubeletCounters } from "./read-kubelets.ts";
 import { readControllers, readMatchLabels, readWorkloads } from "./read-pods.ts";
 import { addPrometheusFigures } from "./read-prometheus.ts";
@@ -46,12 +47,15 @@ async function addUse({ api, namespace, flags, notes }: Scan, subjects: Subject[
   }
 }
 
-async function addHistory({ api, namespace, flags, notes }: Scan, subjects: Subject[]): Promise<void> {
+async function addHistory({ flags, notes }: Scan, subjects: Subject[]): Promise<void> {
   if (!flags.prometheus) {
     notes.push({ name: "Prometheus", used: false, problem: "give --prometheus URL, to find oversized requests" });
     return;
   }
   notes.push(await addPrometheusFigures(flags.prometheus, subjects, flags.slow));
+}
+
+async function addAutoscalers({ api, namespace, notes }: Scan, subjects: Subject[]): Promise<void> {
   const autoscalers = await optional(notes, "HorizontalPodAutoscalers", () => readAutoscalers(api, namespace));
   for (const subject of subjects) subject.autoscaler = autoscalers?.get(keyOf(subject.workload));
 }
@@ -61,6 +65,7 @@ async function judgeAll(current: Scan, workloads: Workload[]): Promise<Judged[]>
   const subjects = workloads.flatMap((workload) => subjectsOf(workload, flags.slow));
   await addUse(current, subjects);
   await addHistory(current, subjects);
+  await addAutoscalers(current, subjects);
   const unexplained = subjects.filter((subject) => needsCounters(subject, flags.slow));
   notes.push(...(await addKubeletCounters(api, unexplained)));
   const clusterOf = await readCluster(api, namespace, notes);

@@ -1,6 +1,7 @@
 /** Decides whether a slow start is limited by CPU or by something else. */
 
 import { describeSize } from "../../shared/kube/size.ts";
+import { SCALE_UP_WINDOW_SECONDS } from "../autoscalers.ts";
 import {
   cannotBoost,
   cpuText,
@@ -15,7 +16,7 @@ import {
 import { slowestProbe } from "./start-time.ts";
 import { type StartupUsage, startupUsageOf } from "./startup-usage.ts";
 import type { Subject } from "./subject.ts";
-import { trySettings } from "./trial.ts";
+import { type Settings, trySettings } from "./trial.ts";
 
 /** A start that is throttled for less than this share of its time is mostly waiting for something else. */
 const THROTTLED = 0.3;
@@ -80,15 +81,25 @@ function evidenceOf(subject: Subject): { text: string; unconfirmed: boolean } {
   return { text: `slow under ${limit}${doubt}`, unconfirmed: true };
 }
 
+/** A container that runs to its end has no traffic to warm up for. */
+const servesTraffic = ({ isPlainInit, workload }: Subject): boolean =>
+  !isPlainInit && workload.kind !== "Job" && workload.kind !== "CronJob";
+
+const adviceOnAutoscaler = ({ autoscaler }: Subject): string =>
+  autoscaler && !autoscaler.hasScaleUpWindow
+    ? `; give HorizontalPodAutoscaler ${autoscaler.name} a scale-up stabilization window of ${SCALE_UP_WINDOW_SECONDS} s, or it adds pods during a warm-up`
+    : "";
+
 function boostLimit(subject: Subject, { cluster }: ScanContext): Judgement {
-  const settings = { cpu: "auto" };
+  const settings: Settings = servesTraffic(subject) ? { cpu: "auto", hold: "auto" } : { cpu: "auto" };
   const trial = trySettings(subject, settings, cluster);
   const boostedLimit = Number(trial.cpu?.startup.limits ?? 0n);
   // `auto` does not warn when it is cut, so the trial is repeated with a factor to get the reason.
   if (!trial.cpu || boostedLimit < MIN_RISE * subject.limit)
     return cannotBoost(trial.obstacle ? trial : trySettings(subject, { cpu: "4x" }, cluster));
   const { text, unconfirmed } = evidenceOf(subject);
-  const reason = withAdvice(`${text}; it would start with ${describeSize(trial.cpu.startup)}`, trial);
+  const size = `it would start with ${describeSize(trial.cpu.startup)}`;
+  const reason = withAdvice(`${text}; ${size}${settings.hold ? adviceOnAutoscaler(subject) : ""}`, trial);
   return { verdict: "slow-start", reason, unconfirmed, settings, secondsSaved: secondsSavedAt(boostedLimit, subject) };
 }
 

@@ -4,6 +4,7 @@ import { allContainers } from "../../shared/kube/pod.ts";
 import { sizeOf } from "../../shared/kube/size.ts";
 import { PLAN_ANNOTATION, POD_LEVEL } from "../../shared/names.ts";
 import { type ContainerPlan, readPlan } from "../../shared/stored/plan.ts";
+import type { Autoscaler } from "../autoscalers.ts";
 import type { LiveContainer } from "./live-pod.ts";
 import { type Start, typicalOf } from "./start-time.ts";
 import { hasSameCpu, type Replica, type Workload } from "./workloads.ts";
@@ -41,8 +42,7 @@ export interface Subject {
   /** The cAdvisor counters of the typical replica. */
   counters?: Counters | undefined;
   history?: History | undefined;
-  /** A HorizontalPodAutoscaler that scales it by its share of the CPU request. */
-  autoscaler?: string | undefined;
+  autoscaler?: Autoscaler | undefined;
 }
 
 const isTimed = (replica: Replica): replica is Timed => !!replica.start;

@@ -200,7 +200,11 @@ monitored("five workloads are sorted rightly, and their rules pay", async (t) =>
   t.comment(await scan(...withHistory));
   t.strictSame(verdictsOf(report), SORTED);
   t.match(report.workloads.slice(0, 2), [
-    { name: "throttled", unconfirmed: false, annotations: { "startup-boost/cpu": "auto" } },
+    {
+      name: "throttled",
+      unconfirmed: false,
+      annotations: { "startup-boost/cpu": "auto", "startup-boost/hold": "auto" },
+    },
     { name: "oversized", replicas: 2, annotations: { "startup-boost/post-startup-cpu": /^\d+m$/ } },
   ]);
   t.match(byName(report), { sleeper: { reason: /waiting/ }, delayed: { reason: /initial delay of 40 s/ } });
@@ -221,7 +225,7 @@ monitored("five workloads are sorted rightly, and their rules pay", async (t) =>
   const freeBefore = await cluster.freeCpu();
   // One after another, so that they do not take the idle cycles from each other.
   await renew("oversized", 2, isUnboosted);
-  await renew("throttled", 1, isUnboosted);
+  await renew("throttled", 1, (each) => isReady(each) && statusIn(each)?.phase === "holding");
   const [quick] = await renew("quick", 1, isReady);
   t.equal(planIn(quick), null, "no rule reaches another workload");
   t.ok(report.totals.coresFreed >= 0.5);

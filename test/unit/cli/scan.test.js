@@ -107,7 +107,7 @@ t.test("a sidecar and an init container have their own times", async (t) => {
     entries.map((each) => [each.container, each.startupSeconds, each.annotations]),
     [
       ["migrate", 30, { "migrate.startup-boost/cpu": "auto" }],
-      ["proxy", 20, { "proxy.startup-boost/cpu": "auto" }],
+      ["proxy", 20, { "proxy.startup-boost/cpu": "auto", "proxy.startup-boost/hold": "auto" }],
       ["app", 2, undefined],
     ],
   );
@@ -177,7 +177,7 @@ t.test("a request is lowered only on a history", async (t) => {
   t.equal(bound.coresFreed, 1.2, "a LimitRange leaves less to free");
   t.equal(bound.annotations["startup-boost/post-startup-cpu-limit"], "2", "and the limit still stays");
 
-  const scaled = entryOf({}, { ...seen, autoscaler: "db" });
+  const scaled = entryOf({}, { ...seen, autoscaler: { name: "db", followsRequest: true } });
   t.strictSame([scaled.verdict, scaled.annotations, scaled.coresFreed], ["oversized", undefined, undefined], "an HPA");
 
   const large = { spec: { initContainers: [container({ name: "first", cpu: "1/1" })] } };
@@ -271,4 +271,18 @@ t.test("counters are read from a kubelet's text, and from the right instance in 
   const { query } = historyQuery(subject, BEGAN + 86_400).parameters;
   t.match(query, String.raw`pod=~"a\\.b|c"`);
   t.match(query, "offset 460s", "the slowest replica's start is left out");
+});
+
+t.test("a service is told to hold its boost, and its HPA to wait out the warm-up", async (t) => {
+  const advice = /HorizontalPodAutoscaler web a scale-up stabilization window of 180 s/;
+  const rows = [
+    ["no HPA", {}, undefined, "auto", false],
+    ["an HPA with no window", {}, { name: "web", hasScaleUpWindow: false }, "auto", true],
+    ["an HPA with a window", {}, { name: "web", hasScaleUpWindow: true }, "auto", false],
+    ["a Job", { owners: owned("Job", "once") }, undefined, undefined, false],
+  ];
+  for (const [name, given, autoscaler, ...wanted] of rows) {
+    const [{ annotations, reason }] = entriesOf([live(given)], { autoscaler });
+    t.strictSame([annotations["startup-boost/hold"], advice.test(reason)], wanted, name);
+  }
 });
