@@ -2,15 +2,16 @@ import type { CoreV1Event, V1ObjectMeta } from "@kubernetes/client-node";
 import { CSA_LABEL, FIELD_MANAGER, MANAGED_LABEL, PLAN_ANNOTATION, STATUS_ANNOTATION } from "../../shared/names.ts";
 import { REASONS } from "../../shared/reasons.ts";
 import { type Api, listAll } from "../../shared/runtime/api.ts";
-import { readPlan } from "../../shared/stored/plan.ts";
+import { boosts, readPlan } from "../../shared/stored/plan.ts";
 import { readStatus } from "../../shared/stored/status.ts";
 import { at, type Workload } from "../manifests.ts";
 import { collection } from "../scope.ts";
+import { checkAutoscalers } from "./autoscalers.ts";
 import { type Finding, fail, orOk, warn } from "./finding.ts";
 import { ListErrors } from "./list-errors.ts";
 import { listLivePods, listWorkloads, type Scope } from "./list-workloads.ts";
 import { checkMetricsApi } from "./metrics-api.ts";
-import { nameOf, ownerOf } from "./owner.ts";
+import { nameOf, type Owner, ownerOf } from "./owner.ts";
 
 /** Each leaves a label or an annotation on the pods that it boosts. */
 const OTHER_BOOSTERS = [
@@ -32,6 +33,9 @@ const statusesOf = ({ annotations }: V1ObjectMeta) => readStatus(annotations?.[S
 
 const hasAutoHold = ({ annotations }: V1ObjectMeta): boolean =>
   !!readPlan(annotations?.[PLAN_ANNOTATION])?.containers.some(({ autoHold }) => autoHold);
+
+const holdsCpuBoost = ({ annotations }: V1ObjectMeta): boolean =>
+  !!readPlan(annotations?.[PLAN_ANNOTATION])?.containers.some((each) => each.hold > 0 && boosts(each, "cpu"));
 
 const planIsDamaged: Symptom = ({ labels, annotations }) => {
   if (labels?.[MANAGED_LABEL] !== "true" || readPlan(annotations?.[PLAN_ANNOTATION])) return undefined;
@@ -113,6 +117,7 @@ export async function checkPods(api: Api, scope: Scope): Promise<Finding[]> {
   const troubled = new Map<string, TroubleGroup>();
   /** Each booster is reported once, with one pod as an example. */
   const examples = new Map<string, string>();
+  const holding = new Map<string, Owner>();
   let csaPod: string | undefined;
   let autoHoldPod: string | undefined;
   const selector = [MANAGED_LABEL, scope.selector].filter(Boolean).join(",");
@@ -125,6 +130,7 @@ export async function checkPods(api: Api, scope: Scope): Promise<Finding[]> {
     for (const booster of boostersThatMarked(pod)) examples.set(booster, nameOfPod(pod));
     if (pod.labels?.[CSA_LABEL] === "true") csaPod = nameOfPod(pod);
     if (!autoHoldPod && hasAutoHold(pod)) autoHoldPod = nameOfPod(pod);
+    if (holdsCpuBoost(pod)) holding.set(nameOf(ownerOf(pod)), ownerOf(pod));
   }
   if (csaPod) {
     const csas = await listErrors.attempt("the deployments of all namespaces", () => runningCsas(api));
@@ -132,8 +138,15 @@ export async function checkPods(api: Api, scope: Scope): Promise<Finding[]> {
   }
   const boosters = [...examples].map(([booster, pod]) => anotherBoosterActs(booster, pod));
   const metricsApi = autoHoldPod ? await checkMetricsApi(api, autoHoldPod) : undefined;
+  const autoscalers = await listErrors.attempt("horizontalpodautoscalers", () => checkAutoscalers(api, scope, holding));
   return orOk(
-    [...[...troubled.values()].map(findingOn), ...boosters, metricsApi, ...listErrors.findings()],
+    [
+      ...[...troubled.values()].map(findingOn),
+      ...boosters,
+      metricsApi,
+      ...(autoscalers ?? []),
+      ...listErrors.findings(),
+    ],
     "no pod is stuck, and no other booster acts on ours",
   );
 }

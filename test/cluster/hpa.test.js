@@ -3,8 +3,8 @@ import t from "tap";
 import { startCluster } from "../harness/cluster.js";
 import { playMetricsApi } from "../harness/metrics-api.js";
 import { playKubelets, setStatus, statusOf } from "../harness/played.js";
-import { startUpdater, startWebhook } from "../harness/product.js";
-import { until } from "../harness/run.js";
+import { cli, startUpdater, startWebhook } from "../harness/product.js";
+import { run, until } from "../harness/run.js";
 import { startScene } from "../harness/scenes.js";
 import { isReady, sizeIn } from "../harness/workloads.js";
 
@@ -53,4 +53,21 @@ t.test("a scale-up with auto reaches the counts of one with no boost, where a fa
   t.strictSame(plain, { counts: [5, 6], starting: ["1/2", "1/2"] });
   t.strictSame(auto, { counts: [5, 6], starting: ["1/4", "1/4"] });
   t.equal(await factor.desired(), 4);
+});
+
+t.test("doctor warns of a hold beside an HPA with no scale-up window, and its cure works", async (t) => {
+  const scene = await startScene(cluster, { nodes: ["64"] });
+  const BOOSTS = { held: { cpu: "auto", hold: "auto" }, brief: { cpu: "auto" }, unscaled: { cpu: "auto", hold: "1m" } };
+  for (const [name, boost] of Object.entries(BOOSTS)) await scene.deploy("Deployment", name, { cpu: "1/2", boost });
+  await scene.runs(3);
+  for (const name of ["held", "brief"])
+    await cluster.kubectl(["autoscale", "-n", scene.namespace, `deployment/${name}`, "--max=3"]);
+  async function warnings() {
+    const { findings } = JSON.parse((await cli(["doctor", "-n", scene.namespace, "-o", "json"])).stdout);
+    return findings.filter(({ message }) => message.includes("HorizontalPodAutoscaler"));
+  }
+  const found = await warnings();
+  t.match([found.length, found[0]], [1, { result: "warn", message: `Deployment ${scene.namespace}/held holds` }]);
+  await run("sh", ["-c", found[0].cure.slice(found[0].cure.indexOf("kubectl"))]);
+  t.strictSame(await warnings(), []);
 });
