@@ -82,7 +82,8 @@ t.test("no pod that the updater could have seen is failed by a raise", needsNode
     return [steady, () => steady.until("to come down", isOver)];
   }
 
-  const delays = fc.sample(fc.tuple(fc.nat(60), fc.nat(10)), {
+  // A node is reconciled 50 ms after a change, so a raise comes about in the middle of this range.
+  const delays = fc.sample(fc.tuple(fc.nat(120), fc.nat(10)), {
     seed: Number(process.env.SEED ?? 17),
     numRuns: STORMS,
     unbiased: true,
