@@ -18,7 +18,7 @@ export async function buildShop() {
   await installPackages({ maven: "mvn", "default-jdk-headless": "jlink" });
   const cwd = `${FOLDER}.partial`;
   rmSync(cwd, { recursive: true, force: true });
-  cpSync(join(import.meta.dirname, "spring"), cwd, { recursive: true });
+  cpSync(join(import.meta.dirname, "services/shop"), cwd, { recursive: true });
   await run("mvn", ["--batch-mode", "--quiet", "-Dmaven.test.skip", "package"], { cwd });
   await run("jlink", ["--add-modules", MODULES, "--output", "jre"], { cwd });
   renameSync(cwd, FOLDER);
