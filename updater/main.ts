@@ -1,5 +1,4 @@
 import { setMaxListeners } from "node:events";
-import type { Caps } from "../shared/kube/size.ts";
 import type { Access } from "../shared/runtime/access/kubeconfig.ts";
 import { connect } from "../shared/runtime/api.ts";
 import { collectAfterLoading } from "../shared/runtime/heap.ts";
@@ -13,7 +12,6 @@ import { updaterMetrics } from "./metrics.ts";
 import { systemClock as clock } from "./runtime/clock.ts";
 
 export interface UpdaterFlags extends Access, ServiceOptions, Omit<Settings, "serves"> {
-  max: Caps;
   leaderElect: boolean;
   leaseName: string;
   namespace?: string | undefined;

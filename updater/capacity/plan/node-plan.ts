@@ -93,9 +93,10 @@ function raiseLoans({ now, expected }: NodeInput, state: NodeState, candidates: 
 
 /** Plans the first of these that is needed: ending yields that have not worked, yielding, or raising. */
 export function planNode(given: NodeInput, pods: readonly BoundPod[]): NodePlan & Pick<NodeInput, "fitsSince"> {
-  const { node, borrowers } = given;
+  const { node } = given;
   // A pod that has just been bound can show both on the node and among those that are pending.
   const bound = new Map(pods.map(({ uid, generation }) => [uid, generation]));
+  const borrowers = given.borrowers.filter(({ pod }) => bound.has(pod.uid));
   const candidates = candidatesOf(given).filter(({ uid }) => !bound.has(uid));
   const input = { ...given, fitsSince: trackFitting(given, candidates, freeNow({ node, pods })) };
   const state = { node, pods, borrowers, pending: candidates.filter((pod) => !isIgnored(input, pod)) };

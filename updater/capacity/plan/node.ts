@@ -10,6 +10,7 @@ import { type Borrower, lessATenth, type Raise, shareEvenly } from "./share.ts";
 export interface NodeState {
   node: LendingNode;
   pods: readonly BoundPod[];
+  /** Each is one of `pods`. */
   borrowers: readonly Borrower[];
   /** The pending pods that could be bound here, without those that the node ignores. */
   pending: readonly PendingPod[];
@@ -22,16 +23,15 @@ export const mayLandOn = (node: LendingNode, pod: PendingSpec): boolean =>
 export const freeNow = ({ node, pods }: Pick<NodeState, "node" | "pods">): Amounts =>
   pods.reduce((free, { held }) => minus(free, held), node.capacity);
 
-/** What it will find free once the kubelet has applied every resize. */
-const freeSoon = ({ node, pods }: NodeState): Amounts =>
-  pods.reduce((free, { requests }) => minus(free, requests), node.capacity);
+/** The part of a loan whose return would free room. */
+const returnable = ({ loan }: Borrower): bigint => (loan.insists ? 0n : loan.has.requests);
 
-/** The part of a loan whose return would free room here. */
-const returnable = ({ pods }: NodeState, { pod, loan }: Borrower): bigint =>
-  !loan.insists && pods.some(({ uid }) => uid === pod.uid) ? loan.has.requests : 0n;
-
-export const freeWithoutLoans = (state: NodeState): Amounts =>
-  plus(freeSoon(state), { cpu: sum(state.borrowers.map((each) => returnable(state, each))) });
+/** What it would find free once every loan had gone back, and the kubelet had applied every resize. */
+export function freeWithoutLoans({ node, pods, borrowers }: NodeState): Amounts {
+  const free = pods.reduce((left, { requests }) => minus(left, requests), node.capacity);
+  const here = borrowers.filter(({ pod }) => pods.some(({ uid }) => uid === pod.uid));
+  return plus(free, { cpu: sum(here.map(returnable)) });
+}
 
 export interface Yield {
   /** The pods that it makes room for. */
@@ -46,7 +46,7 @@ const SHARING_A_YIELD = 8;
 /** Those that have yielded before come first, and then those with the largest loans. */
 function fewestToYield(state: NodeState, needed: bigint): Borrower[] {
   const ranked = state.borrowers
-    .map((borrower) => ({ borrower, cpu: returnable(state, borrower), hasYielded: borrower.grant?.kind === "yield" }))
+    .map((borrower) => ({ borrower, cpu: returnable(borrower), hasYielded: borrower.grant?.kind === "yield" }))
     .filter(({ cpu }) => cpu > 0n)
     .sort((a, b) => Number(b.hasYielded) - Number(a.hasYielded) || Number(b.cpu - a.cpu));
   let count = SHARING_A_YIELD;
@@ -65,13 +65,8 @@ export function planYield(state: NodeState, needy: readonly PendingPod[]): Yield
     left = minus(left, pod.requests);
   }
   if (to.length === 0) return undefined;
-  const lent = sum(state.borrowers.map((each) => returnable(state, each)));
-  const needed = lent - cpuIn(left);
-  const claims = fewestToYield(state, needed).map((borrower) => ({
-    borrower,
-    least: 0n,
-    most: returnable(state, borrower),
-  }));
+  const needed = sum(state.borrowers.map(returnable)) - cpuIn(left);
+  const claims = fewestToYield(state, needed).map((borrower) => ({ borrower, least: 0n, most: returnable(borrower) }));
   const shares = shareEvenly(sum(claims.map(({ most }) => most)) - needed, claims);
   const keeps = new Map<Borrower, bigint>();
   claims.forEach(({ borrower, most }, index) => {
@@ -116,16 +111,15 @@ function raiseTo({ pods }: NodeState, { pod, loan }: Borrower, cpu: Size, memory
 export function planRaises(given: NodeState, keptCpu = 0n): Map<Borrower, Raise | undefined> {
   const state = withPendingRaises(given);
   const free = lendable(state);
-  const here = state.borrowers.filter(({ pod }) => state.pods.some(({ uid }) => uid === pod.uid));
-  const insisting = here.filter(({ loan }) => loan.insists && loan.asks);
-  const sharing = here.filter(({ loan }) => !loan.insists && loan.shares);
+  const insisting = state.borrowers.filter(({ loan }) => loan.insists && loan.asks);
+  const sharing = state.borrowers.filter(({ loan }) => !loan.insists && loan.shares);
   const cpu = cpuIn(free) - keptCpu - sum(insisting.map(({ loan }) => loan.whole.requests - loan.has.requests));
   const claims = sharing.map(({ loan }) => ({ least: loan.has.requests, most: loan.whole.requests }));
   const shares = shareEvenly(lessATenth(max(0n, cpu + sum(claims.map(({ least }) => least)))), claims);
 
   let memory = free.memory ?? 0n;
   const raises = new Map<Borrower, Raise | undefined>();
-  for (const borrower of here) {
+  for (const borrower of state.borrowers) {
     const { loan, quotaShare } = borrower;
     if (!loan.asks || !quotaShare) continue;
     const getsMemory = loan.insists || loan.lacksMemory <= memory;
