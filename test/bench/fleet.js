@@ -15,8 +15,8 @@ let nodes = 0;
 /** The name of each pod, and whether it has been due. */
 export const pods = [];
 
-async function addPod(cluster, index) {
-  const { pod } = review(typicalPod(Math.floor(index / REPLICAS), { cpu: "3x", timeout: "never" }));
+async function addPod(cluster, index, boost) {
+  const { pod } = review(typicalPod(Math.floor(index / REPLICAS), boost));
   // As a Deployment names them, so that they are listed together.
   pod.metadata.generateName = `${pod.metadata.labels.app}-`;
   const spec = { ...pod.spec, nodeName: `node-${index % nodes}` };
@@ -25,11 +25,11 @@ async function addPod(cluster, index) {
   pods.push({ url, wasDue: false });
 }
 
-export async function growTo(cluster, nodeCount, podCount) {
+export async function growTo(cluster, nodeCount, podCount, boost = { cpu: "3x", timeout: "never" }) {
   say(`${nodeCount} nodes and ${podCount} pods`);
   await inParallel(range(nodeCount).slice(nodes), 8, (index) => addNode(cluster, `node-${index}`, { labels: LABELS }));
   nodes = nodeCount;
-  await inParallel(range(podCount).slice(pods.length), 16, (index) => addPod(cluster, index));
+  await inParallel(range(podCount).slice(pods.length), 16, (index) => addPod(cluster, index, boost));
 }
 
 export async function secondsOf(work) {

@@ -23,18 +23,16 @@ export const metricsApiService = (service) => ({
   },
 });
 
-/** `cpuOf` gives a pod's usage, such as "900m". The API server must not route to endpoints, which may not be loopback. */
-export async function playMetricsApi(t, cluster, cpuOf) {
+/**
+ * `itemsFor` gives the PodMetrics for a namespace and a label selector. Returns a function that stops the server. The
+ * API server must not route to endpoints, which may not be loopback.
+ */
+export async function serveMetricsApi(cluster, itemsFor) {
   async function answerTo({ pathname, searchParams }) {
     const [, namespace] = /\/namespaces\/([^/]+)\/pods$/.exec(pathname) ?? [];
     if (!namespace)
       return { kind: "APIResourceList", apiVersion: "v1", groupVersion: GROUP_VERSION, resources: RESOURCES };
-    const items = (await podsIn(cluster, namespace, searchParams.get("labelSelector") ?? undefined)).map((pod) => ({
-      metadata: { name: pod.metadata.name, namespace },
-      timestamp: new Date().toISOString(),
-      window: "0s",
-      containers: [{ name: "app", usage: { cpu: cpuOf(pod) } }],
-    }));
+    const items = await itemsFor(namespace, searchParams.get("labelSelector") ?? undefined);
     return { kind: "PodMetricsList", apiVersion: GROUP_VERSION, items };
   }
   const { bundle } = await writeCertificate([cluster.host]);
@@ -44,7 +42,6 @@ export async function playMetricsApi(t, cluster, cpuOf) {
     return response.writeHead(200, { "content-type": "application/json" }).end(JSON.stringify(body));
   });
   await once(server.listen(0, cluster.host === "127.0.0.1" ? cluster.host : undefined), "listening");
-  t.teardown(() => server.close().closeAllConnections());
   const service = { namespace: "default", name: "metrics" };
   await cluster.apply(
     {
@@ -56,4 +53,17 @@ export async function playMetricsApi(t, cluster, cpuOf) {
     metricsApiService({ ...service, port: server.address().port }),
   );
   await until("the metrics API", () => cluster.api.send("GET", `/apis/${GROUP_VERSION}/namespaces/default/pods`));
+  return () => server.close().closeAllConnections();
+}
+
+/** `cpuOf` gives a pod's usage, such as "900m". */
+export async function playMetricsApi(t, cluster, cpuOf) {
+  const itemsFor = async (namespace, selector) =>
+    (await podsIn(cluster, namespace, selector)).map((pod) => ({
+      metadata: { name: pod.metadata.name, namespace },
+      timestamp: new Date().toISOString(),
+      window: "0s",
+      containers: [{ name: "app", usage: { cpu: cpuOf(pod) } }],
+    }));
+  t.teardown(await serveMetricsApi(cluster, itemsFor));
 }
