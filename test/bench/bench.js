@@ -4,12 +4,15 @@ import { cpus } from "node:os";
 import { join } from "node:path";
 import { table } from "../../cli/terminal.ts";
 import { lastRelease } from "../harness/last-release.js";
+import { prepareMonitoring } from "../harness/monitoring.js";
 import { ROOT, say } from "../harness/run.js";
 import { prepare, sandbox } from "../harness/sandbox.js";
 import { kubernetesVersion } from "../harness/tools.js";
-import { buildShop } from "./shop.js";
+import { buildService } from "./services.js";
 
+const UNDER_LOAD = ["warm-up", "hpa", "jvm-options"];
 const PARTS = [
+  ...UNDER_LOAD,
   "rollout",
   "jvm",
   "footprint",
@@ -18,6 +21,7 @@ const PARTS = [
   "status",
   "bystanders",
   "scale",
+  "holding",
   "last-release",
   "chaos",
   "scan",
@@ -31,7 +35,11 @@ process.env.FIGURES = output;
 writeFileSync(output, "");
 const place = await prepare();
 if (parts.includes("explain") || parts.includes("last-release")) await lastRelease();
-if (parts.includes("jvm")) await buildShop();
+if (parts.includes("jvm")) await buildService("shop");
+if (parts.some((part) => UNDER_LOAD.includes(part))) {
+  await buildService("library");
+  await prepareMonitoring();
+}
 for (const part of parts) {
   say(`Measuring: ${part}`);
   const code = await sandbox(place, ["node", `test/bench/${part}.js`]);

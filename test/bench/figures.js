@@ -5,6 +5,7 @@ export function quantile(values, share) {
   return sorted[Math.min(sorted.length - 1, Math.floor(sorted.length * share))];
 }
 export const median = (values) => quantile(values, 0.5);
+export const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 
 const procOf = ({ child }, file) => readFileSync(`/proc/${child.pid}/${file}`, "utf8");
 
@@ -33,4 +34,10 @@ function meets(value, { baseline, least, most, times }) {
 export function record(what, unit, value, target = {}) {
   const figure = { what, unit, value, ...target, holds: meets(value, target) };
   appendFileSync(process.env.FIGURES, `${JSON.stringify(figure)}\n`);
+}
+
+/** The value of a figure that an earlier part of this run has recorded. */
+export function recorded(what) {
+  const lines = readFileSync(process.env.FIGURES, "utf8").split("\n").filter(Boolean);
+  return lines.map((line) => JSON.parse(line)).find((figure) => figure.what === what)?.value;
 }

@@ -6,10 +6,11 @@ import { startUpdater, startWebhook } from "../harness/product.js";
 import { range, say } from "../harness/run.js";
 import { isReady } from "../harness/workloads.js";
 import { median, record } from "./figures.js";
-import { packShop, shopPod } from "./shop.js";
+import { packService } from "./services.js";
+import { shopPod } from "./shop.js";
 
 const cluster = await startCluster();
-await cluster.load(await packShop());
+await cluster.load(await packService("shop"));
 await Promise.all([startUpdater(), startWebhook(cluster)]);
 
 /** Gives the seconds from create to Ready, and the most CPU that the pod has had. */

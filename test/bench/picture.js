@@ -1,11 +1,19 @@
-// Draws the README's picture: the CPU and the readiness of a rollout over time, with and without a boost.
+// Draws the README's picture: the latency and the CPU of a service under load, from the moment that it is Ready.
 import { range } from "../harness/run.js";
-import { coresOfAll } from "./spinners.js";
+import { mean, quantile } from "./figures.js";
+import { FAILS_AFTER_MS } from "./open-loop.js";
 
-const [WIDTH, HEIGHT] = [720, 360];
-const [LEFT, RIGHT] = [40, 700];
-const PANEL_HEIGHT = 110;
-const INK = { auto: "#0b6bcb", plain: "#c2570c", text: "#333", grid: "#ddd" };
+const [WIDTH, HEIGHT] = [720, 430];
+const [LEFT, RIGHT] = [64, 696];
+const PANEL_HEIGHT = 130;
+const INK = { text: "#333", grid: "#ddd" };
+const SERIES = {
+  plain: { name: "no boost", colour: "#c2570c", dashes: "2 3" },
+  auto: { name: "cpu: auto", colour: "#7a4fb5", dashes: "7 3" },
+  both: { name: "cpu: auto and hold: auto", colour: "#0b6bcb", dashes: "none" },
+};
+/** Each point stands for this many seconds. */
+const STEP = 4;
 
 const text = (x, y, words, { fill = INK.text, anchor = "start" } = {}) =>
   `<text x="${x.toFixed(1)}" y="${y.toFixed(1)}" fill="${fill}" text-anchor="${anchor}">${words}</text>`;
@@ -15,47 +23,96 @@ function line(points, stroke, more = "") {
   return `<polyline points="${list}" fill="none" stroke="${stroke}" ${more}/>`;
 }
 
-const cpuOverTime = ({ histories }, seconds) =>
-  range(seconds).map((from) => [from + 0.5, coresOfAll(histories, from, from + 1)]);
+const curve = (points, { colour, dashes }) => line(points, colour, `stroke-width="2" stroke-dasharray="${dashes}"`);
 
-function readyOverTime({ readyAfter }, seconds) {
-  const steps = readyAfter.flatMap((at, before) => [
-    [at, before],
-    [at, before + 1],
-  ]);
-  return [[0, 0], ...steps, [seconds, readyAfter.length]];
-}
+const overTime = ({ use }, valueFrom) =>
+  range(Math.floor(use.length / STEP)).map((index) => [(index + 0.5) * STEP, valueFrom(index * STEP)]);
 
-/** `auto` and `plain` are the two rollouts, and `cores` is what their node has. */
-export function picture({ auto, plain, cores }) {
-  const seconds = 10 * Math.ceil(Math.max(auto.seconds, plain.seconds) / 10);
+const cpuOverTime = (run) => overTime(run, (from) => mean(run.use.slice(from, from + STEP)));
+
+const latencyOverTime = (run) =>
+  overTime(run, (from) => {
+    const sent = run.requests.filter(({ second }) => from <= second && second < from + STEP);
+    return quantile(
+      sent.map(({ ms }) => ms ?? FAILS_AFTER_MS),
+      0.95,
+    );
+  });
+
+const legend = () =>
+  Object.values(SERIES).flatMap((series, index) => {
+    const left = LEFT + 150 * index;
+    return [
+      curve(
+        [left, left + 28].map((x) => [x, 18]),
+        series,
+      ),
+      text(left + 34, 23, series.name, { fill: series.colour }),
+    ];
+  });
+
+/** `runs` has one run for each series. `limit` is the pod's own CPU limit, in millicores. */
+export function picture(runs, limit) {
+  const seconds = 20 * Math.ceil(Math.max(...Object.values(runs).map(({ use }) => use.length)) / 20);
   const x = (time) => LEFT + (time / seconds) * (RIGHT - LEFT);
 
-  function panel(title, top, most, overTime) {
-    const y = (value) => top + PANEL_HEIGHT * (1 - value / most);
+  /** `heightOf` maps a value to a share of the panel's height, and `marks` names the values of the grid. */
+  function panel(title, top, heightOf, marks, pointsOf) {
+    const y = (value) => top + PANEL_HEIGHT * (1 - Math.max(0, heightOf(value)));
     const placed = (points) => points.map(([time, value]) => [x(time), y(value)]);
-    const gridLine = (value) => [
+    const gridLine = ([value, label]) => [
       line(placed([0, seconds].map((time) => [time, value])), INK.grid),
-      text(LEFT - 8, y(value) + 4, value, { anchor: "end" }),
+      text(LEFT - 8, y(value) + 4, label, { anchor: "end" }),
     ];
     return [
-      text(LEFT, top - 10, title),
-      ...[0, most / 2, most].flatMap(gridLine),
-      line(placed(overTime(plain, seconds)), INK.plain, 'stroke-width="2" stroke-dasharray="6 3"'),
-      line(placed(overTime(auto, seconds)), INK.auto, 'stroke-width="2"'),
+      text(LEFT, top - 12, title),
+      ...marks.flatMap(gridLine),
+      ...Object.entries(SERIES).map(([key, series]) => curve(placed(pointsOf(runs[key])), series)),
     ];
   }
 
-  const lastReady = (name, run, fill) =>
-    text(x(run.seconds), 195, `${name}: ${run.seconds.toFixed(0)} s`, { fill, anchor: "middle" });
+  const latencyMarks = [
+    [1, "1 ms"],
+    [10, "10 ms"],
+    [100, "100 ms"],
+    [1000, "1 s"],
+    [FAILS_AFTER_MS, "failed"],
+  ];
+  const cpuMarks = [
+    [0, "0"],
+    [limit, `${limit}m`],
+    [1000, "1"],
+    [2000, "2"],
+  ];
+  const end = x(runs.both.boostEnd || seconds);
   const parts = [
-    `<title>CPU in use and pods Ready during a rollout, with cpu: auto and with no boost</title>`,
+    "<title>Latency and CPU use of a JVM service after it turns Ready, with no boost, cpu: auto, and both keys</title>",
     `<rect width="100%" height="100%" fill="#fff"/>`,
-    ...panel("CPU in use, in cores", 35, cores, cpuOverTime),
-    ...panel("Pods Ready", 205, auto.readyAfter.length, readyOverTime),
-    lastReady("cpu: auto", auto, INK.auto),
-    lastReady("no boost", plain, INK.plain),
-    ...range(seconds / 10 + 1).map((tens) => text(x(10 * tens), 338, `${10 * tens} s`, { anchor: "middle" })),
+    ...legend(),
+    ...panel(
+      "Latency, 95th percentile",
+      68,
+      (ms) => Math.log(ms) / Math.log(FAILS_AFTER_MS),
+      latencyMarks,
+      latencyOverTime,
+    ),
+    ...panel(
+      `CPU in use, under a limit of ${limit}m once the boost has ended`,
+      245,
+      (cpu) => cpu / 2000,
+      cpuMarks,
+      cpuOverTime,
+    ),
+    line(
+      [
+        [end, 265],
+        [end, 375],
+      ],
+      SERIES.both.colour,
+    ),
+    text(end - 6, 280, "hold: auto ends the boost", { fill: SERIES.both.colour, anchor: "end" }),
+    ...range(seconds / 20 + 1).map((step) => text(x(20 * step), 395, 20 * step, { anchor: "middle" })),
+    text((LEFT + RIGHT) / 2, 418, "Seconds since Ready", { anchor: "middle" }),
   ];
   const canvas = `viewBox="0 0 ${WIDTH} ${HEIGHT}" width="${WIDTH}" font-family="sans-serif" font-size="14"`;
   return `<svg xmlns="http://www.w3.org/2000/svg" ${canvas}>\n${parts.join("\n")}\n</svg>\n`;

@@ -1,14 +1,11 @@
 // Six CPU-bound starters that arrive at once on the real node: how long they take, and what a neighbour keeps.
-import { writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { startCluster } from "../harness/cluster.js";
 import { follow } from "../harness/played.js";
 import { create } from "../harness/pods.js";
 import { startUpdater, startWebhook } from "../harness/product.js";
-import { ROOT, range, say, until } from "../harness/run.js";
+import { range, say, until } from "../harness/run.js";
 import { isReady, pod, slowStarter } from "../harness/workloads.js";
 import { record } from "./figures.js";
-import { picture } from "./picture.js";
 import { coresBetween, coresOfAll, cpuHistory } from "./spinners.js";
 
 const STARTERS = 6;
@@ -98,15 +95,9 @@ async function compare(where, qos, neighbour) {
     record("The neighbour's CPU meanwhile", "m", share.mean, { least: NEIGHBOUR.millicores });
     record(`Its worst window, from second ${share.after}`, "m", share.least, { least: NEIGHBOUR.millicores });
   }
-  return runs;
 }
 
-const { auto, "no boost": plain } = await compare("idle node", "Burstable");
-writeFileSync(
-  join(ROOT, "docs/rollout.svg"),
-  picture({ auto, plain, cores: Number(cluster.realNode.status.capacity.cpu) }),
-);
-await compare("idle node", "Guaranteed");
+for (const qos of Object.keys(MEMORY)) await compare("idle node", qos);
 
 const spinsForEver = { ...slowStarter(1e6), readinessProbe: undefined };
 const neighbour = await create(undefined, cluster, pod({ cpu: `${NEIGHBOUR.millicores}m`, ...spinsForEver }));
