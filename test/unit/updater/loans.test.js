@@ -151,7 +151,7 @@ test("a part of a boost is not taken for the post-startup size", (t) => {
   t.strictSame([sizeIn(sim.pod), statusIn(sim.pod).reason], ["200m/200m", "Partial"]);
 });
 
-test("under a quota, a raise is taken back only once the kubelet has reported it, or has had its time", (t) => {
+test("a raise is yielded, or under a quota taken back at all, only once the kubelet has reported it, or has had its time", (t) => {
   const asleep = () => {};
   const raised = (hasQuota) => {
     const sim = heldBack(GUARANTEED[0], { ...GUARANTEED[1], hasQuota, grant: ROOMY });
@@ -162,12 +162,30 @@ test("under a quota, a raise is taken back only once the kubelet has reported it
     yield: (sim) => Object.assign(sim.facts, { grant: { kind: "yield", cpu: { requests: 0n, limits: 0n } } }) && sim,
   };
   for (const [direction, end] of Object.entries(endings)) {
-    t.strictSame(resizes(end(raised(false)).settle(asleep)), ["up", direction], "with no quota, at once");
-    const sim = end(raised(true)).settle(asleep);
+    const hasQuota = direction === "down";
+    const sim = end(raised(hasQuota)).settle(asleep);
     t.strictSame([resizes(sim), sim.decide().until], [["up"], sim.now + 15_000]);
     t.strictSame(resizes(sim.confirm().settle()), ["up", direction]);
-    t.strictSame(resizes(end(raised(true)).wait(15).settle(asleep)), ["up", direction]);
+    t.strictSame(resizes(end(raised(hasQuota)).wait(15).settle(asleep)), ["up", direction]);
   }
+  t.strictSame(
+    resizes(raised(false).ready().settle(asleep)),
+    ["up", "down"],
+    "with no quota, an unboost comes at once",
+  );
+});
+
+test("and so it is before the container has been created, when only the generation shows the kubelet's report", (t) => {
+  const asleep = () => {};
+  const sim = heldBack(GUARANTEED[0], { ...GUARANTEED[1], grant: ROOMY });
+  sim.pod.status.containerStatuses = [
+    { name: "app", restartCount: 0, state: { waiting: { reason: "ContainerCreating" } } },
+  ];
+  sim.condition("Initialized", { observedGeneration: 1 });
+  sim.settle(asleep).facts.grant = { kind: "yield", cpu: { requests: 0n, limits: 0n } };
+  t.strictSame(resizes(sim.settle(asleep)), ["up"]);
+  sim.condition("Initialized", { observedGeneration: 2 });
+  t.strictSame(resizes(sim.settle(asleep)), ["up", "yield"]);
 });
 
 test("a raise that a quota has charged and refused is followed by the smallest one, even once the pod is Ready", (t) => {

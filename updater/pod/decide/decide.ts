@@ -62,7 +62,9 @@ function nextStep(pod: ManagedPod, situations: Situation[], resizes: Resize[], n
   const record = recordFirst(pod, situations, facts, !!resize);
   if (record) return record;
   if (resize) {
-    const notBefore = resize.direction === "up" ? undefined : earliestLowering(pod, situations, facts);
+    // A yield's room is taken at once. If the kubelet reported the raise only after that, it would fail the pod that took it.
+    const awaitsReport = resize.direction === "yield" || (resize.direction !== "up" && facts.hasQuota);
+    const notBefore = awaitsReport ? earliestLowering(pod, situations, facts) : undefined;
     if (notBefore && now < notBefore) return { kind: "wait", until: notBefore };
     const first = situations.find((each) => moves(resize, each));
     return { kind: "resize", resize, dueAt: first && dueAt(first) };

@@ -14,19 +14,19 @@ import type { Situation } from "./situation.ts";
 const KUBELET_TIMEOUT_MS = 15_000;
 
 function hasUnreportedRaise(situation: Situation): boolean {
-  const { container, sizes } = situation;
-  // A container that is not created yet has no size in its status, so its first is a change.
-  if (!container.actual) return false;
+  const { pod, container, sizes } = situation;
+  // A container that is not created yet has no size in its status.
+  if (!container.actual) return pod.kubeletIsBehind && sizes.cpu.raisedByUs;
   return RESOURCES.some((resource) => {
     const actual = sizeOf(container.actual, resource);
     return !isConfirmed(situation, resource) && FIELDS.some((field) => sizes[resource].spec[field] > actual[field]);
   });
 }
 
-/** The time before which nothing is to be lowered, if the kubelet has yet to report a raise that a quota counts. */
+/** The time before which nothing is to be lowered, if the kubelet has yet to report a raise. */
 export function earliestLowering(pod: ManagedPod, situations: readonly Situation[], facts: Facts): number | undefined {
   // The kubelet will not report a raise that it has deferred.
-  if (!facts.hasQuota || conditionOf(pod, "PodResizePending")?.isTrue) return undefined;
+  if (conditionOf(pod, "PodResizePending")?.isTrue) return undefined;
   const raisedAt = facts.seenAt ?? pod.resizedAt;
   return raisedAt && situations.some(hasUnreportedRaise) ? raisedAt + KUBELET_TIMEOUT_MS : undefined;
 }

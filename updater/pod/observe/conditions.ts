@@ -25,16 +25,17 @@ export function conditionsOf({ metadata, status }: V1Pod): Condition[] {
 }
 
 /**
- * After a raise and its undoing in quick succession, the size that the kubelet last reported equals the spec again,
- * while the raise may be in force.
- * Initialized has the generation of the kubelet's last sync. The scheduler also writes the generation of the whole
- * status, and a probe that of ContainersReady.
+ * Whether the kubelet has yet to report on the present spec. Initialized has the generation of its last sync. The
+ * scheduler also writes the generation of the whole status, and a probe that of ContainersReady.
+ * After a raise and its undoing in quick succession, the size that it last reported equals the spec again, while the
+ * raise may be in force.
  */
-export function mayReportEarlierSize({ metadata, status }: V1Pod): boolean {
+export function kubeletLagOf({ metadata, status }: V1Pod): { kubeletIsBehind: boolean; mayReportEarlierSize: boolean } {
   const find = (wanted: string) => status?.conditions?.find(({ type }) => type === wanted);
   const seen = find("Initialized")?.observedGeneration;
   const unseen = seen ? (metadata?.generation ?? 0) - seen : 0;
-  return unseen > 1 || (unseen === 1 && find("PodResizeInProgress")?.status === "True");
+  const mayReportEarlierSize = unseen > 1 || (unseen === 1 && find("PodResizeInProgress")?.status === "True");
+  return { kubeletIsBehind: unseen > 0, mayReportEarlierSize };
 }
 
 export const conditionOf = (pod: { conditions: Condition[] }, type: string): Condition | undefined =>

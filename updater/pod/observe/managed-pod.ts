@@ -13,7 +13,7 @@ import {
 } from "../../../shared/names.ts";
 import { type Plan, readPlan } from "../../../shared/stored/plan.ts";
 import { readStatus, type Status } from "../../../shared/stored/status.ts";
-import { type Condition, conditionsOf, mayReportEarlierSize } from "./conditions.ts";
+import { type Condition, conditionsOf, kubeletLagOf } from "./conditions.ts";
 import { containersOf, type ManagedContainer, managedContainersOf, type PodContainer } from "./container.ts";
 import { timeOf } from "./instance.ts";
 import { timeOfOurResize } from "./owners.ts";
@@ -26,6 +26,7 @@ export interface ManagedPod {
   name: string;
   resourceVersion: string;
   generation: number | undefined;
+  kubeletIsBehind: boolean;
   mayReportEarlierSize: boolean;
   createdAt: number;
   /** The uid of its controller. */
@@ -83,6 +84,7 @@ export function toManagedPod(pod: V1Pod): ManagedPod {
   const statusText = metadata.annotations?.[STATUS_ANNOTATION];
   const status = readStatus(statusText);
   const conditions = conditionsOf(pod);
+  const { kubeletIsBehind, mayReportEarlierSize } = kubeletLagOf(pod);
   const containers = containersOf(pod, conditions);
   return {
     uid: metadata.uid ?? "",
@@ -90,7 +92,8 @@ export function toManagedPod(pod: V1Pod): ManagedPod {
     name: metadata.name ?? "",
     resourceVersion: metadata.resourceVersion ?? "",
     generation: metadata.generation,
-    mayReportEarlierSize: mayReportEarlierSize(pod),
+    kubeletIsBehind,
+    mayReportEarlierSize,
     createdAt: timeOf(metadata.creationTimestamp) ?? 0,
     owner: metadata.ownerReferences?.find(({ controller }) => controller)?.uid,
     node: spec?.nodeName,
