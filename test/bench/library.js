@@ -18,7 +18,7 @@ export const BOTH_KEYS = { cpu: "auto", hold: "auto" };
 export const ALWAYS_LARGE = { cpu: `${LIMIT}m/4` };
 
 /** The load lasts at least this long, and goes on until it has met the pod at its post-startup size for a while. */
-const SECONDS = { least: Number(process.env.LOAD_SECONDS ?? 120), afterTheBoost: 20, most: 420 };
+const SECONDS = { least: 120, afterTheBoost: 20, most: 420 };
 
 const PAGES = [
   (index) => `/books?page=${index % 16}`,
@@ -95,13 +95,13 @@ export async function remove(app) {
 }
 
 /** Puts a pod under load, and then removes it. Times are in seconds since the load began. */
-export async function serve(cluster, app, perSecond) {
+export async function serve(cluster, app, perSecond, least = SECONDS.least) {
   const began = Date.now();
   const current = () => cluster.latest.get(app.name);
   const isHeld = !!planIn(current())?.containers[0].autoHold;
   const boostEnd = () => (Date.parse(statusIn(current())?.endedAt) - began) / 1000;
   const isOver = (second) =>
-    second >= SECONDS.most || (second >= SECONDS.least && (!isHeld || second >= boostEnd() + SECONDS.afterTheBoost));
+    second >= SECONDS.most || (second >= least && (!isHeld || second >= boostEnd() + SECONDS.afterTheBoost));
   const [requests, use] = await Promise.all([
     openLoop((index) => urlOf(current(), index), perSecond, isOver),
     sampleUse(app.name, isOver),
