@@ -50,8 +50,8 @@ t.test("each recipe does what its title says", async (t) => {
     results[title] = [show(containers[0].startup, resource), show(containers[0].postStartup, resource), ...warnings];
   }
   t.strictSame(results, {
-    "A faster start": ["400m/4", "400m/1"],
-    "A service that is slow under its first traffic": ["400m/4", "400m/1"],
+    "A service that serves well from its first request": ["400m/4", "400m/1"],
+    "Only a faster start": ["400m/4", "400m/1"],
     "A smaller steady request": ["400m/1", "200m/500m"],
     "More memory to start with": ["32Mi/128Mi", "32Mi/64Mi"],
     "A whole cluster": ["400m/4", "400m/1"],

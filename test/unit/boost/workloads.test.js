@@ -94,7 +94,7 @@ t.test(
     const proxy = container({ name: "istio-proxy", cpu: "100m/2", env: [{ name: "ISTIO_CPU_LIMIT", valueFrom }] });
     const admitted = (boost) =>
       review(pod({ spec: { containers: [container(), proxy] } }), { rules: parseRules(`rules: [{boost: ${boost}}]`) });
-    const { pod: pinned, warnings } = admitted("{cpu: auto}");
+    const { pod: pinned, warnings } = admitted("{cpu: auto, hold: auto}");
     t.strictSame([pinned.spec.containers[1].env, warnings], [[{ name: "ISTIO_CPU_LIMIT", value: "2" }], []]);
     t.strictSame(reasonsIn(admitted("{cpu: auto, pin: false}").pod), ["SizedAtStart"]);
   },
