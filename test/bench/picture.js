@@ -8,7 +8,7 @@ const [LEFT, RIGHT] = [64, 696];
 const PANEL_HEIGHT = 130;
 const INK = { text: "#333", grid: "#ddd" };
 const SERIES = {
-  plain: { name: "no boost", colour: "#c2570c", dashes: "2 3" },
+  plain: { name: "no boost", colour: "#c2570c", dashes: "none" },
   auto: { name: "cpu: auto", colour: "#7a4fb5", dashes: "7 3" },
   both: { name: "cpu: auto and hold: auto", colour: "#0b6bcb", dashes: "none" },
 };
