@@ -14,16 +14,17 @@ const cluster = await startCluster({
   featureGates: hasGate ? { InPlacePodVerticalScalingSchedulerPreemption: true } : {},
 });
 await cluster.apply(HIGH);
-await Promise.all([startUpdater(), startWebhook(cluster)]);
+await startWebhook(cluster);
 
 const high = { priorityClassName: "high" };
 const borrower = (boost) => pod({ ...guaranteed("100m"), boost: { cpu: "1000x", ...boost }, spec: high });
 const millicores = (app) => Number.parseInt(sizeIn(app), 10);
 
-/** Each test has the node to itself. */
+/** Each test has the node and an updater to itself, since an updater keeps the room of pods that have just left. */
 async function test(name, body, options = needsNode()) {
   await t.test(name, options, async (t) => {
-    const free = await cluster.freeCpu();
+    const [free, updater] = [await cluster.freeCpu(), await startUpdater()];
+    t.teardown(() => updater.stop());
     t.teardown(() => until("the node to empty", async () => (await cluster.freeCpu()) === free));
     await body(t, free);
   });
