@@ -63,6 +63,19 @@ export function withRequest(size: Size, requests: bigint, resource: Resource): S
   return { requests, limits: scale(size.limits, requests, size.requests, resource) };
 }
 
+/** The same, but it rounds the limit down, as the VerticalPodAutoscaler does. */
+export function withRequestRoundedDown(size: Size, requests: bigint, resource: Resource): Size {
+  if (size.requests === 0n) return size;
+  return { requests, limits: roundDown((size.limits * requests) / size.requests, resource) };
+}
+
+/** Whether two sizes have the same ratio of limit to request, apart from what a few roundings can make of it. */
+export function sameRatio(a: Size, b: Size): boolean {
+  const [first, second] = [a.limits * b.requests, b.limits * a.requests];
+  const tolerance = max(first / 200n, max(a.requests, b.requests));
+  return first > 0n && second > 0n && max(first, second) - min(first, second) < tolerance;
+}
+
 /** Whether the request equals the limit, as the Guaranteed class requires. */
 export const isExact = (size: Size): boolean => size.limits > 0n && size.requests === size.limits;
 

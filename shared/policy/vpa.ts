@@ -2,7 +2,7 @@ import * as z from "zod";
 import { BOUNDS } from "../bounds.ts";
 import { metadataSchema, type Pod } from "../kube/pod.ts";
 import { min, quantitySchema, toMilli } from "../kube/quantity.ts";
-import { justUnder, resourceListSchema, type Size, withRequest } from "../kube/size.ts";
+import { justUnder, resourceListSchema, type Size, withRequestRoundedDown } from "../kube/size.ts";
 import { type Amount, ONCE, times } from "./amount.ts";
 import { MAX_SECONDS } from "./duration.ts";
 import type { Policy } from "./policy.ts";
@@ -100,7 +100,7 @@ export function recommendedCpu(vpa: Vpa, container: string, template: Size): Siz
     return template;
   }
   if (policy?.controlledValues !== "RequestsOnly" || template.limits === 0n)
-    return withRequest(template, target, "cpu");
+    return withRequestRoundedDown(template, target, "cpu");
   return { ...template, requests: min(target, justUnder(template.limits, "cpu")) };
 }
 

@@ -32,6 +32,8 @@ const storedContainerSchema = z.object({
   cause: oneOf(["Reboosted", "OomBump", "OomKilled"], "Reboosted").optional(),
   /** Why the boost, or its request, was given back before it was due to end. */
   gaveBack: oneOf(["NoRoom", "StartError"], "NoRoom").optional(),
+  /** The request has been under its startup value at some time during this boost. */
+  wasShort: z.boolean().optional(),
   /** Set once the request is no longer raised into whatever room there is, for the rest of this start. */
   loan: z
     .object({

@@ -1,7 +1,8 @@
 // A pod's history as data, for driving the pure `decide`. The cluster suites check the same against the real thing.
 import assert from "node:assert/strict";
 import jsonPatch from "fast-json-patch";
-import { RESOURCES, sizeOf } from "../../shared/kube/size.ts";
+import { min, spell } from "../../shared/kube/quantity.ts";
+import { FIELDS, RESOURCES, sizeOf } from "../../shared/kube/size.ts";
 import { writeStatus } from "../../shared/stored/status.ts";
 import { decide } from "../../updater/pod/decide/decide.ts";
 import { toManagedPod } from "../../updater/pod/observe/managed-pod.ts";
@@ -204,6 +205,24 @@ export class Simulation {
     const path = `/spec/containers/${this.pod.spec.containers.findIndex((each) => each.name === name)}/resources`;
     const values = Object.entries(resources({ cpu })).map(([field, list]) => [`${path}/${field}/cpu`, list.cpu]);
     this.storeResize("kubectl", Object.fromEntries(values));
+    return this;
+  }
+
+  /**
+   * The VerticalPodAutoscaler sets a CPU request in millicores, from the size that the kubelet reports on the pod as it
+   * has `seen` it. It keeps that size's ratio, or with `requestsOnly` stops at that size's limit.
+   */
+  resizeByVpa(request, { name = "app", seen = this.pod, requestsOnly } = {}) {
+    const index = this.pod.spec.containers.findIndex((each) => each.name === name);
+    const found = sizeOf(seen.status.containerStatuses[index].resources, "cpu");
+    const present = sizeOf(this.pod.spec.containers[index].resources, "cpu");
+    const wanted = requestsOnly
+      ? { ...present, requests: min(BigInt(request), found.limits || BigInt(request)) }
+      : { requests: BigInt(request), limits: (found.limits * BigInt(request)) / found.requests };
+    const changed = FIELDS.filter((field) => wanted[field] !== present[field]);
+    const isValid = wanted.requests <= (wanted.limits || wanted.requests);
+    const values = changed.map((field) => [`/spec/containers/${index}/resources/${field}/cpu`, spell(wanted[field])]);
+    if (isValid && values.length > 0) this.storeResize("vpa-updater", Object.fromEntries(values));
     return this;
   }
 

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import t from "tap";
+import { sizeOf } from "../../../shared/kube/size.ts";
 import { review } from "../../harness/planning.js";
 import { ROOMY, Simulation } from "../../harness/simulation.js";
 import { container, fileProbe, pod, resources, show, sizeIn, statusIn } from "../../harness/workloads.js";
@@ -160,12 +161,59 @@ function holds({ cpu, boost, startupProbe, podLevel, schedulerName, kubelet, ans
   assert.ok(sim.writes.length <= bound, `${sim.writes.length} writes, more than ${bound}`);
 }
 
+/** It reads the pod as it is now, or as it was a moment ago. */
+const VPA_ACTIONS = {
+  vpa: (sim, name, past) => sim.resizeByVpa(100 + 10 * past.length, { name }),
+  staleVpa: (sim, name, past) => sim.resizeByVpa(100 + 10 * past.length, { name, seen: past.at(-2) ?? sim.pod }),
+};
+
+const historyWithVpa = fc.record({
+  boost: pick({ cpu: "auto" }, { cpu: "3x" }, { cpu: "2x", "cpu-limit": "4" }, { cpu: "auto", hold: "30s" }),
+  schedulerName: pick(undefined, "other"),
+  kubelet: pick(34_004, 37_002),
+  actions: fc.array(
+    fc.tuple(
+      pick(
+        ...["run", "ready", "exit", "confirm", "second", "step", "step", "settle", "settleAlone", "restartUpdater"],
+        ...["lendAll", "lendLittle", "noRoom", "yieldSome", "yieldAll", "vpa", "vpa", "staleVpa"],
+      ),
+      pick(...NAMES),
+    ),
+    { maxLength: 40, size: "max" },
+  ),
+});
+
+function endsAtTheTemplatesRatio({ boost, schedulerName, kubelet, actions }) {
+  const containers = NAMES.map((name) => container({ name, cpu: "200m/1" }));
+  const sim = new Simulation(review(pod({ boost, spec: { containers, schedulerName } })).pod, { kubelet });
+  const past = [];
+  for (const [action, name] of actions) {
+    past.push(structuredClone(sim.pod));
+    (VPA_ACTIONS[action] ?? ACTIONS[action])(sim, name, past);
+  }
+  sim.facts.grant = ROOMY;
+  for (const name of NAMES) sim.run(name).ready(true, name);
+  for (let round = 0; round < 3; round++) sim.confirm().settle().wait(301);
+  for (const { name, resources } of sim.pod.spec.containers) {
+    const { requests, limits } = sizeOf(resources, "cpu");
+    assert.ok(Math.abs(Number(limits) / Number(requests) - 5) < 0.1, `${name} ends at ${show(resources)}`);
+    assert.equal(statusIn(sim.pod, name).phase, "unboosted");
+  }
+}
+
+const options = {
+  seed: Number(process.env.SEED ?? 5),
+  numRuns: Number(process.env.RUNS ?? 2000),
+  includeErrorInReport: true,
+};
+
+t.test(
+  "beside a resizer that keeps the ratio which it finds, every history ends at the template's ratio",
+  async (t) => {
+    t.doesNotThrow(() => fc.assert(fc.property(historyWithVpa, endsAtTheTemplatesRatio), options));
+  },
+);
+
 t.test("every history ends at the post-startup size or with a report, in a bounded number of writes", async (t) => {
-  t.doesNotThrow(() =>
-    fc.assert(fc.property(history, holds), {
-      seed: Number(process.env.SEED ?? 5),
-      numRuns: Number(process.env.RUNS ?? 2000),
-      includeErrorInReport: true,
-    }),
-  );
+  t.doesNotThrow(() => fc.assert(fc.property(history, holds), options));
 });

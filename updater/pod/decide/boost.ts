@@ -11,7 +11,10 @@ import type { ContainerStatus } from "../../../shared/stored/status.ts";
 import { timeOf } from "../observe/instance.ts";
 
 /** What every state carries. The fields are those of status, which explains them. */
-export type Carried = Pick<ContainerStatus, "instance" | "cause" | "gaveBack" | "loan" | "oom" | "postStartup"> & {
+export type Carried = Pick<
+  ContainerStatus,
+  "instance" | "cause" | "gaveBack" | "wasShort" | "loan" | "oom" | "postStartup"
+> & {
   /** A re-boost or an OOM bump that status does not show yet, and for which the spec is to be raised. */
   toRaise?: boolean;
 };
@@ -75,8 +78,16 @@ export const runOf = (boost: Boost): Run | undefined => ("run" in boost ? boost.
 export const startOf = (boost: Boost): Start | undefined => ("start" in boost ? boost.start : undefined);
 
 /** The fields that pass unchanged between a boost and its status. */
-function storedFields({ instance, cause, gaveBack, loan, oom, postStartup }: Carried): Omit<Carried, "toRaise"> {
-  return { instance, cause, gaveBack, loan, oom, postStartup };
+function storedFields({
+  instance,
+  cause,
+  gaveBack,
+  wasShort,
+  loan,
+  oom,
+  postStartup,
+}: Carried): Omit<Carried, "toRaise"> {
+  return { instance, cause, gaveBack, wasShort, loan, oom, postStartup };
 }
 
 export const carried = (boost: Boost): Carried => ({ ...storedFields(boost), toRaise: boost.toRaise });

@@ -83,7 +83,7 @@ export const requestWasRaisedAgain: Transition = (situation) => {
   if (!isOpen(boost) || boost.gaveBack !== "NoRoom" || isClosed(boost.loan)) return undefined;
   const boosted = plannedSizes(situation).filter(({ up, template }) => up.requests > template.requests);
   const hasSome = boosted.length > 0 && boosted.every(({ spec, template }) => spec.requests > template.requests);
-  return hasSome ? { ...boost, gaveBack: undefined } : undefined;
+  return hasSome ? { ...boost, gaveBack: undefined, wasShort: true } : undefined;
 };
 
 /** The kubelet has deferred a raise, so a neighbour came first. */

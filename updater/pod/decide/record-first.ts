@@ -1,14 +1,15 @@
 /**
  * A resize is normally written before the status that reports it. But the spec does not show why it was lowered, and
  * another updater would take a yield or a drain for the end of a startup. Nor could it work out how a warm-up has ended,
- * which rests on samples that pass. So these are recorded in status first.
+ * which rests on samples that pass, or what someone else's resize had asked for. So these are recorded in status first.
  */
+import { RESOURCES } from "../../../shared/kube/size.ts";
 import type { ContainerStatus, Status } from "../../../shared/stored/status.ts";
 import type { Facts } from "../observe/facts.ts";
 import type { ManagedPod } from "../observe/managed-pod.ts";
 import { isOver, writeBoost } from "./boost.ts";
 import type { Report } from "./report.ts";
-import { postStartupToStore, type Situation } from "./situation.ts";
+import { hasUnsavedResize, postStartupToStore, type Situation } from "./situation.ts";
 
 /** Another pod may be waiting for the resize, which is made without its record if that takes longer. */
 const BEFORE_A_RESIZE = { urgent: true, timeoutMs: 2000 };
@@ -19,7 +20,11 @@ const hasUnrecordedYield = ({ boost: { loan }, container }: Situation): boolean 
 const hasUnrecordedEnd = ({ boost }: Situation): boolean =>
   isOver(boost) && !boost.end.stored && (boost.end.by === "Drained" || !!boost.start?.warmUp?.outcome);
 
-const isUnrecorded = (situation: Situation): boolean => hasUnrecordedYield(situation) || hasUnrecordedEnd(situation);
+const hasUnrecordedResize = (situation: Situation): boolean =>
+  RESOURCES.some((resource) => situation.sizes[resource].carriesBoost) && hasUnsavedResize(situation);
+
+const isUnrecorded = (situation: Situation): boolean =>
+  hasUnrecordedYield(situation) || hasUnrecordedEnd(situation) || hasUnrecordedResize(situation);
 
 /** The phase and the reason stay as they are, because the resize has not been made yet. */
 function recordOf(situation: Situation): ContainerStatus {

@@ -6,9 +6,8 @@ import { canRaiseNow, isAdopted, mayReboost } from "../observe/restarts.ts";
 import { MOST_OOM_BUMPS } from "../observe/sizes.ts";
 import { type Boost, carried, isOpen, isOver, type Over, readBoost, startOf } from "./boost.ts";
 import {
-  adoptsResize,
   dueAt,
-  postStartupToStore,
+  hasUnsavedResize,
   type Situation,
   showsAnEnding,
   type Transition,
@@ -43,13 +42,6 @@ export function hasRestarted({ container, boost }: Situation<Over>): boolean {
   // A timeout between two instances gives the CPU back until the next one has run.
   const exitedBeforeTimeout = boost.end.by === "Timeout" && (container.exit?.at ?? 0) <= boost.end.at;
   return container.state === "down" && !exitedBeforeTimeout;
-}
-
-/** A raise would overwrite the only record of someone else's resize, so status has to store that first. */
-function hasUnsavedResize(situation: Situation): boolean {
-  if (!adoptsResize(situation)) return false;
-  const [toStore, stored] = [postStartupToStore(situation), situation.container.stored?.postStartup];
-  return RESOURCES.some((resource) => !sameSize(sizeOf(toStore, resource), sizeOf(stored, resource)));
 }
 
 export const restartedAfterTheEnd: Transition = (situation) => {

@@ -31,6 +31,7 @@ export function withBoost(given: Omit<Situation, "boost" | "sizes">, boost: Boos
     oomKills: boost.oom?.kills ?? 0,
     ended: isOver(boost) ? boost.end.stored : boost.state === "Restarting",
     renewed: !!boost.cause,
+    wasShort: !!(boost.wasShort || boost.gaveBack),
     postStartup: boost.postStartup,
   };
   const sizes = {
@@ -109,6 +110,13 @@ export function postStartupToStore(situation: Situation): Resources | undefined 
     bound ? smaller(sizes[resource].post, sizeOf(bound, resource)) : sizes[resource].post;
   const asPlanned = RESOURCES.every((resource) => sameSize(post(resource), sizeOf(plan.postStartup, resource)));
   return asPlanned ? undefined : toResources(post, plan.postStartup);
+}
+
+/** A resize of ours would overwrite the only record of someone else's, so status has to store that first. */
+export function hasUnsavedResize(situation: Situation): boolean {
+  if (!adoptsResize(situation)) return false;
+  const [toStore, stored] = [postStartupToStore(situation), situation.container.stored?.postStartup];
+  return RESOURCES.some((resource) => !sameSize(sizeOf(toStore, resource), sizeOf(stored, resource)));
 }
 
 /** Returns the next state, or undefined where the transition does not apply. */

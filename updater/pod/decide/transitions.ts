@@ -137,7 +137,10 @@ const isNotDownAfterAll: Transition = (situation) => {
   const isUp = RESOURCES.some(
     (resource) =>
       !isDown(sizes[resource]) &&
-      (sizes[resource].raisedByUs || restoresResize(situation, resource) || mustAllComeDown),
+      (sizes[resource].raisedByUs ||
+        sizes[resource].carriesBoost ||
+        restoresResize(situation, resource) ||
+        mustAllComeDown),
   );
   return isUp || refusesMemoryLimit(situation) ? { ...boost, state: "Ended" } : undefined;
 };

@@ -9,6 +9,8 @@ type Values = readonly `${Field}.${Resource}`[];
 export interface Owners {
   own: Values;
   foreign: Values;
+  /** When someone else last resized the pod. */
+  foreignResizeAt: number | undefined;
 }
 
 type Fields = { [key: string]: Fields | undefined };
@@ -34,10 +36,14 @@ function ownedValues(resizes: V1ManagedFieldsEntry[], keys: string[]): Values {
 }
 
 /** `keys` lead from the top of `fieldsV1` to the container's resources. */
-export const ownersOf = (pod: V1Pod, keys: string[]): Owners => ({
-  own: ownedValues(resizesOf(pod, "ours"), keys),
-  foreign: ownedValues(resizesOf(pod, "others"), keys),
-});
+export function ownersOf(pod: V1Pod, keys: string[]): Owners {
+  const others = resizesOf(pod, "others");
+  return {
+    own: ownedValues(resizesOf(pod, "ours"), keys),
+    foreign: ownedValues(others, keys),
+    foreignResizeAt: others.length > 0 ? Math.max(...others.map(({ time }) => timeOf(time) ?? 0)) : undefined,
+  };
+}
 
 export const timeOfOurResize = (pod: V1Pod): number | undefined => timeOf(resizesOf(pod, "ours")[0]?.time);
 

@@ -21,6 +21,7 @@ import { recommendedCpu } from "../../../shared/policy/vpa.ts";
 import { type ContainerPlan, templateOf } from "../../../shared/stored/plan.ts";
 import type { ManagedContainer } from "./container.ts";
 import type { Facts } from "./facts.ts";
+import { wasResizedWhileBoosted, withoutCarriedRatio } from "./foreign-resize.ts";
 
 export const MOST_OOM_BUMPS = 3;
 
@@ -31,6 +32,8 @@ export interface History {
   ended: boolean;
   /** It was made or changed after admission. */
   renewed: boolean;
+  /** Its request has been under its startup value. */
+  wasShort: boolean;
   /** Replaces the plan's. */
   postStartup: Resources | undefined;
 }
@@ -55,6 +58,8 @@ export interface Sizes {
   foreign: boolean;
   /** A resize of ours has left it above where it is to end. */
   raisedByUs: boolean;
+  /** Someone else's resize has carried the boost over, and so is not where it is to end. */
+  carriesBoost: boolean;
 }
 
 export const isDown = ({ spec, down }: Sizes): boolean => sameSize(spec, down);
@@ -118,13 +123,40 @@ function isOurs(container: ManagedContainer, resource: Resource, field: Field, n
 
 /** A booster that we have replaced may own the very value that the plan expects. That is no one's change. */
 function isAsPlanned(value: bigint, field: Field, history: History, { startup, plannedPost }: Named): boolean {
+  if (history.postStartup) return false;
   if (!history.ended && value === startup[field]) return true;
-  return (history.ended || history.renewed) && !history.postStartup && value === plannedPost[field];
+  return (history.ended || history.renewed) && value === plannedPost[field];
+}
+
+/** Whether the request may equal the limit, with no change to the pod's QoS class. */
+function mayBeExact({ plan, spec }: ManagedContainer, resource: Resource): boolean {
+  const other = resource === "cpu" ? "memory" : "cpu";
+  const otherKeepsBurstable = [spec, plan.postStartup].every((resources) => !isExact(sizeOf(resources, other)));
+  return otherKeepsBurstable || isExact(sizeOf(plan.postStartup, resource));
 }
 
 /** A cap, or a request that is not ours, can put the request above the limit, or make the pod Guaranteed. */
-const clashes = (size: Size, { plannedPost }: Named): boolean =>
-  size.limits > 0n && (size.requests > size.limits || (isExact(size) && !isExact(plannedPost)));
+const clashes = (size: Size, { plannedPost, post }: Named): boolean =>
+  size.limits > 0n && (size.requests > size.limits || (isExact(size) && !isExact(plannedPost) && !isExact(post)));
+
+/** If someone else's resize has carried the boost over, returns what it would have made of the unboosted container. */
+function withoutCarriedBoost(container: ManagedContainer, resource: Resource, history: History, named: Named) {
+  const spec = sizeOf(container.spec, resource);
+  const isTheirs = (field: Field) => container.foreign.includes(`${field}.${resource}`);
+  const { post } = named;
+  if (!isTheirs("limits")) {
+    // Only the boosted limit has let their request in. Without it, the VerticalPodAutoscaler stops at the limit.
+    const isAboveLimit = isTheirs("requests") && spec.requests > post.limits && spec.limits > post.limits;
+    if (!isAboveLimit || post.limits === 0n || spec.requests === named.startup.requests) return undefined;
+    return { ...post, requests: mayBeExact(container, resource) ? post.limits : justUnder(post.limits, resource) };
+  }
+  if (!wasResizedWhileBoosted(container)) return undefined;
+  const startups = [named.startup, startupNow(container, resource, history, named)];
+  const boostsRequest = named.startup.requests > named.plannedPost.requests;
+  if (boostsRequest && !sameSize(spec, post) && startups.some((startup) => sameSize(spec, startup))) return post;
+  const hasVaried = history.wasShort || history.renewed || !!container.plan.heldBack || !!container.exit;
+  return withoutCarriedRatio(container, resource, { startups, post, hasVaried });
+}
 
 export function sizesOf(container: ManagedContainer, resource: Resource, history: History, facts: Facts): Sizes {
   const spec = sizeOf(container.spec, resource);
@@ -138,7 +170,9 @@ export function sizesOf(container: ManagedContainer, resource: Resource, history
   const moved = (value: (field: Field) => bigint) => mapSize((field) => (ours(field) ? value(field) : spec[field]));
 
   const adopts = facts.onForeignResize !== "restore";
-  const post = mapSize((field) => (isForeign(field) && adopts ? spec[field] : named.post[field]));
+  const foreign = FIELDS.some(isForeign);
+  const uncarried = foreign && adopts ? withoutCarriedBoost(container, resource, history, named) : undefined;
+  const post = uncarried ?? mapSize((field) => (isForeign(field) && adopts ? spec[field] : named.post[field]));
   // Only a recommendation, or undoing someone's resize, can make the way down lead upwards.
   const lowered = moved((field) =>
     named.followsVpa || isForeign(field) ? capped(post[field], field) : min(post[field], spec[field]),
@@ -147,6 +181,7 @@ export function sizesOf(container: ManagedContainer, resource: Resource, history
   const keptApart = mayMoveRequest
     ? { ...lowered, requests: justUnder(lowered.limits, resource) }
     : { requests: min(lowered.requests, spec.limits), limits: spec.limits };
+  const valid = clashes(lowered, named) ? keptApart : lowered;
 
   const raisedTo = (startup: Size): Size => {
     const up = moved((field) => max(spec[field], capped(startup[field], field)));
@@ -158,7 +193,7 @@ export function sizesOf(container: ManagedContainer, resource: Resource, history
     spec,
     up,
     upAsAdmitted: raisedTo(named.startup),
-    down: clashes(lowered, named) ? keptApart : lowered,
+    down: uncarried ? mapSize((field) => capped(post[field], field)) : valid,
     template: moved((field) => min(spec[field], named.template[field]) || spec[field]),
     floor: smaller(
       up,
@@ -166,7 +201,8 @@ export function sizesOf(container: ManagedContainer, resource: Resource, history
     ),
     post,
     planned,
-    foreign: FIELDS.some(isForeign),
+    foreign,
+    carriesBoost: !!uncarried,
     raisedByUs: !clashes(lowered, named) && FIELDS.some(isAbove),
   };
 }

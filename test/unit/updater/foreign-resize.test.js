@@ -1,0 +1,57 @@
+// Someone else's resize that was worked out from a boosted size.
+import { silent, start, summary, test } from "../../harness/histories.js";
+import { ROOMY } from "../../harness/simulation.js";
+import { sizeIn } from "../../harness/workloads.js";
+
+const AUTO = { cpu: "50m/100m", boost: { cpu: "auto" } };
+const ONLY_REQUESTS = { requestsOnly: true };
+
+test("a VPA's resize during the boost ends as it would have on an unboosted pod", (t) => {
+  const rows = [
+    [AUTO, 100, {}, "100m/8", "100m/200m"],
+    [AUTO, 25, {}, "25m/2", "25m/50m"],
+    [{ ...AUTO, cpu: "30m/100m" }, 50, {}, "50m/6666m", "50m/166m"],
+    [{ ...AUTO, cpu: "20m/100m" }, 80, ONLY_REQUESTS, "80m/4", "80m/100m"],
+    [{ ...AUTO, cpu: "20m/100m" }, 300, ONLY_REQUESTS, "300m/4", "100m/100m"],
+    [{ ...AUTO, cpu: "20m/100m", memory: "64Mi/64Mi" }, 300, ONLY_REQUESTS, "300m/4", "99m/100m"],
+    [{ cpu: "200m/1" }, 300, {}, "300m/1500m", "300m/1500m"],
+    [{ cpu: "200m/1", boost: { cpu: "4x", "cpu-limit": "1x" } }, 400, {}, "400m/500m", "400m/2"],
+  ];
+  for (const [given, request, options, during, after] of rows) {
+    for (const isSeenInTime of [true, false]) {
+      const sim = start(given).run().resizeByVpa(request, options).confirm();
+      if (isSeenInTime) sim.settle();
+      t.equal(sizeIn(sim.pod), during);
+      t.strictSame(summary(sim.ready().settle()).slice(0, 2), [after, "unboosted"], `${during} ends at ${after}`);
+      t.equal(sizeIn(sim.wait(100).exit().settle().startAndSettle().pod), after, "and again after a re-boost");
+    }
+  }
+});
+
+test("so does one that was worked out from a partial loan, or that comes just after the unboost", (t) => {
+  const partial = start({ cpu: "200m/1", spec: { schedulerName: "other" } });
+  partial.facts.grant = { ...ROOMY, cpu: { ...ROOMY.cpu, requests: 170n } };
+  partial.run().settle().resizeByVpa(250).confirm().settle();
+  t.equal(sizeIn(partial.ready().settle().pod), "250m/1250m");
+
+  for (const request of [50, 100]) {
+    const late = start(AUTO).run();
+    const seen = structuredClone(late.pod);
+    late.ready().settle().wait(5).resizeByVpa(request, { seen }).confirm();
+    t.equal(sizeIn(late.settle().pod), `${request}m/${2 * request}m`);
+  }
+});
+
+test("a size that someone has chosen stays theirs", (t) => {
+  const during = start(AUTO).run().resizeByAnother("300m/900m").confirm();
+  t.strictSame(summary(during.settle().ready().settle()), ["300m/900m", "unboosted", "ForeignResize"]);
+  const later = start(AUTO).startAndSettle().wait(61).resizeByAnother("50m/4").confirm().settle();
+  t.equal(sizeIn(later.exit().settle().startAndSettle().pod), "50m/4", "even the boosted size, a minute after its end");
+});
+
+test("the unboost does not wait for a status that fails", (t) => {
+  const sim = start(AUTO, { statusFails: true }).run().resizeByVpa(100).confirm().ready();
+  sim.step();
+  t.equal(sizeIn(sim.pod), "100m/200m");
+  t.equal(sizeIn(sim.settle(silent).pod).split("/")[0], "100m");
+});
