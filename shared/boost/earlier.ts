@@ -62,15 +62,16 @@ export function restoredOrigin(current: Size, resource: Resource, earlier: Earli
 }
 
 /**
- * A value at or above the plan's startup value is our boost. A lower value was set by someone else, and is the new
- * template.
+ * A value at or above the plan's startup value is our boost. So is a limit that has been cut, but not back to the
+ * template's, beside a request that is as we left it. Any other value was set by someone else, and is the new template.
  */
-export function boostedOrigin(current: Size, resource: Resource, plan: ContainerPlan | undefined): Origin {
-  if (!plan || !boosts(plan, resource)) return { template: current, floor: current };
+export function boostedOrigin(current: Size, resource: Resource, plan: ContainerPlan): Origin {
+  if (!boosts(plan, resource)) return { template: current, floor: current };
   const planned = sizeOf(plan.startup, resource);
   const submitted = sizeOf(templateOf(plan), resource);
+  const isCutBoost = current.requests === planned.requests && current.limits > submitted.limits;
   const base = mapSize((field) =>
-    planned[field] && current[field] >= planned[field] ? submitted[field] : current[field],
+    planned[field] && (isCutBoost || current[field] >= planned[field]) ? submitted[field] : current[field],
   );
   const template = { ...base, limits: base.limits && max(base.limits, base.requests) };
   const raisedSince = FIELDS.some((field) => planned[field] && current[field] > planned[field]);

@@ -8,7 +8,7 @@ import type { PodSpec } from "../kube/pod.ts";
 import { canPreempt } from "../kube/priority.ts";
 import { larger, sameSize, sizeOf } from "../kube/size.ts";
 import type { Resolved } from "../policy/resolve.ts";
-import type { Plan } from "../stored/plan.ts";
+import type { ContainerPlan } from "../stored/plan.ts";
 import type { Cluster } from "./cluster.ts";
 import type { Constraints } from "./constraints.ts";
 import { fit } from "./fit.ts";
@@ -56,8 +56,7 @@ export function holdBack(pod: PodSizes, constraints: Constraints): void {
  * On reinvocation the pod has the held-back size, which would be mistaken for a new template. Returns the plan's
  * startup CPU size in that case, and otherwise the current one.
  */
-export function sizeBehindHoldBack(name: string, written: ContainerSizes["written"], plan: Plan | undefined) {
-  const own = plan?.containers.find((each) => each.name === name);
+export function sizeBehindHoldBack(written: ContainerSizes["written"], { heldBack, startup }: ContainerPlan) {
   const current = sizeOf(written, "cpu");
-  return own?.heldBack && sameSize(current, sizeOf(own.heldBack, "cpu")) ? sizeOf(own.startup, "cpu") : current;
+  return heldBack && sameSize(current, sizeOf(heldBack, "cpu")) ? sizeOf(startup, "cpu") : current;
 }

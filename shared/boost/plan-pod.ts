@@ -14,11 +14,11 @@
 import { BOUNDS } from "../bounds.ts";
 import { type Placement, placer } from "../kube/nodes.ts";
 import { type Container, isPlainInit, namespaceOf, type Pod } from "../kube/pod.ts";
-import type { Caps, Resource, Resources, Size } from "../kube/size.ts";
+import { type Caps, type Resource, type Resources, type Size, sizeOf } from "../kube/size.ts";
 import type { Version } from "../kube/version.ts";
 import { PLAN_ANNOTATION, STATUS_ANNOTATION } from "../names.ts";
 import { asksForBoost, type Resolved, resolvePolicies, type Sources } from "../policy/resolve.ts";
-import { isBoostedByVpa, vpaFor } from "../policy/vpa.ts";
+import { isBoostedByVpa, isUpdatedByVpa, vpaFor } from "../policy/vpa.ts";
 import type { Warn, Warning } from "../reasons.ts";
 import { type ContainerPlan, type Plan, readPlan } from "../stored/plan.ts";
 import { readStatus } from "../stored/status.ts";
@@ -104,7 +104,7 @@ function resourcesToWrite(sizes: SizesByResource, plans: readonly ContainerPlan[
   const resources: Boost["resources"] = new Map();
   for (const container of byContainer(sizes)) {
     const { name, written } = container.cpu;
-    const changes = differ(container, atCreation, (each) => each.current);
+    const changes = differ(container, atCreation, (each) => sizeOf(each.written, each.resource));
     // Pod-level values are written out, or the API server would default them from boosted containers.
     const pinsPodLevel = container.cpu === sizes.cpu.podLevel && resources.size > 0;
     if (!changes && !pinsPodLevel) continue;
@@ -133,7 +133,7 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
   if (!asked && warnings.length === 0) return undefined;
 
   const apiVersion = cluster.version ?? Number.POSITIVE_INFINITY;
-  const submitted = { spec, apiVersion, policies, earlierPlan, earlierStatus };
+  const submitted = { spec, apiVersion, policies, earlierPlan, earlierStatus, isUpdatedByVpa: isUpdatedByVpa(pod) };
   const sizes = readSizes(submitted);
   const qos = qosAt(sizes, (each) => each.template);
   const placement = place();

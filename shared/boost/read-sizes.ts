@@ -8,6 +8,7 @@ import type { Plan } from "../stored/plan.ts";
 import type { Status } from "../stored/status.ts";
 import { boostedOrigin, type Origin, restoredOrigin } from "./earlier.ts";
 import { sizeBehindHoldBack } from "./hold-back.ts";
+import { unboostedAfterLaterWebhook } from "./later-webhook.ts";
 import { type ContainerSizes, coveringContainers, type PodSizes, qosAt, type SizesByResource } from "./sizes.ts";
 
 export interface Submitted {
@@ -17,25 +18,30 @@ export interface Submitted {
   /** The plan and the status in the pod's annotations, from an earlier admission. */
   earlierPlan: Plan | undefined;
   earlierStatus: Status | undefined;
-}
-
-function originOf(name: string, resource: Resource, current: Size, submitted: Submitted): Origin {
-  const plan = submitted.earlierPlan?.containers.find((each) => each.name === name);
-  const status = submitted.earlierStatus?.containers.find((each) => each.name === name);
-  const mayRestore = plan && !optsOut(submitted.policies.get(name), resource);
-  return (mayRestore && restoredOrigin(current, resource, { plan, status })) || boostedOrigin(current, resource, plan);
+  isUpdatedByVpa: boolean;
 }
 
 type ResourcesHolder = Pick<ContainerSizes, "name" | "container" | "written">;
 
-function readContainer(
-  { name, container, written }: ResourcesHolder,
-  resource: Resource,
-  submitted: Submitted,
-): ContainerSizes {
+function originOf({ name, written }: ResourcesHolder, resource: Resource, submitted: Submitted) {
   const current = sizeOf(written, resource);
-  const boosted = resource === "cpu" ? sizeBehindHoldBack(name, written, submitted.earlierPlan) : current;
-  const { template, floor, restoreTo } = originOf(name, resource, boosted, submitted);
+  const plan = submitted.earlierPlan?.containers.find((each) => each.name === name);
+  if (!plan) return { current, template: current, floor: current };
+  const status = submitted.earlierStatus?.containers.find((each) => each.name === name);
+  const boosted = resource === "cpu" ? sizeBehindHoldBack(written, plan) : current;
+  const mayRestore = !optsOut(submitted.policies.get(name), resource);
+  const restored = mayRestore && restoredOrigin(boosted, resource, { plan, status });
+  if (restored) return { current, ...restored };
+  // A pod with a status has run, so its request may be any that the updater has lent it.
+  const unboosted = !status && unboostedAfterLaterWebhook(current, resource, plan, submitted.isUpdatedByVpa);
+  if (unboosted) return { current: unboosted, template: unboosted, floor: unboosted };
+  return { current, ...boostedOrigin(boosted, resource, plan) };
+}
+
+function readContainer(holder: ResourcesHolder, resource: Resource, submitted: Submitted): ContainerSizes {
+  const { name, container, written } = holder;
+  const origin: Origin & { current: Size } = originOf(holder, resource, submitted);
+  const { current, template, floor, restoreTo } = origin;
   return {
     name,
     container,

@@ -11,7 +11,7 @@ export interface ContainerSizes extends Origin {
   readonly resource: Resource;
   /** The container's `resources` field, as it is in the pod now. */
   readonly written: Resources | null | undefined;
-  /** The size in the pod now, boosted already or not. */
+  /** The size in the pod now, boosted already or not. A later webhook's size is here without the boost that it carries. */
   readonly current: Size;
   startup: Size;
   postStartup: Size;

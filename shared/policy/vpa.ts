@@ -61,6 +61,9 @@ export const isBoostedByVpa = (pod: Pod): boolean =>
     (key) => key.startsWith("vpaCpuStartupBoost/") || key === "startup-cpu-boost",
   );
 
+/** The VPA's webhook has applied a recommendation. */
+export const isUpdatedByVpa = (pod: Pod): boolean => pod.metadata?.annotations?.vpaUpdates !== undefined;
+
 /** Workloads that own their pods through another object, which is named after them plus one suffix. */
 const OWNED_THROUGH = new Map([
   ["Deployment", "ReplicaSet"],
