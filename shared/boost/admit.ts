@@ -7,6 +7,7 @@ import { MANAGED_LABEL, PLAN_ANNOTATION, POD_LEVEL, STATUS_ANNOTATION } from "..
 import type { Warning } from "../reasons.ts";
 import { type Plan, writePlan } from "../stored/plan.ts";
 import { STATUS_BYTES } from "../stored/status.ts";
+import { isTemplateLabel, templateLabels } from "../stored/template-labels.ts";
 import type { Cluster } from "./cluster.ts";
 import { type Boost, type Options, planPod } from "./plan-pod.ts";
 
@@ -57,11 +58,15 @@ function fitsAnnotations(annotations: Labels, plan: Plan): boolean {
 const without = (map: Labels | null | undefined, ...keys: string[]) =>
   Object.fromEntries(Object.entries(map ?? {}).filter(([key]) => !keys.includes(key)));
 
-/** Removes our label and annotations, which a copied pod inherits from its original. */
+const ourLabelsIn = (labels: Labels | null | undefined): string[] =>
+  Object.keys(labels ?? {}).filter((key) => key === MANAGED_LABEL || isTemplateLabel(key));
+
+/** Removes our labels and annotations, which a copied pod inherits from its original. */
 function unmarked(pod: Pod): Pod {
   const { labels, annotations } = pod.metadata ?? {};
   const metadata = { ...pod.metadata };
-  if (labels?.[MANAGED_LABEL] !== undefined) metadata.labels = without(labels, MANAGED_LABEL);
+  const ours = ourLabelsIn(labels);
+  if (ours.length > 0) metadata.labels = without(labels, ...ours);
   if ((annotations?.[PLAN_ANNOTATION] ?? annotations?.[STATUS_ANNOTATION]) !== undefined) {
     metadata.annotations = without(annotations, PLAN_ANNOTATION, STATUS_ANNOTATION);
   }
@@ -80,6 +85,11 @@ export function admit(pod: Pod, options?: Options, cluster?: Cluster): Admission
     const message = "not boosted: the plan would take the pod's annotations past Kubernetes' limit of 256 KiB";
     return { pod, warnings: [{ reason: "TooLarge", message }] };
   }
-  const metadata = { ...pod.metadata, annotations, labels: { ...pod.metadata?.labels, [MANAGED_LABEL]: "true" } };
-  return { pod: { metadata, spec: boosted(pod.spec, boost) }, plan, totals, warnings: plan.warnings };
+  const labels = { ...unmarked(pod).metadata?.labels, [MANAGED_LABEL]: "true", ...templateLabels(plan) };
+  return {
+    pod: { metadata: { ...pod.metadata, annotations, labels }, spec: boosted(pod.spec, boost) },
+    plan,
+    totals,
+    warnings: plan.warnings,
+  };
 }

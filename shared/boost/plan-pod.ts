@@ -22,6 +22,7 @@ import { isBoostedByVpa, isUpdatedByVpa, vpaFor } from "../policy/vpa.ts";
 import type { Warn, Warning } from "../reasons.ts";
 import { type ContainerPlan, type Plan, readPlan } from "../stored/plan.ts";
 import { readStatus } from "../stored/status.ts";
+import { planFromLabels } from "../stored/template-labels.ts";
 import { printable } from "../text.ts";
 import { advise } from "./advice.ts";
 import { cpuIsAllAuto, isAuto, isOnlyAutoFromRule, isReportedWhenQuiet, withAutoAmounts } from "./auto.ts";
@@ -123,7 +124,7 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
   const { warnings, warn } = collectWarnings();
   const place = lazyPlacement(pod, cluster);
 
-  const earlierPlan = readPlan(metadata?.annotations?.[PLAN_ANNOTATION]);
+  const earlierPlan = readPlan(metadata?.annotations?.[PLAN_ANNOTATION]) ?? planFromLabels(pod);
   const earlierStatus = readStatus(metadata?.annotations?.[STATUS_ANNOTATION]);
   for (const { reason, message } of earlierPlan ? raisedSince(earlierPlan, pod) : []) warn(reason, message);
 

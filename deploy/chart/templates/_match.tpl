@@ -1,6 +1,8 @@
 {{/* The CEL that picks the pods which the webhook needs to see. It may pick more, and never fewer. */}}
 {{- define "startup-boost.match" -}}
 {{- $any := list "has(object.metadata.annotations) && object.metadata.annotations.exists(k, k.matches('(?i)(^|[.])startup-boost/'))" }}
+{{- /* A webhook that ran after ours may have replaced all annotations. */}}
+{{- $any = append $any "object.metadata.?labels[?'startup-boost/managed'].hasValue()" }}
 {{- if .Values.csa.enabled }}
 {{- $any = append $any "object.metadata.?labels[?'csa.expediagroup.com/enabled'].orValue('') == 'true'" }}
 {{- end }}

@@ -1,7 +1,8 @@
 // Admission beside other webhooks, policies and operators.
 import t from "tap";
+import { parseRules } from "../../../shared/index.ts";
 import { atPostStartup, review } from "../../harness/planning.js";
-import { pod, resources, sizeIn } from "../../harness/workloads.js";
+import { container, planIn, pod, resources, show, sizeIn } from "../../harness/workloads.js";
 
 /** Admits a pod, lets a later webhook change it, and admits it again, as the API server would. */
 function reinvoked(t, given, change, options) {
@@ -35,5 +36,29 @@ t.test("a later webhook's size, which it has worked out from the boosted one", a
       spec.containers[0].resources = resources({ cpu, memory: "32Mi/64Mi" });
     });
     t.strictSame(sizesOf(result), wanted, `${given.boost.cpu}, then ${cpu}`);
+  }
+});
+
+const ruleOf = (boost) => ({ rules: parseRules(`rules: [{boost: ${boost}}]`) });
+
+t.test("a later webhook that replaces all annotations leaves one boost, which comes off", async (t) => {
+  const replace = ({ metadata }) => Object.assign(metadata, { annotations: { theirs: "only" } });
+  const rows = [
+    [{}, ruleOf("{cpu: auto}"), ["50m/4", "50m/200m"]],
+    [{}, ruleOf("{cpu: 3x}"), ["150m/600m", "50m/200m"]],
+    [{ spec: { priority: 1 } }, ruleOf("{cpu: 3x}"), ["50m/600m", "50m/200m"]],
+    [{ boost: { cpu: "3x" } }, {}, ["150m/600m", "50m/200m"]],
+    [{ cpu: "50m", boost: { cpu: "3x" } }, {}, ["150m/-", "50m/-"]],
+  ];
+  for (const [given, options, wanted] of rows) t.strictSame(sizesOf(reinvoked(t, given, replace, options)), wanted);
+
+  const spec = { resources: resources({ cpu: "1/2" }), containers: [container(), container({ name: "other" })] };
+  const podLevel = reinvoked(t, { spec }, replace, ruleOf("{cpu: 3x}"));
+  t.strictSame([show(podLevel.spec.resources), show(atPostStartup(podLevel).spec.resources)], ["3/6", "1/2"]);
+
+  for (const value of ["", "1_2_3", "x_y_z_w", "1_2_32Mi_64Mi", "0_0_0_0"]) {
+    const labels = { "startup-boost/managed": "true", "app.startup-boost/plan": value };
+    const result = review(pod({ labels })).pod;
+    t.strictSame([sizeIn(result), planIn(result), result.metadata.labels], ["50m/200m", null, {}], `label "${value}"`);
   }
 });
