@@ -76,9 +76,10 @@ function unmarked(pod: Pod): Pod {
 /** Returns the pod as the webhook would mutate it: boosted, labelled and annotated with its plan. */
 export function admit(pod: Pod, options?: Options, cluster?: Cluster): Admission {
   const boost = planPod(pod, options, cluster);
-  if (!boost || boost.plan.containers.length + boost.plan.warnings.length === 0)
-    return { pod: unmarked(pod), warnings: [] };
+  if (!boost) return { pod: unmarked(pod), warnings: [] };
   const { plan, totals } = boost;
+  if (plan.containers.length + plan.warnings.length === 0)
+    return { pod: { ...unmarked(pod), spec: boosted(pod.spec, boost) }, warnings: [] };
   const annotations: Record<string, string> = { ...pod.metadata?.annotations, [PLAN_ANNOTATION]: writePlan(plan) };
   if (STATUS_ANNOTATION in annotations) delete annotations[STATUS_ANNOTATION];
   if (!fitsAnnotations(annotations, plan)) {

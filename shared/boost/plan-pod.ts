@@ -149,10 +149,17 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
 
   const skip = asked && podSkip(pod, qos, cluster, placement, version);
   if (skip) warn(skip.reason, skip.message);
-  if (skip || !asked) {
-    // Containers that an earlier admission boosted stay in the plan, so that the updater still unboosts them.
+  if (skip && skip.reason === "BoostedByVpa") {
+    // The VPA will resize it back only to our boosted size, so an earlier plan stays.
     const plan = planOf(earlierPlan?.containers ?? []);
     return { plan, resources: new Map(), pinned: new Map(), totals: totalsAt(sizes, (each) => each.current) };
+  }
+  if (skip || !asked) {
+    // An earlier admission may have boosted it, before another webhook made it a pod that cannot be resized.
+    for (const each of [...sizes.cpu.all, ...sizes.memory.all])
+      each.startup = each.restoreTo ? each.floor : each.template;
+    const resources = resourcesToWrite(sizes, []);
+    return { plan: planOf([]), resources, pinned: new Map(), totals: totalsAt(sizes, atCreation) };
   }
 
   const guaranteed = qos === "Guaranteed";

@@ -62,3 +62,18 @@ t.test("a later webhook that replaces all annotations leaves one boost, which co
     t.strictSame([sizeIn(result), planIn(result), result.metadata.labels], ["50m/200m", null, {}], `label "${value}"`);
   }
 });
+
+t.test("a pod that a later webhook makes unfit for a resize loses its boost", async (t) => {
+  const changes = {
+    Windows: ({ spec }) => Object.assign(spec, { nodeSelector: { "kubernetes.io/os": "windows" } }),
+    Kueue: ({ spec }) => Object.assign(spec, { schedulingGates: [{ name: "kueue.x-k8s.io/admission" }] }),
+    VirtualNode: ({ spec }) => Object.assign(spec, { schedulerName: "fargate-scheduler" }),
+  };
+  for (const [reason, change] of Object.entries(changes)) {
+    const result = reinvoked(t, { boost: { cpu: "3x", memory: "2x" } }, change);
+    t.strictSame([sizeIn(result), sizeIn(result, "memory")], ["50m/200m", "32Mi/64Mi"]);
+    t.match(planIn(result), { containers: { length: 0 }, warnings: [{ reason }] });
+    const quiet = reinvoked(t, {}, change, ruleOf("{cpu: auto}"));
+    t.strictSame([sizeIn(quiet), planIn(quiet), quiet.metadata.labels], ["50m/200m", null, {}]);
+  }
+});
