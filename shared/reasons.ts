@@ -53,6 +53,11 @@ export const REASONS = {
     "Kueue deletes a pod of its own whose containers have changed.",
     "Remove the settings from this pod, or take it out of the queue.",
   ),
+  Operator: reason(
+    "skipped",
+    "The pod's operator replaces a pod whose resources differ from its own.",
+    "Remove the settings from this pod.",
+  ),
   VirtualNode: reason(
     "skipped",
     "The pod runs on Fargate, or may land on a virtual kubelet. Neither resizes a pod.",
@@ -129,6 +134,11 @@ export const REASONS = {
     "cut",
     "The pod may land on a node with swap, which cannot resize a memory request, so only the limit is boosted.",
     "Use `memory-limit`, make the pod Guaranteed, or keep it off those nodes.",
+  ),
+  KueueQuota: reason(
+    "cut",
+    "Kueue has admitted the pod's Job with the template's requests, so only the limits are boosted.",
+    "Use `cpu: auto` or `cpu-limit`, on a Burstable pod.",
   ),
   NodeName: reason(
     "cut",

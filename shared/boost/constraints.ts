@@ -10,6 +10,8 @@ export interface Constraints {
   keepsBurstable: boolean;
   /** True if a larger request could preempt another pod, and this pod does not set `when-full: wait`. */
   avoidsPreemption: boolean;
+  /** Kueue has counted the pod's requests against a queue's quota. */
+  countedByKueue: boolean;
   /** The name of a node with swap that the pod may be scheduled to. */
   swaps: string | undefined;
   /** From `--max-cpu` or `--max-memory`. */

@@ -24,6 +24,11 @@ const requestsOnNamedNode: Cut = ({ resource, all }, { spec }, warn) => {
   }
 };
 
+const requestsCountedByKueue: Cut = ({ resource, all }, { countedByKueue }, warn) => {
+  if (countedByKueue && lowerSums([all], "requests", 0n))
+    warn("KueueQuota", `the ${resource} request is not boosted: Kueue has admitted the template's`);
+};
+
 /**
  * Avoids preempting a pod for a boosted memory request. CPU can be raised after scheduling, but memory is needed from
  * the start, so the memory request is not boosted at all.
@@ -92,6 +97,7 @@ const toNodeSize: Cut = (pod, { spec, allocatable }, warn) => {
 export const CUTS: readonly Cut[] = [
   toCap,
   requestsOnNamedNode,
+  requestsCountedByKueue,
   memoryThatMaySwap,
   memoryThatCouldPreempt,
   toLimitRangeMax,

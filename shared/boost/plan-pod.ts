@@ -77,6 +77,9 @@ function daemonSetOf(pod: Pod): string | undefined {
   return owner && `${namespaceOf(pod)}/${owner.name}`;
 }
 
+/** Kueue labels the pods of the Jobs that it has admitted. */
+const isCountedByKueue = ({ metadata }: Pod): boolean => !!metadata?.labels?.["kueue.x-k8s.io/podset"];
+
 const byContainer = ({ cpu, memory }: SizesByResource): SizedContainer[] =>
   cpu.all.map((each, index) => ({ cpu: each, memory: memory.all[index] as ContainerSizes }));
 
@@ -166,7 +169,8 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
   const context = { spec, cpu: sizes.cpu, guaranteed, version, placement, warn };
   const settled = withoutUnresizableInits(withAutoAmounts(policies, { ...context, target: options.autoCpu }), context);
   const auto = { some: [...policies.values()].some(isAuto), all: cpuIsAllAuto(policies) };
-  sizePod(sizes, { ...context, policies: settled, auto, daemonSet: daemonSetOf(pod), max: options.max, cluster });
+  const ofPod = { daemonSet: daemonSetOf(pod), countedByKueue: isCountedByKueue(pod) };
+  sizePod(sizes, { ...context, ...ofPod, policies: settled, auto, max: options.max, cluster });
   const containers = planContainers(sizes, { ...submitted, policies: settled }, version);
   const pinned = pin(spec, settled, containers, { warn, earlier: earlierPlan?.warnings });
   advise(spec, pinned, containers, warn);

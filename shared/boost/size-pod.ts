@@ -19,6 +19,7 @@ export interface Sizing extends PolicyContext {
   spec: PodSpec;
   /** The key of the DaemonSet that owns the pod, if one does. */
   daemonSet: string | undefined;
+  countedByKueue: boolean;
   max: Caps | undefined;
   cluster: Cluster;
   placement: Placement;
@@ -79,6 +80,7 @@ export function sizePod(sizes: SizesByResource, sizing: Sizing): void {
       guaranteed,
       keepsBurstable: !guaranteed && !otherKeepsBurstable(resource, sizes),
       avoidsPreemption: !waitsForCapacity(policies) && canPreempt(spec, cluster.priorityClasses),
+      countedByKueue: sizing.countedByKueue,
       swaps: placement.swaps,
       cap: max?.[resource],
       allocatable: allocatable?.[resource],

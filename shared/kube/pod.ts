@@ -58,6 +58,8 @@ const nodeTerm = z.object({
   matchFields: z.array(requirementSchema).nullish(),
 });
 
+const ownerSchema = z.object({ apiVersion: text, kind: z.string(), name: z.string(), uid: text, controller: present });
+
 /** The fields of a pod that planning reads. All others are dropped here, and so never patched. */
 export const podSchema = z.object({
   metadata: z
@@ -65,7 +67,7 @@ export const podSchema = z.object({
       namespace: text,
       labels: labelsSchema.nullish(),
       annotations: labelsSchema.nullish(),
-      ownerReferences: z.array(z.object({ kind: z.string(), name: z.string(), controller: present })).nullish(),
+      ownerReferences: z.array(ownerSchema).nullish(),
     })
     .nullish(),
   spec: z.object({
@@ -124,5 +126,7 @@ export function stages(spec: PodSpec): Container[][] {
   );
   return [longRunningContainers(spec), ...initStages];
 }
+
+export const controllerOf = (pod: Pod) => pod.metadata?.ownerReferences?.find(({ controller }) => controller);
 
 export const namespaceOf = (pod: Pod): string => pod.metadata?.namespace || "default";

@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { BOUNDS } from "../bounds.ts";
-import { metadataSchema, type Pod } from "../kube/pod.ts";
+import { controllerOf, metadataSchema, type Pod } from "../kube/pod.ts";
 import { min, quantitySchema, toMilli } from "../kube/quantity.ts";
 import { justUnder, resourceListSchema, type Size, withRequestRoundedDown } from "../kube/size.ts";
 import { type Amount, ONCE, times } from "./amount.ts";
@@ -73,7 +73,7 @@ const OWNED_THROUGH = new Map([
 
 /** The VPA that targets this pod's workload. Of several, the oldest wins, as it does in the VPA itself. */
 export function vpaFor(pod: Pod, vpas: Iterable<Vpa>): Vpa | undefined {
-  const owner = pod.metadata?.ownerReferences?.find(({ controller }) => controller);
+  const owner = controllerOf(pod);
   if (!owner) return undefined;
   const stem = owner.name.slice(0, owner.name.lastIndexOf("-"));
   const age = ({ metadata }: Vpa) => `${metadata.creationTimestamp}/${metadata.name}`;

@@ -2,7 +2,7 @@
 import t from "tap";
 import { parseRules } from "../../../shared/index.ts";
 import { atPostStartup, review } from "../../harness/planning.js";
-import { container, planIn, pod, resources, show, sizeIn } from "../../harness/workloads.js";
+import { container, planIn, pod, reasonsIn, resources, show, sizeIn } from "../../harness/workloads.js";
 
 /** Admits a pod, lets a later webhook change it, and admits it again, as the API server would. */
 function reinvoked(t, given, change, options) {
@@ -75,5 +75,31 @@ t.test("a pod that a later webhook makes unfit for a resize loses its boost", as
     t.match(planIn(result), { containers: { length: 0 }, warnings: [{ reason }] });
     const quiet = reinvoked(t, {}, change, ruleOf("{cpu: auto}"));
     t.strictSame([sizeIn(quiet), planIn(quiet), quiet.metadata.labels], ["50m/200m", null, {}]);
+  }
+});
+
+function owned(given, owner) {
+  const body = pod(given);
+  body.metadata.ownerReferences = [{ name: "web", uid: "1", controller: true, ...owner }];
+  return body;
+}
+
+t.test("an operator that compares its pods, and a Job that Kueue has admitted", async (t) => {
+  const JENKINS = { apiVersion: "jenkins.io/v1alpha2", kind: "Jenkins" };
+  const labels = { "kueue.x-k8s.io/podset": "main" };
+  const exact = { cpu: "50m/50m", memory: "64Mi/64Mi" };
+  const rows = [
+    [owned({}, JENKINS), ["50m/200m"]],
+    [owned({ boost: { cpu: "2x" } }, JENKINS), ["50m/200m", "Operator"]],
+    [owned({}, { ...JENKINS, apiVersion: "example.com/v1" }), ["50m/4"]],
+    [pod({ labels, boost: { cpu: "10x" } }), ["50m/2", "KueueQuota"]],
+    [pod({ labels, boost: { cpu: "10x", "when-full": "wait" } }), ["50m/2", "KueueQuota"]],
+    [pod({ labels }), ["50m/4"]],
+    [pod({ labels, ...exact }), ["50m/50m"]],
+  ];
+  for (const [given, wanted] of rows) {
+    const result = review(given, ruleOf("{cpu: auto}")).pod;
+    t.strictSame([sizeIn(result), ...reasonsIn(result)], wanted);
+    for (const { startup } of planIn(result)?.containers ?? []) t.equal(startup.requests.cpu, "50m", "nor later");
   }
 });
