@@ -6,7 +6,7 @@ import { FAILS_AFTER_MS } from "./open-loop.js";
 
 const OPTIONS = ["", "-XX:ActiveProcessorCount=1", "-XX:+UseSerialGC"];
 /** A fixed hold gives every option the same warm-up. The rest of the load meets the pod at its own size. */
-const SECONDS = { boosted: 60, ofLoad: 80 };
+const SECONDS = { boosted: 80, ofLoad: 100 };
 const STARTS = Number(process.env.RUNS ?? 3);
 
 const cluster = await startLibraryCluster();
