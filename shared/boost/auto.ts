@@ -4,11 +4,13 @@ import { longRunningContainers, type PodSpec } from "../kube/pod.ts";
 import { priorityOf, SYSTEM_CRITICAL_PRIORITY } from "../kube/priority.ts";
 import { max } from "../kube/quantity.ts";
 import type { Amount } from "../policy/amount.ts";
-import type { Policy } from "../policy/policy.ts";
+import { type Policy, SIZE_KEYS } from "../policy/policy.ts";
 import { asksForBoost, asksToSize, type Resolved } from "../policy/resolve.ts";
 import { REASONS, type Warn, type Warning } from "../reasons.ts";
 import type { ContainerSizes, PodSizes } from "./sizes.ts";
 import { subject } from "./wanted.ts";
+
+const AMOUNT_KEYS = Object.values(SIZE_KEYS).flatMap(({ startup, limit }) => [startup, limit]);
 
 /** In millicores. */
 const DEFAULT_TARGET = 4000n;
@@ -85,6 +87,10 @@ export function isOnlyAutoFromRule(policies: ReadonlyMap<string, Resolved>): boo
   const isFromRule = ({ sources }: Resolved) => !!sources.cpu?.startsWith("rule:");
   return asking.length > 0 && asking.every((each) => isAuto(each) && isFromRule(each) && asksNothingElse(each));
 }
+
+/** Whether every amount that the pod has comes from a rule. */
+export const isOnlyFromRules = (policies: ReadonlyMap<string, Resolved>): boolean =>
+  [...policies.values()].every(({ sources }) => AMOUNT_KEYS.every((key) => sources[key]?.startsWith("rule:") ?? true));
 
 /** A pod that only a rule's `auto` boosts gets few warnings: those about its own invalid settings, and advice. */
 export const isReportedWhenQuiet = ({ reason }: Warning): boolean =>

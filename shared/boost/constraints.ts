@@ -21,4 +21,6 @@ export interface Constraints {
   limitRanges: readonly LimitRange[];
   /** The ResourceQuotas whose scopes match this pod. */
   quotas: readonly Quota[];
+  /** Whether the boost may use what those quotas have free. */
+  mayUseQuota: boolean;
 }

@@ -72,13 +72,14 @@ const toLimitRangeMax: Cut = (pod, { limitRanges }, warn) => {
   }
 };
 
-const toQuotaHeadroom: Cut = (pod, { spec, quotas }, warn) => {
+const toQuotaHeadroom: Cut = (pod, { spec, quotas, mayUseQuota }, warn) => {
   const overhead = toMilli(spec.overhead?.[pod.resource]);
   for (const { name, allowances } of quotas) {
     for (const { resource, field, hard, used } of allowances) {
-      if (resource === pod.resource && lowerTotal(pod, field, hard - used - overhead)) {
-        warn("Quota", `the ${resource} boost is cut to the headroom of ResourceQuota ${name} (${field}.${resource})`);
-      }
+      if (resource !== pod.resource || !lowerTotal(pod, field, mayUseQuota ? hard - used - overhead : 0n)) continue;
+      const quota = `ResourceQuota ${name} (${field}.${resource})`;
+      if (mayUseQuota) warn("Quota", `the ${resource} boost is cut to the headroom of ${quota}`);
+      else warn("Quota", `a rule's boost of a pod with no controller takes nothing from ${quota}`);
     }
   }
 };

@@ -13,7 +13,7 @@
 
 import { BOUNDS } from "../bounds.ts";
 import { type Placement, placer } from "../kube/nodes.ts";
-import { type Container, isPlainInit, namespaceOf, type Pod } from "../kube/pod.ts";
+import { type Container, controllerOf, isPlainInit, namespaceOf, type Pod } from "../kube/pod.ts";
 import { type Caps, type Resource, type Resources, type Size, sizeOf } from "../kube/size.ts";
 import type { Version } from "../kube/version.ts";
 import { PLAN_ANNOTATION, STATUS_ANNOTATION } from "../names.ts";
@@ -25,7 +25,14 @@ import { readStatus } from "../stored/status.ts";
 import { planFromLabels } from "../stored/template-labels.ts";
 import { printable } from "../text.ts";
 import { advise } from "./advice.ts";
-import { cpuIsAllAuto, isAuto, isOnlyAutoFromRule, isReportedWhenQuiet, withAutoAmounts } from "./auto.ts";
+import {
+  cpuIsAllAuto,
+  isAuto,
+  isOnlyAutoFromRule,
+  isOnlyFromRules,
+  isReportedWhenQuiet,
+  withAutoAmounts,
+} from "./auto.ts";
 import type { Cluster } from "./cluster.ts";
 import { atCreation, differ, planContainer, resourcesAt, type SizedContainer } from "./container-plan.ts";
 import { withoutUnresizableInits } from "./init-containers.ts";
@@ -169,7 +176,9 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
   const context = { spec, cpu: sizes.cpu, guaranteed, version, placement, warn };
   const settled = withoutUnresizableInits(withAutoAmounts(policies, { ...context, target: options.autoCpu }), context);
   const auto = { some: [...policies.values()].some(isAuto), all: cpuIsAllAuto(policies) };
-  const ofPod = { daemonSet: daemonSetOf(pod), countedByKueue: isCountedByKueue(pod) };
+  // Whoever creates one pod with no controller is likely to create more, and nothing retries those that a quota refuses.
+  const mayUseQuota = !!controllerOf(pod) || !isOnlyFromRules(policies);
+  const ofPod = { daemonSet: daemonSetOf(pod), countedByKueue: isCountedByKueue(pod), mayUseQuota };
   sizePod(sizes, { ...context, ...ofPod, policies: settled, auto, max: options.max, cluster });
   const containers = planContainers(sizes, { ...submitted, policies: settled }, version);
   const pinned = pin(spec, settled, containers, { warn, earlier: earlierPlan?.warnings });

@@ -20,6 +20,7 @@ export interface Sizing extends PolicyContext {
   /** The key of the DaemonSet that owns the pod, if one does. */
   daemonSet: string | undefined;
   countedByKueue: boolean;
+  mayUseQuota: boolean;
   max: Caps | undefined;
   cluster: Cluster;
   placement: Placement;
@@ -86,6 +87,7 @@ export function sizePod(sizes: SizesByResource, sizing: Sizing): void {
       allocatable: allocatable?.[resource],
       limitRanges: cluster.limitRanges ?? [],
       quotas,
+      mayUseQuota: sizing.mayUseQuota,
     };
     if (resource === "memory") fit(sizes.memory, constraints, warn);
     else fitCpu(sizes.cpu, constraints, sizing);

@@ -1,6 +1,7 @@
 // Admission beside other webhooks, policies and operators.
 import t from "tap";
 import { parseRules } from "../../../shared/index.ts";
+import { quota } from "../../harness/clusters.js";
 import { atPostStartup, review } from "../../harness/planning.js";
 import { container, planIn, pod, reasonsIn, resources, show, sizeIn } from "../../harness/workloads.js";
 
@@ -101,5 +102,22 @@ t.test("an operator that compares its pods, and a Job that Kueue has admitted", 
     const result = review(given, ruleOf("{cpu: auto}")).pod;
     t.strictSame([sizeIn(result), ...reasonsIn(result)], wanted);
     for (const { startup } of planIn(result)?.containers ?? []) t.equal(startup.requests.cpu, "50m", "nor later");
+  }
+});
+
+t.test("a rule's boost of a pod with no controller takes nothing from a quota", async (t) => {
+  const [LIMITS, REQUESTS] = [quota({ "limits.cpu": "12" }, {}), quota({ "requests.cpu": "12" }, {})];
+  const rows = [
+    [pod(), "{cpu: auto}", LIMITS, ["50m/200m"]],
+    [pod(), "{cpu: 3x}", REQUESTS, ["50m/600m", "Quota"]],
+    [pod({ cpu: "50m/50m", memory: "64Mi/64Mi" }), "{cpu: auto}", REQUESTS, ["50m/50m"]],
+    [pod(), "{cpu: auto}", REQUESTS, ["50m/4"]],
+    [owned({}, { kind: "ReplicaSet" }), "{cpu: auto}", LIMITS, ["50m/4"]],
+    [pod({ boost: { cpu: "auto" } }), "{cpu: auto}", LIMITS, ["50m/4"]],
+  ];
+  for (const [given, boost, cluster, wanted] of rows) {
+    const result = review(given, ruleOf(boost), cluster).pod;
+    const startup = planIn(result)?.containers[0].startup ?? result.spec.containers[0].resources;
+    t.strictSame([show(startup), ...reasonsIn(result)], wanted);
   }
 });
