@@ -83,6 +83,11 @@ export const REASONS = {
     "The VerticalPodAutoscaler has already boosted the pod.",
     "Use one booster for each workload.",
   ),
+  Refused: reason(
+    "skipped",
+    "A policy, a webhook or a quota has refused an earlier pod of the same controller, perhaps for its boost.",
+    "Keep the boost within what it allows, with `cpu-limit` or `--max-cpu`. That controller's pods are boosted again once its FailedCreate events have gone.",
+  ),
   StaleView: reason(
     "skipped",
     "The webhook's cache of quotas, LimitRanges or nodes is stale, or has not synced yet.",

@@ -1,5 +1,6 @@
 import type { Cluster } from "../shared/boost/cluster.ts";
 import { daemonSetSchema } from "../shared/kube/daemon-sets.ts";
+import { failedCreateSchema } from "../shared/kube/failed-create.ts";
 import { limitRangeSchema } from "../shared/kube/limit-range.ts";
 import { nodeSchema, placer, topologySchema } from "../shared/kube/nodes.ts";
 import { priorityClassSchema } from "../shared/kube/priority.ts";
@@ -8,7 +9,7 @@ import type { Selector } from "../shared/kube/selector.ts";
 import { vpaSchema } from "../shared/policy/vpa.ts";
 import type { Api } from "../shared/runtime/api.ts";
 import { discover, type Server } from "../shared/runtime/discovery.ts";
-import { informer, VPAS } from "../shared/runtime/informer.ts";
+import { FAILED_CREATES, informer, VPAS } from "../shared/runtime/informer.ts";
 import { retrying } from "../shared/runtime/retry.ts";
 import type { Service } from "../shared/runtime/service.ts";
 import { sleep } from "../shared/runtime/sleep.ts";
@@ -97,6 +98,7 @@ export function startCache(
     schema: priorityClassSchema,
   });
   const vpas = vpa ? informer(startWatch, { ...VPAS, schema: vpaSchema }) : undefined;
+  const failedCreates = informer(startWatch, { ...FAILED_CREATES, optional: true, schema: failedCreateSchema });
 
   let server: Server | undefined;
   service.checks.set("version", () => !!server);
@@ -104,7 +106,7 @@ export function startCache(
     server = found;
   });
 
-  const all = [nodes, topologies, ranges, quotas, daemonSets, priorityClasses, vpas];
+  const all = [nodes, topologies, ranges, quotas, daemonSets, priorityClasses, vpas, failedCreates];
   return {
     ledger,
     hasSynced: () => !!server && all.every((each) => each?.watch.ready ?? true),
@@ -125,6 +127,7 @@ export function startCache(
         limitRanges,
         priorityClasses: priorityClasses.all(),
         vpas: vpas?.in(namespace).values(),
+        failedCreates: [...failedCreates.in(namespace).values()],
         place,
       };
     },

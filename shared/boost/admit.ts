@@ -10,6 +10,7 @@ import { STATUS_BYTES } from "../stored/status.ts";
 import { isTemplateLabel, templateLabels } from "../stored/template-labels.ts";
 import type { Cluster } from "./cluster.ts";
 import { type Boost, type Options, planPod } from "./plan-pod.ts";
+import { refusalOf, refusesOurMetadata } from "./refusals.ts";
 
 export interface Admission {
   /** The pod to create. Parts that did not change are shared with the input pod. */
@@ -78,8 +79,9 @@ export function admit(pod: Pod, options?: Options, cluster?: Cluster): Admission
   const boost = planPod(pod, options, cluster);
   if (!boost) return { pod: unmarked(pod), warnings: [] };
   const { plan, totals } = boost;
-  if (plan.containers.length + plan.warnings.length === 0)
-    return { pod: { ...unmarked(pod), spec: boosted(pod.spec, boost) }, warnings: [] };
+  const refusal = cluster && refusalOf(pod, cluster);
+  if (plan.containers.length === 0 && (plan.warnings.length === 0 || (refusal && refusesOurMetadata(refusal))))
+    return { pod: { ...unmarked(pod), spec: boosted(pod.spec, boost) }, warnings: plan.warnings };
   const annotations: Record<string, string> = { ...pod.metadata?.annotations, [PLAN_ANNOTATION]: writePlan(plan) };
   if (STATUS_ANNOTATION in annotations) delete annotations[STATUS_ANNOTATION];
   if (!fitsAnnotations(annotations, plan)) {

@@ -92,6 +92,6 @@ export function isOnlyAutoFromRule(policies: ReadonlyMap<string, Resolved>): boo
 export const isOnlyFromRules = (policies: ReadonlyMap<string, Resolved>): boolean =>
   [...policies.values()].every(({ sources }) => AMOUNT_KEYS.every((key) => sources[key]?.startsWith("rule:") ?? true));
 
-/** A pod that only a rule's `auto` boosts gets few warnings: those about its own invalid settings, and advice. */
+/** A pod that only a rule's `auto` boosts gets few warnings: of its own invalid settings, of a refusal, and advice. */
 export const isReportedWhenQuiet = ({ reason }: Warning): boolean =>
-  REASONS[reason].kind === "invalid" || REASONS[reason].kind === "advice";
+  reason === "Refused" || REASONS[reason].kind === "invalid" || REASONS[reason].kind === "advice";

@@ -1,3 +1,4 @@
+import type { FailedCreate } from "../kube/failed-create.ts";
 import type { LimitRange } from "../kube/limit-range.ts";
 import type { Placement } from "../kube/nodes.ts";
 import type { PodSpec } from "../kube/pod.ts";
@@ -14,6 +15,7 @@ export interface Cluster {
   quotas?: readonly Quota[] | undefined;
   priorityClasses?: readonly PriorityClass[] | undefined;
   vpas?: Iterable<Vpa> | undefined;
+  failedCreates?: readonly FailedCreate[] | undefined;
   place?: ((spec: PodSpec) => Placement) | undefined;
   /** Which of the webhook's caches may have missed changes. */
   stale?: { limitRanges: boolean; quotas: boolean; nodes: boolean } | undefined;

@@ -6,6 +6,7 @@ import { formatVersion, SINCE, type Version } from "../kube/version.ts";
 import { isBoostedByVpa } from "../policy/vpa.ts";
 import type { Warning } from "../reasons.ts";
 import type { Cluster } from "./cluster.ts";
+import { refusalOf } from "./refusals.ts";
 
 export const tooOld = (what: string, since: Version, version: Version): string =>
   `${what} needs Kubernetes ${formatVersion(since)}; the API server or a kubelet is at ${formatVersion(version)}`;
@@ -69,6 +70,8 @@ export function podSkip(
   if (qos === "Guaranteed" && placement.pinned) {
     return skip("PinnedNode", `a Guaranteed pod may land on node ${placement.pinned}, which pins CPUs or memory`);
   }
+  const refusal = refusalOf(pod, cluster);
+  if (refusal) return skip("Refused", `an earlier pod was refused: ${refusal.message}`);
   const stale = cluster.stale;
   if (stale?.limitRanges && cluster.limitRanges?.length) return skip("StaleView", "the cache of LimitRanges is stale");
   if (stale?.quotas && cluster.quotas?.length) return skip("StaleView", "the cache of ResourceQuotas is stale");

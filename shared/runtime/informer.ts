@@ -48,3 +48,11 @@ export function informer<T>(startWatch: StartWatch, options: InformerOptions<T>)
 }
 
 export const VPAS = { name: "vpas", path: "/apis/autoscaling.k8s.io/v1/verticalpodautoscalers", optional: true };
+
+export const FAILED_CREATES = {
+  name: "failed-creates",
+  path: "/api/v1/events",
+  query: { fieldSelector: "reason=FailedCreate" },
+  // Events get no bookmarks: https://github.com/kubernetes/kubernetes/issues/120348. A list of one name is one lookup.
+  bookmarkFrom: { path: "/api/v1/namespaces/default/events", query: { fieldSelector: "metadata.name=none" } },
+};

@@ -3,7 +3,7 @@ import type { CoreV1Event, V1Pod } from "@kubernetes/client-node";
 import { type Quota, quotaSchema } from "../../shared/kube/quota.ts";
 import { MANAGED_LABEL } from "../../shared/names.ts";
 import { type Vpa, vpaSchema } from "../../shared/policy/vpa.ts";
-import { type Informer, informer, VPAS } from "../../shared/runtime/informer.ts";
+import { FAILED_CREATES, type Informer, informer, VPAS } from "../../shared/runtime/informer.ts";
 import type { Watch } from "../../shared/runtime/watch.ts";
 import {
   type BoundPod,
@@ -91,11 +91,7 @@ export class Cache {
       onChange: (_, before, after) => this.#pendingPodChanged(before, after),
     }).watch;
     startWatch({
-      name: "failed-creates",
-      path: "/api/v1/events",
-      query: { fieldSelector: "reason=FailedCreate" },
-      // Events get no bookmarks: https://github.com/kubernetes/kubernetes/issues/120348. A list of one name is one lookup.
-      bookmarkFrom: { path: "/api/v1/namespaces/default/events", query: { fieldSelector: "metadata.name=none" } },
+      ...FAILED_CREATES,
       onObject: (_, event) => event && this.#podWasRefused(toRefusedPod(event as CoreV1Event)),
     });
   }

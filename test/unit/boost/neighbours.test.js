@@ -1,6 +1,7 @@
 // Admission beside other webhooks, policies and operators.
 import t from "tap";
 import { parseRules } from "../../../shared/index.ts";
+import { failedCreateSchema } from "../../../shared/kube/failed-create.ts";
 import { quota } from "../../harness/clusters.js";
 import { atPostStartup, review } from "../../harness/planning.js";
 import { container, planIn, pod, reasonsIn, resources, show, sizeIn } from "../../harness/workloads.js";
@@ -120,4 +121,33 @@ t.test("a rule's boost of a pod with no controller takes nothing from a quota", 
     const startup = planIn(result)?.containers[0].startup ?? result.spec.containers[0].resources;
     t.strictSame([show(startup), ...reasonsIn(result)], wanted);
   }
+});
+
+t.test("after a refusal that a boost may have caused, that controller's pods get none", async (t) => {
+  const forbidden = (text) => `Error creating: pods "web-x" is forbidden: ${text}`;
+  const POLICY = "ValidatingAdmissionPolicy 'small' with binding 'all' denied request: too large";
+  const WEBHOOK = 'admission webhook "gate.example.com" denied the request: no';
+  const rows = [
+    [forbidden(POLICY), "1", `50m/200m not boosted: an earlier pod was refused: ${POLICY}`],
+    [`(combined from similar events): Error creating: ${WEBHOOK}`, "1", /^50m\/200m .*refused: admission webhook/],
+    [`create Pod web-0 in StatefulSet web failed error: ${WEBHOOK}`, "1", /^50m\/200m .*refused: admission webhook/],
+    [forbidden("exceeded quota: for-the-team, requested: limits.cpu=4"), "1", /^50m\/200m .*for-the-team/],
+    [forbidden("exceeded quota: q, requested: limits.cpu=4"), "1", /^50m\/4 $/],
+    [forbidden('error looking up service account shop/web: serviceaccount "web" not found'), "1", /^50m\/4 $/],
+    [forbidden(POLICY), "another controller", /^50m\/4 $/],
+  ];
+  const admitted = (message, uid) => {
+    const failedCreates = [failedCreateSchema.parse({ involvedObject: { uid }, message })];
+    const cluster = { ...quota({ "limits.cpu": "99" }, {}), failedCreates };
+    return review(owned({}, { kind: "ReplicaSet" }), ruleOf("{cpu: auto}"), cluster);
+  };
+  for (const [message, uid, wanted] of rows) {
+    const result = admitted(message, uid).pod;
+    t.match(`${sizeIn(result)} ${planIn(result).warnings.map((each) => each.message)}`, wanted);
+  }
+  t.match(
+    admitted(forbidden(`${WEBHOOK} such label`), "1"),
+    { patch: { length: 0 }, warnings: [{ reason: "Refused" }] },
+    "a policy on labels gets the pod as it came",
+  );
 });

@@ -1,0 +1,21 @@
+import * as z from "zod";
+import { printable } from "../text.ts";
+
+/** What a controller puts before the API server's message. */
+const PREAMBLE = /^.*?(?:Error creating: |error: )(?:pods "[^"]*" is forbidden: )?/;
+
+/** The event with which a controller reports that the API server has refused one of its pods. */
+export const failedCreateSchema = z
+  .object({
+    involvedObject: z.object({
+      kind: z.string().default(""),
+      name: z.string().default(""),
+      uid: z.string().optional(),
+    }),
+    message: z.string().default(""),
+  })
+  .transform(({ involvedObject, message }) => ({
+    controller: involvedObject,
+    message: printable(message.slice(0, 2000).replace(PREAMBLE, ""), 400),
+  }));
+export type FailedCreate = z.infer<typeof failedCreateSchema>;
