@@ -3,6 +3,7 @@ import { once } from "node:events";
 import type { AddressInfo } from "node:net";
 import { createSecureContext } from "node:tls";
 import { Gauge } from "prom-client";
+import { certificatesIn } from "../certs/trust.ts";
 import type { Options } from "../shared/boost/plan-pod.ts";
 import type { Access } from "../shared/runtime/access/kubeconfig.ts";
 import { connect } from "../shared/runtime/api.ts";
@@ -47,12 +48,16 @@ export async function runWebhook(flags: WebhookFlags, options: Options): Promise
     metric(service.registry, "certificate_expiry_timestamp_seconds", "When the served certificate expires."),
   );
   const app = createServer(service, (pod, dryRun) => admit(pod, dryRun));
+  // `doctor` asks each replica for this, since the API server does not say why a call to a webhook has failed.
+  let served: string[] = [];
+  app.get("/certificate", () => ({ pem: served.join("") }));
   await reload("certificate", [flags.tlsCertFile, flags.tlsKeyFile], ([cert = "", key = ""]) => {
     try {
       const certificate = new X509Certificate(cert);
       if (!certificate.checkPrivateKey(createPrivateKey(key))) throw new Error("the key is not the certificate's");
       createSecureContext({ cert, key });
       app.server.setSecureContext({ cert, key });
+      served = certificatesIn(cert).map(String);
       expiry.set(Date.parse(certificate.validTo) / 1000);
     } catch (error) {
       throw new InputError(`not a PEM certificate and its key: ${messageOf(error)}`);

@@ -2,10 +2,10 @@ import { type Api, codeOf, connect } from "../../shared/runtime/api.ts";
 import { messageOf, printable } from "../../shared/text.ts";
 import type { ScopeFlags } from "../scope.ts";
 import { paint, print, printJson } from "../terminal.ts";
+import { checkCertificate } from "./certificate.ts";
 import { checkDryRun, type Installed } from "./dry-run.ts";
 import { type Finding, fail, notChecked, notCheckedFor } from "./finding.ts";
 import {
-  checkCertificate,
   checkCluster,
   checkConfiguration,
   checkEndpoints,
@@ -41,13 +41,14 @@ async function checksOf(api: Api, scope: Scope): Promise<Check[]> {
   const settings: Settings = ours ? await readSettings(api, ours) : { options: {}, problem: needsConfiguration() };
   let surveying: Promise<Survey> | undefined;
   const surveyed = () => (surveying ??= survey(api, scope, ours, settings));
+  let ofCertificate: Finding[] = [];
   return [
     ["nodes", () => checkNodes(api)],
     ["configuration", async () => checkConfiguration(await installations)],
     ["endpoints", () => ofOurs(checkEndpoints)],
-    ["certificate", () => ofOurs(checkCertificate)],
+    ["certificate", async () => (ofCertificate = await ofOurs(checkCertificate))],
     ["lease", () => checkLease(api, ours)],
-    ["dry-run", () => checkDryRun(api, installed, scope.namespace)],
+    ["dry-run", () => checkDryRun({ api, installed, ofCertificate }, scope.namespace)],
     ["rules", async () => checkRules(api, scope, settings, await surveyed())],
     ["workloads", async () => checkWorkloads(await surveyed(), settings, ours?.installedAt)],
     ["pods", () => checkPods(api, scope)],

@@ -9,6 +9,13 @@ import { causeIn, cureFor } from "./wording.ts";
 /** `unknown` means that the user may not read the MutatingWebhookConfiguration. */
 export type Installed = Installation | "none" | "unknown";
 
+interface Probing {
+  api: Api;
+  installed: Installed;
+  /** What the check of the certificate has found. */
+  ofCertificate: readonly Finding[];
+}
+
 /**
  * Returns the port of the webhook's pods. An API server outside the cluster network calls that, not the Service's port.
  */
@@ -21,7 +28,7 @@ async function portOf(api: Api, { webhook }: Installation): Promise<number | und
 const NEEDS_CONFIGURATION = "To tell which, run doctor as someone who may list MutatingWebhookConfigurations.";
 
 /** Explains why a pod came back with no plan, when its namespace is not known to be excluded. */
-async function whyNotCalled(api: Api, installed: Installed, unboosted: string): Promise<Finding> {
+async function whyNotCalled({ api, installed, ofCertificate }: Probing, unboosted: string): Promise<Finding> {
   if (installed === "none") return fail(unboosted, "Fix the failures above.");
   if (installed === "unknown") {
     return fail(
@@ -29,6 +36,8 @@ async function whyNotCalled(api: Api, installed: Installed, unboosted: string): 
       NEEDS_CONFIGURATION,
     );
   }
+  const untrusted = ofCertificate.find(({ result }) => result === "fail");
+  if (untrusted) return fail(`${unboosted}: ${untrusted.message}`, "Fix the certificate, as above.");
   const port = await portOf(api, installed);
   return fail(
     `${unboosted}: the API server's call to the webhook failed`,
@@ -38,13 +47,13 @@ async function whyNotCalled(api: Api, installed: Installed, unboosted: string): 
 
 const FIX_OR_MOVE = "Fix what the message names, or try another namespace with -n.";
 
-async function findingOn(api: Api, installed: Installed, namespace: string, answer: Answer): Promise<Finding> {
+async function findingOn(probing: Probing, namespace: string, answer: Answer): Promise<Finding> {
   const probe = `a dry-run pod in ${namespace}`;
   if (answer.kind === "forbidden") return notChecked(`you may not create ${probe}`, ASK_FOR_PERMISSION);
   if (answer.kind !== "admitted") return notChecked(`${probe} was refused: ${answer.message}`, FIX_OR_MOVE);
   if (answer.plan && givesBoost(answer.plan)) return ok(`${probe} came back boosted`);
   const obstacle = obstacleAmong(answer.plan?.warnings ?? []);
-  if (!obstacle) return whyNotCalled(api, installed, `${probe} came back unboosted`);
+  if (!obstacle) return whyNotCalled(probing, `${probe} came back unboosted`);
   return fail(`${probe} came back unboosted: ${causeIn(obstacle)}`, cureFor(obstacle));
 }
 
@@ -54,13 +63,14 @@ const webhookOf = (installed: Installed) => (typeof installed === "string" ? und
  * Probes a namespace that the user or `helm test` named. The check fails if the namespace is excluded or rejects the
  * pod.
  */
-async function probeNamed(api: Api, installed: Installed, namespace: string): Promise<Finding> {
+async function probeNamed(probing: Probing, namespace: string): Promise<Finding> {
+  const { api, installed } = probing;
   const exclusion = await namespaceExclusions(api, webhookOf(installed))(namespace);
   if (exclusion) return fail(`no pod in ${namespace} is boosted: ${exclusion.why}`, exclusion.cure);
   const answer = await submit(api, namespace, ANNOTATED_PROBE);
   if (answer.kind === "refused" || answer.kind === "noNamespace")
     return fail(`a dry-run pod in ${namespace} was refused: ${answer.message}`, FIX_OR_MOVE);
-  return findingOn(api, installed, namespace, answer);
+  return findingOn(probing, namespace, answer);
 }
 
 /** Yields the likeliest namespaces first, so that most runs need no permission to list namespaces. */
@@ -82,7 +92,8 @@ const MAX_PROBES = 5;
  * A quota, a policy or RBAC can reject the probe in one namespace while the installation is healthy, so several are
  * tried.
  */
-async function probeAnyServed(api: Api, installed: Installed): Promise<Finding> {
+async function probeAnyServed(probing: Probing): Promise<Finding> {
+  const { api, installed } = probing;
   const exclusionOf = namespaceExclusions(api, webhookOf(installed));
   const tried = new Set<string>();
   const findings: Finding[] = [];
@@ -91,7 +102,7 @@ async function probeAnyServed(api: Api, installed: Installed): Promise<Finding> 
     tried.add(namespace);
     const answer = await submit(api, namespace, ANNOTATED_PROBE);
     if (answer.kind === "noNamespace") continue;
-    const finding = await findingOn(api, installed, namespace, answer);
+    const finding = await findingOn(probing, namespace, answer);
     const wasNotCalled = answer.kind === "admitted" && !answer.plan;
     // The user did not choose this namespace, and it may be excluded on purpose.
     if (wasNotCalled && installed === "unknown") return notChecked(finding.message, NEEDS_CONFIGURATION);
@@ -101,6 +112,6 @@ async function probeAnyServed(api: Api, installed: Installed): Promise<Finding> 
   return findings[0] ?? notChecked("found no namespace that the webhook serves", "Create one, or name one with -n.");
 }
 
-export async function checkDryRun(api: Api, installed: Installed, namespace: string | undefined): Promise<Finding[]> {
-  return [await (namespace ? probeNamed(api, installed, namespace) : probeAnyServed(api, installed))];
+export async function checkDryRun(probing: Probing, namespace: string | undefined): Promise<Finding[]> {
+  return [await (namespace ? probeNamed(probing, namespace) : probeAnyServed(probing))];
 }

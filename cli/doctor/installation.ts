@@ -4,19 +4,9 @@ import type {
   V1MutatingWebhookConfiguration,
   V1Node,
 } from "@kubernetes/client-node";
-import { secretSchema } from "../../certs/keeper.ts";
-import { certificatesIn } from "../../certs/trust.ts";
 import { parseVersion, SINCE } from "../../shared/kube/version.ts";
 import { DOMAIN } from "../../shared/names.ts";
-import {
-  type Api,
-  leasesPath,
-  listAll,
-  orMissing,
-  pages,
-  path,
-  WEBHOOK_CONFIGURATIONS,
-} from "../../shared/runtime/api.ts";
+import { type Api, leasesPath, listAll, pages, WEBHOOK_CONFIGURATIONS } from "../../shared/runtime/api.ts";
 import { discover } from "../../shared/runtime/discovery.ts";
 import type { Lease } from "../../updater/leader-election.ts";
 import { collection } from "../scope.ts";
@@ -26,6 +16,8 @@ export interface Installation {
   name: string;
   webhook: V1MutatingWebhook;
   tlsSecret: string | undefined;
+  /** The `namespace/name` of the Certificate whose CA cert-manager injects. */
+  certificate: string | undefined;
   /** In milliseconds. */
   installedAt: number;
 }
@@ -39,6 +31,7 @@ export async function findInstallations(api: Api): Promise<Installation[]> {
         name: metadata?.name ?? "",
         webhook,
         tlsSecret: metadata?.annotations?.[`${DOMAIN}/tls-secret`],
+        certificate: metadata?.annotations?.["cert-manager.io/inject-ca-from"],
         installedAt: Date.parse(String(metadata?.creationTimestamp)),
       })),
   );
@@ -106,35 +99,6 @@ export async function checkEndpoints(api: Api, { webhook }: Installation): Promi
       `Scale the webhook up, or see why it is not ready: kubectl -n ${namespace} describe pods.`,
     ),
   ];
-}
-
-const SOON_MS = 14 * 86_400_000;
-
-export async function checkCertificate(api: Api, { name, webhook, tlsSecret }: Installation): Promise<Finding[]> {
-  const { caBundle = "", service } = webhook.clientConfig;
-  const cure =
-    "With tls.mode selfSigned the updater fixes this: check that it runs. Otherwise check cert-manager, or your Secret and tls.caBundle.";
-  const cas = certificatesIn(Buffer.from(caBundle, "base64").toString()).filter(
-    ({ validTo }) => Date.parse(validTo) > Date.now(),
-  );
-  if (cas.length === 0) return [fail(`the caBundle of ${name} is empty or expired`, cure)];
-  if (!service || !tlsSecret) return [ok("the caBundle is current")];
-  const secret = await orMissing(api.send("GET", path`/api/v1/namespaces/${service.namespace}/secrets/${tlsSecret}`));
-  const chain = secret ? certificatesIn(secretSchema.parse(secret).data["tls.crt"]) : [];
-  const [leaf] = chain;
-  if (!leaf) return [fail(`Secret ${tlsSecret} holds no certificate`, cure)];
-  const host = `${service.name}.${service.namespace}.svc`;
-  const left = Date.parse(leaf.validTo) - Date.now();
-  return orOk(
-    [
-      left <= 0 && fail(`the certificate expired on ${leaf.validTo}`, cure),
-      left > 0 && left < SOON_MS && warn(`the certificate expires on ${leaf.validTo}`, cure),
-      !leaf.checkHost(host) && fail(`the certificate is not for ${host}`, cure),
-      !chain.some((link) => cas.some((ca) => link.verify(ca.publicKey))) &&
-        fail("the caBundle does not trust the certificate", cure),
-    ],
-    `the certificate is trusted and lasts until ${leaf.validTo}`,
-  );
 }
 
 export async function checkLease(api: Api, installation: Installation | undefined): Promise<Finding[]> {
