@@ -1,6 +1,7 @@
 // The HorizontalPodAutoscalers that scale by CPU use, which `scan` and `doctor` both have advice on.
 import * as z from "zod";
 import { type Api, listAll } from "../shared/runtime/api.ts";
+import { nameOf } from "./controller-name.ts";
 import { collection } from "./scope.ts";
 
 export interface Autoscaler {
@@ -34,7 +35,7 @@ export async function readAutoscalers(api: Api, scope: string | undefined): Prom
     const { scaleTargetRef, metrics, behavior } = data.spec;
     const onCpu = metrics.map((each) => each.resource ?? each.containerResource).filter((each) => each?.name === "cpu");
     if (onCpu.length === 0) continue;
-    autoscalers.set(`${scaleTargetRef.kind} ${data.metadata.namespace}/${scaleTargetRef.name}`, {
+    autoscalers.set(nameOf({ ...scaleTargetRef, namespace: data.metadata.namespace }), {
       name: data.metadata.name,
       followsRequest: onCpu.some((each) => each?.target.type === "Utilization"),
       hasScaleUpWindow: !!behavior?.scaleUp?.stabilizationWindowSeconds,

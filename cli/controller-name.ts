@@ -1,7 +1,11 @@
-interface Named {
+export interface Named {
   kind: string;
   name: string;
 }
+
+/** Such as `Deployment shop/web`. */
+export const nameOf = ({ kind, namespace, name }: Named & { namespace: string }): string =>
+  `${kind} ${namespace}/${name}`;
 
 /** A CronJob names each Job for the minute, counted from 1970, at which it is due. */
 const SCHEDULED_JOB = /^(.+)-\d{8}$/;

@@ -8,8 +8,6 @@ export interface Owner {
   name: string;
 }
 
-export const nameOf = ({ kind, namespace, name }: Owner): string => `${kind} ${namespace}/${name}`;
-
 /** Infers the workload from the controller's name, so it needs no permission to read ReplicaSets. */
 export function ownerOf({ namespace = "", name = "", labels, ownerReferences }: V1ObjectMeta): Owner {
   const controller = ownerReferences?.find((each) => each.controller);

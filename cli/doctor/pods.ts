@@ -1,17 +1,19 @@
 import type { CoreV1Event, V1ObjectMeta } from "@kubernetes/client-node";
-import { CSA_LABEL, FIELD_MANAGER, MANAGED_LABEL, PLAN_ANNOTATION, STATUS_ANNOTATION } from "../../shared/names.ts";
+import { CSA_LABEL, FIELD_MANAGER, MANAGED_LABEL } from "../../shared/names.ts";
 import { REASONS } from "../../shared/reasons.ts";
 import { type Api, listAll } from "../../shared/runtime/api.ts";
-import { boosts, readPlan } from "../../shared/stored/plan.ts";
-import { readStatus } from "../../shared/stored/status.ts";
+import { boosts } from "../../shared/stored/plan.ts";
+import { type ManagedPod, toManagedPod } from "../../updater/pod/observe/managed-pod.ts";
+import { nameOf } from "../controller-name.ts";
 import { at, type Workload } from "../manifests.ts";
 import { collection } from "../scope.ts";
 import { checkAutoscalers } from "./autoscalers.ts";
 import { type Finding, fail, orOk, warn } from "./finding.ts";
+import { leftoverIn } from "./leftovers.ts";
 import { ListErrors } from "./list-errors.ts";
 import { listLivePods, listWorkloads, type Scope } from "./list-workloads.ts";
 import { checkMetricsApi } from "./metrics-api.ts";
-import { nameOf, type Owner, ownerOf } from "./owner.ts";
+import { howToRecreate, type Owner, ownerOf } from "./owner.ts";
 
 /** Each leaves a label or an annotation on the pods that it boosts. */
 const OTHER_BOOSTERS = [
@@ -26,21 +28,30 @@ const nameOfPod = ({ namespace, name }: V1ObjectMeta): string => `${namespace}/$
  */
 type Trouble = Finding & { reason: string };
 
+/** A pod's metadata, with all that the updater would read of it. */
+type Examined = V1ObjectMeta & { managed: ManagedPod };
+
 /** `failedWrites` maps a pod's UID to the time of its WriteFails event. */
-type Symptom = (pod: V1ObjectMeta, failedWrites: ReadonlyMap<string | undefined, string>) => Trouble | undefined;
+type Symptom = (pod: Examined, failedWrites: ReadonlyMap<string | undefined, string>) => Trouble | undefined;
 
-const statusesOf = ({ annotations }: V1ObjectMeta) => readStatus(annotations?.[STATUS_ANNOTATION])?.containers ?? [];
+const statusesOf = ({ managed }: Examined) => managed.status?.containers ?? [];
+const plansOf = ({ managed }: Examined) => managed.plan?.containers ?? [];
 
-const hasAutoHold = ({ annotations }: V1ObjectMeta): boolean =>
-  !!readPlan(annotations?.[PLAN_ANNOTATION])?.containers.some(({ autoHold }) => autoHold);
+const hasAutoHold = (pod: Examined): boolean => plansOf(pod).some(({ autoHold }) => autoHold);
 
-const holdsCpuBoost = ({ annotations }: V1ObjectMeta): boolean =>
-  !!readPlan(annotations?.[PLAN_ANNOTATION])?.containers.some((each) => each.hold > 0 && boosts(each, "cpu"));
+const holdsCpuBoost = (pod: Examined): boolean => plansOf(pod).some((each) => each.hold > 0 && boosts(each, "cpu"));
 
-const planIsDamaged: Symptom = ({ labels, annotations }) => {
-  if (labels?.[MANAGED_LABEL] !== "true" || readPlan(annotations?.[PLAN_ANNOTATION])) return undefined;
+const planIsDamaged: Symptom = ({ labels, managed }) => {
+  if (labels?.[MANAGED_LABEL] !== "true" || managed.plan) return undefined;
   const { cause, cure } = REASONS.DamagedPlan;
   return { reason: "DamagedPlan", ...fail(`is stuck: DamagedPlan: ${cause}`, cure) };
+};
+
+const keptItsBoost: Symptom = (pod) => {
+  const leftover = leftoverIn(pod.managed);
+  if (!leftover) return undefined;
+  const cure = `Resize it with kubectl patch --subresource=resize, or ${howToRecreate(ownerOf(pod))}.`;
+  return { reason: "KeptBoost", ...fail(`has kept part of its boost: ${leftover}`, cure) };
 };
 
 const isStuck: Symptom = (pod) => {
@@ -71,7 +82,7 @@ const neverSettled: Symptom = (pod) => {
 };
 
 /** A pod is reported for the first of these that applies. */
-const SYMPTOMS: Symptom[] = [planIsDamaged, isStuck, writesFailed, waitsForRoom, neverSettled];
+const SYMPTOMS: Symptom[] = [planIsDamaged, isStuck, keptItsBoost, writesFailed, waitsForRoom, neverSettled];
 
 async function readFailedWrites(api: Api, { namespace }: Scope) {
   const events = await listAll<CoreV1Event>(api, collection("/api/v1", "events", namespace), {
@@ -121,16 +132,18 @@ export async function checkPods(api: Api, scope: Scope): Promise<Finding[]> {
   let csaPod: string | undefined;
   let autoHoldPod: string | undefined;
   const selector = [MANAGED_LABEL, scope.selector].filter(Boolean).join(",");
-  for await (const { metadata: pod = {} } of listLivePods(api, { ...scope, selector })) {
+  for await (const live of listLivePods(api, { ...scope, selector })) {
+    const pod = { ...live.metadata, managed: toManagedPod(live) };
+    const owner = ownerOf(pod);
     const [trouble] = SYMPTOMS.flatMap((symptom) => symptom(pod, failedWrites) ?? []);
     if (trouble) {
-      const key = `${nameOf(ownerOf(pod))} ${trouble.reason}`;
+      const key = `${nameOf(owner)} ${trouble.reason}`;
       troubled.set(key, { example: pod, trouble, count: (troubled.get(key)?.count ?? 0) + 1 });
     }
     for (const booster of boostersThatMarked(pod)) examples.set(booster, nameOfPod(pod));
     if (pod.labels?.[CSA_LABEL] === "true") csaPod = nameOfPod(pod);
     if (!autoHoldPod && hasAutoHold(pod)) autoHoldPod = nameOfPod(pod);
-    if (holdsCpuBoost(pod)) holding.set(nameOf(ownerOf(pod)), ownerOf(pod));
+    if (holdsCpuBoost(pod)) holding.set(nameOf(owner), owner);
   }
   if (csaPod) {
     const csas = await listErrors.attempt("the deployments of all namespaces", () => runningCsas(api));
@@ -147,6 +160,6 @@ export async function checkPods(api: Api, scope: Scope): Promise<Finding[]> {
       ...(autoscalers ?? []),
       ...listErrors.findings(),
     ],
-    "no pod is stuck, and no other booster acts on ours",
+    "no pod is stuck or has kept its boost, and no other booster acts on ours",
   );
 }

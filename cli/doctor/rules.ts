@@ -1,8 +1,8 @@
 import type { Rule } from "../../shared/policy/rules.ts";
 import type { Api } from "../../shared/runtime/api.ts";
+import { nameOf } from "../controller-name.ts";
 import { ASK_FOR_PERMISSION, type Finding, fail, notChecked, ok, orOk, warn } from "./finding.ts";
 import type { Scope } from "./list-workloads.ts";
-import { nameOf } from "./owner.ts";
 import { ANNOTATED_PROBE, probeLike, submit } from "./probe.ts";
 import { nameOfRule, type RuleUse } from "./rule-use.ts";
 import type { Settings } from "./settings.ts";

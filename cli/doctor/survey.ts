@@ -1,21 +1,25 @@
 /** Goes once through the pods and the workloads, and keeps what the checks of rules and workloads need. */
 
 import type { V1Pod } from "@kubernetes/client-node";
+import { asSubmitted } from "../../shared/boost/admit.ts";
 import type { Cluster } from "../../shared/boost/cluster.ts";
 import { namespaceOf, type Pod } from "../../shared/kube/pod.ts";
-import { PLAN_ANNOTATION, STATUS_ANNOTATION } from "../../shared/names.ts";
+import { PLAN_ANNOTATION } from "../../shared/names.ts";
 import { settingKeys } from "../../shared/policy/annotations.ts";
 import type { Rule } from "../../shared/policy/rules.ts";
 import type { Warning } from "../../shared/reasons.ts";
 import type { Api } from "../../shared/runtime/api.ts";
+import { nameOf } from "../controller-name.ts";
+import type { Workload } from "../manifests.ts";
 import { type Exclusion, namespaceExclusions, podExclusion } from "./exclusions.ts";
+import { readFailedCreates, type Shortfall, shortfallOf } from "./failed-creates.ts";
 import type { Finding } from "./finding.ts";
 import { type Forecast, forecastOf, requesterOf } from "./forecast.ts";
 import { type History, withPod } from "./history.ts";
 import type { Installation } from "./installation.ts";
 import { ListErrors } from "./list-errors.ts";
 import { KINDS, listLivePods, listWorkloads, pluralOf, readWorkload, type Scope } from "./list-workloads.ts";
-import { nameOf, type Owner, ownerOf } from "./owner.ts";
+import { type Owner, ownerOf } from "./owner.ts";
 import { readCluster } from "./read-cluster.ts";
 import { noteUses, type RuleUse } from "./rule-use.ts";
 import type { Settings } from "./settings.ts";
@@ -30,6 +34,9 @@ export interface Subject {
   history?: History | undefined;
   exclusion?: Exclusion | undefined;
   hasQuota: boolean;
+  shortfall?: Shortfall | undefined;
+  /** Why its controller last failed to create a pod. It is read only for a workload that lacks pods or plans. */
+  failedCreate?: string | undefined;
 }
 
 export interface Survey {
@@ -50,14 +57,6 @@ interface Surveying extends Omit<Survey, "listErrors"> {
 
 /** The scheduler has set `nodeName` since admission. */
 const unbound = (pod: Pod): Pod => ({ ...pod, spec: { ...pod.spec, nodeName: undefined } });
-
-/**
- * Removes the pod's plan and status. `admit` would keep an earlier plan, and predict a boost that no setting asks for.
- */
-function unplanned(pod: Pod): Pod {
-  const { [PLAN_ANNOTATION]: _plan, [STATUS_ANNOTATION]: _status, ...annotations } = pod.metadata?.annotations ?? {};
-  return { ...pod, metadata: { ...pod.metadata, annotations } };
-}
 
 const hasSettings = (pod: Pod): boolean => settingKeys(pod.metadata?.annotations).length > 0;
 
@@ -94,14 +93,14 @@ async function addPod(surveying: Surveying, live: V1Pod): Promise<void> {
   histories.set(nameOf(owner), { owner, misplaced, history });
 }
 
-async function addSubject(surveying: Surveying, owner: Owner, misplaced: Warning[], template?: Pod) {
+async function addSubject(surveying: Surveying, owner: Owner, misplaced: Warning[], workload?: Workload) {
   const { settings, histories, clusterOf } = surveying;
   const history = histories.get(nameOf(owner))?.history;
   histories.delete(nameOf(owner));
   const cluster = clusterOf(owner.namespace);
   // A quota's headroom applies only to the next pod. If pods exist, their plans already show the quota's effect.
   const binding = history ? { ...cluster, quotas: [] } : cluster;
-  const candidates = [template, history && unplanned(history.latest.pod)]
+  const candidates = [workload?.pod, history && asSubmitted(history.latest.pod)]
     .filter((pod) => !!pod)
     .map((pod) => ({ pod, forecast: forecastOf(pod, settings.options, binding) }));
   // A rule may match only what another webhook adds to the template.
@@ -111,7 +110,8 @@ async function addSubject(surveying: Surveying, owner: Owner, misplaced: Warning
   if (forecast.requester.by === "nothing" && !hasSettings(pod) && misplaced.length + forecast.warnings.length === 0)
     return;
   const exclusion = await surveying.exclusionOf(pod);
-  surveying.subjects.push({ owner, pod, misplaced, forecast, history, exclusion, hasQuota: !!cluster.quotas?.length });
+  const [hasQuota, shortfall] = [!!cluster.quotas?.length, workload && shortfallOf(workload, history?.pods ?? 0)];
+  surveying.subjects.push({ owner, pod, misplaced, forecast, history, exclusion, hasQuota, shortfall });
 }
 
 export async function survey(
@@ -138,14 +138,19 @@ export async function survey(
   });
   for (const kind of KINDS) {
     await listErrors.attempt(pluralOf(kind), async () => {
-      for await (const { namespace, name, pod, misplaced } of listWorkloads(api, kind, scope)) {
+      for await (const workload of listWorkloads(api, kind, scope)) {
+        const { namespace, name, pod, misplaced } = workload;
         await noteRules(surveying, pod);
-        await addSubject(surveying, { kind, namespace, name }, misplaced, pod);
+        await addSubject(surveying, { kind, namespace, name }, misplaced, workload);
       }
     });
   }
   // What is left are bare pods, and those of controllers whose templates we do not list.
   for (const { owner, misplaced } of [...surveying.histories.values()]) await addSubject(surveying, owner, misplaced);
   const { subjects, ruleUses, unreadable } = surveying;
+  if (subjects.some(({ shortfall, history }) => shortfall || history?.unseen)) {
+    const failedCreates = await listErrors.attempt("events", () => readFailedCreates(api, scope.namespace));
+    for (const subject of subjects) subject.failedCreate = failedCreates?.get(nameOf(subject.owner));
+  }
   return { subjects, ruleUses, unreadable, listErrors: listErrors.findings() };
 }

@@ -1,16 +1,18 @@
 /** Whether each workload that asks for a boost gets one, and if not, why. */
 
+import { mayBeForABoost, refusesOurMetadata } from "../../shared/boost/refusals.ts";
 import { allContainers, type Pod } from "../../shared/kube/pod.ts";
 import { DOMAIN } from "../../shared/names.ts";
 import { readAnnotations } from "../../shared/policy/annotations.ts";
 import { type Policy, SIZE_KEYS } from "../../shared/policy/policy.ts";
 import type { Rule } from "../../shared/policy/rules.ts";
 import { REASONS, type Reason, type Warning } from "../../shared/reasons.ts";
+import { nameOf } from "../controller-name.ts";
 import { isLikelyInjected } from "../injected.ts";
 import { type Finding, fail, ok, orOk, warn } from "./finding.ts";
 import { obstacleAmong, type Requester } from "./forecast.ts";
 import type { History } from "./history.ts";
-import { howToRecreate, nameOf } from "./owner.ts";
+import { howToRecreate } from "./owner.ts";
 import { nameOfRule } from "./rule-use.ts";
 import type { Settings } from "./settings.ts";
 import type { Subject, Survey } from "./survey.ts";
@@ -64,6 +66,28 @@ const cannotBeBoosted: Diagnosis = (subject) => {
   const mayBeCompleted = !!history?.boosted || injectedKeys(subject).length > 0;
   if (mayBeCompleted && OF_TEMPLATE_SIZES.includes(obstacle.reason)) return undefined;
   return fail(`${nameOf(owner)} gets no boost: ${causeIn(obstacle)}`, cureOfObstacle(obstacle, forecast.requester));
+};
+
+const cannotCreatePods: Diagnosis = ({ owner, shortfall, failedCreate }) => {
+  const message = shortfall && (shortfall.message ?? failedCreate);
+  if (!message) return undefined;
+  const finding = `${nameOf(owner)} cannot create pods: ${message}`;
+  return mayBeForABoost(message)
+    ? fail(
+        finding,
+        `Fix what the message names. To rule the boost out, set ${DOMAIN}/enabled: "false" in its template.`,
+      )
+    : warn(finding, "Fix what the message names. It is not about the boost.");
+};
+
+/** After a policy has refused our label or our annotation, pods are admitted with no plan. */
+const metadataWasRefused: Diagnosis = (subject) => {
+  const { owner, history, failedCreate: message } = subject;
+  if (!history?.unseen || !message || !refusesOurMetadata(message)) return undefined;
+  return fail(
+    `${podsOf(subject, history.unseen.count, history)} got no boost: an earlier pod was refused: ${message}`,
+    `Allow the labels and annotations of ${DOMAIN}. Then ${howToRecreate(owner)}.`,
+  );
 };
 
 const podsWereRefused: Diagnosis = (subject) => {
@@ -126,7 +150,7 @@ function diagnosesFor(subject: Subject): Diagnosis[] {
   if (requester.by === "nothing" && injectedKeys(subject).length === 0) return [settingsAskForNothing];
   if (subject.exclusion) return [isExcluded];
   if (isQuiet(requester) && !boosted) return [];
-  return [cannotBeBoosted, podsWereRefused, podsAreOlder, podsWereMissed];
+  return [cannotCreatePods, cannotBeBoosted, podsWereRefused, metadataWasRefused, podsAreOlder, podsWereMissed];
 }
 
 function whyNoBoost(subject: Subject, setup: Setup): Finding[] {

@@ -1,10 +1,10 @@
 import { dump } from "js-yaml";
 import { BOUNDS } from "../../shared/bounds.ts";
 import { printable } from "../../shared/text.ts";
+import { nameOf } from "../controller-name.ts";
 import type { Judged, Report } from "./report.ts";
 import { mustBePodWide } from "./trial.ts";
 import { sourceLines, summaryLines } from "./wording.ts";
-import { keyOf } from "./workloads.ts";
 
 /** A suggestion, and the labels that pick its pods. */
 export type Selected = Judged & { selector: string | undefined };
@@ -14,7 +14,7 @@ const comment = (text: string): string => `# ${printable(text, 600)}`;
 /** Helm reads YAML 1.1, where a bare `no` or `1e3` is not text. */
 const QUOTED = { forceQuotes: true, quoteStyle: "double", lineWidth: -1 } as const;
 
-const nameOf = ({ subject }: Judged): string => `${keyOf(subject.workload)}, ${subject.container.name}`;
+const ruleNameOf = ({ subject }: Judged): string => `${nameOf(subject.workload)}, ${subject.container.name}`;
 
 function ruleText(selected: Selected): string {
   const { subject, judgement, selector } = selected;
@@ -23,7 +23,7 @@ function ruleText(selected: Selected): string {
     labels: selector,
     containers: mustBePodWide(subject) ? undefined : [subject.container.name],
   };
-  const rule = { name: printable(nameOf(selected), 240), match, boost: judgement.settings };
+  const rule = { name: printable(ruleNameOf(selected), 240), match, boost: judgement.settings };
   const why = comment(`${judgement.verdict}${judgement.unconfirmed ? ", unconfirmed" : ""}: ${judgement.reason}`);
   return `${why}\n${dump([rule], QUOTED).trimEnd()}`.replace(/^/gm, "  ");
 }
@@ -35,7 +35,7 @@ export function asRules(report: Report, suggestions: readonly Selected[]): { tex
   const leftOut = suggestions
     .filter(({ selector }) => !selector)
     .slice(0, 100)
-    .map((each) => `No rule for ${nameOf(each)}: no label tells its pods from others. Use its annotations.`);
+    .map((each) => `No rule for ${ruleNameOf(each)}: no label tells its pods from others. Use its annotations.`);
   const missing = suggestions.length - rules.length;
   if (missing > leftOut.length)
     leftOut.push(`In all, ${missing} have no rule. A file holds the first ${BOUNDS.rules}.`);

@@ -5,10 +5,11 @@ import { labelsSchema } from "../../shared/kube/pod.ts";
 import type { Labels } from "../../shared/kube/selector.ts";
 import { type Api, type Page, pages, path } from "../../shared/runtime/api.ts";
 import { streamedList } from "../../shared/runtime/watch-events.ts";
+import { nameOf } from "../controller-name.ts";
 import { collection } from "../scope.ts";
 import { remark } from "../terminal.ts";
 import { type Owner, ownersSchema } from "./live-pod.ts";
-import { addPod, type Controllers, controllerAmong, keyOf, type Workload } from "./workloads.ts";
+import { addPod, type Controllers, controllerAmong, type Workload } from "./workloads.ts";
 
 const METADATA_ONLY = "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1,application/json";
 
@@ -21,7 +22,7 @@ export async function readControllers(api: Api, namespace: string | undefined, k
   const target = collection(kind === "Job" ? "/apis/batch/v1" : "/apis/apps/v1", `${kind.toLowerCase()}s`, namespace);
   for await (const { items } of pages(api, target, { accept: METADATA_ONLY })) {
     for (const { metadata } of z.array(ownedSchema).parse(items ?? []))
-      controllers.set(keyOf({ kind, ...metadata }), controllerAmong(metadata.ownerReferences) ?? null);
+      controllers.set(nameOf({ kind, ...metadata }), controllerAmong(metadata.ownerReferences) ?? null);
   }
   return controllers;
 }

@@ -1,10 +1,10 @@
 /** The result of a scan, as `-o json` prints it and as the other forms read it. */
 
+import { nameOf } from "../controller-name.ts";
 import { cpuText, type Judgement, VERDICTS, type Verdict } from "./judgement.ts";
 import { hasProbe } from "./start-time.ts";
 import type { Subject } from "./subject.ts";
 import { annotationsOf } from "./trial.ts";
-import { keyOf } from "./workloads.ts";
 
 export interface Judged {
   subject: Subject;
@@ -28,7 +28,7 @@ export const largestGainFirst = (a: Judged, b: Judged): number =>
   VERDICTS.indexOf(a.judgement.verdict) - VERDICTS.indexOf(b.judgement.verdict) ||
   gainOf(b) - gainOf(a) ||
   startOf(b) - startOf(a) ||
-  keyOf(a.subject.workload).localeCompare(keyOf(b.subject.workload));
+  nameOf(a.subject.workload).localeCompare(nameOf(b.subject.workload));
 
 function entryOf({ subject, judgement }: Judged) {
   const { workload, container, typical, request, limit, use, history, isPlainInit } = subject;

@@ -2,6 +2,7 @@
 
 import { type Api, connect } from "../../shared/runtime/api.ts";
 import { readAutoscalers } from "../autoscalers.ts";
+import { nameOf } from "../controller-name.ts";
 import { namespaceOf, type ScopeFlags } from "../scope.ts";
 import { print, printJson, remark } from "../terminal.ts";
 import { asPage } from "./as-page.ts";
@@ -17,7 +18,7 @@ import { selectorFor } from "./selector.ts";
 import { optional } from "./sources.ts";
 import { replicaKey, type Subject, subjectsOf } from "./subject.ts";
 import { count } from "./wording.ts";
-import { type Controllers, keyOf, type Workload } from "./workloads.ts";
+import type { Controllers, Workload } from "./workloads.ts";
 
 export interface ScanFlags extends ScopeFlags {
   prometheus?: URL;
@@ -57,7 +58,7 @@ async function addHistory({ flags, notes }: Scan, subjects: Subject[]): Promise<
 
 async function addAutoscalers({ api, namespace, notes }: Scan, subjects: Subject[]): Promise<void> {
   const autoscalers = await optional(notes, "HorizontalPodAutoscalers", () => readAutoscalers(api, namespace));
-  for (const subject of subjects) subject.autoscaler = autoscalers?.get(keyOf(subject.workload));
+  for (const subject of subjects) subject.autoscaler = autoscalers?.get(nameOf(subject.workload));
 }
 
 async function judgeAll(current: Scan, workloads: Workload[]): Promise<Judged[]> {

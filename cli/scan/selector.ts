@@ -2,9 +2,10 @@
 
 import { allContainers } from "../../shared/kube/pod.ts";
 import { type Labels, labelOf, parseSelector, selects } from "../../shared/kube/selector.ts";
+import { nameOf } from "../controller-name.ts";
 import type { Subject } from "./subject.ts";
 import { mustBePodWide } from "./trial.ts";
-import { keyOf, type Workload } from "./workloads.ts";
+import type { Workload } from "./workloads.ts";
 
 /** Labels that differ between pods or between runs, or that are added after admission. */
 const VOLATILE =
@@ -42,7 +43,7 @@ function othersMatchedBy(subject: Subject, neighbours: readonly Workload[]): Wor
   const hasContainer = ({ template }: Workload) =>
     mustBePodWide(subject) || allContainers(template.spec).some(({ name }) => name === container.name);
   return neighbours.filter(
-    (other) => other.namespace === workload.namespace && hasContainer(other) && keyOf(other) !== keyOf(workload),
+    (other) => other.namespace === workload.namespace && hasContainer(other) && nameOf(other) !== nameOf(workload),
   );
 }
 

@@ -2,7 +2,7 @@
 
 import { isSidecar, type Pod, podSchema } from "../../shared/kube/pod.ts";
 import { sameSize, sizeOf } from "../../shared/kube/size.ts";
-import { guessController } from "../controller-name.ts";
+import { guessController, nameOf } from "../controller-name.ts";
 import { type LiveContainer, type LivePod, livePodSchema, type Owner } from "./live-pod.ts";
 import { type Start, startOf } from "./start-time.ts";
 
@@ -32,12 +32,10 @@ export interface Workload {
   containers: WorkloadContainer[];
 }
 
-/** The controller of each ReplicaSet and Job, by `keyOf`. It is null for one that has none. */
+/** The controller of each ReplicaSet and Job, by `nameOf`. It is null for one that has none. */
 export type Controllers = ReadonlyMap<string, Owner | null>;
 
 type Named = Pick<Workload, "namespace" | "kind" | "name">;
-
-export const keyOf = ({ namespace, kind, name }: Named): string => `${kind} ${namespace}/${name}`;
 
 export const controllerAmong = (owners: Owner[]): Owner | undefined => owners.find(({ controller }) => controller);
 
@@ -46,7 +44,7 @@ function workloadOf(pod: LivePod, controllers: Controllers): Named {
   const direct = controllerAmong(ownerReferences);
   // A static pod is owned by its node.
   if (!direct || direct.kind === "Node") return { namespace, kind: "Pod", name };
-  const known = controllers.get(keyOf({ namespace, ...direct }));
+  const known = controllers.get(nameOf({ namespace, ...direct }));
   const top = (known === undefined ? guessController(direct, pod.metadata.labels) : known) ?? direct;
   return { namespace, kind: top.kind, name: top.name };
 }
@@ -91,13 +89,13 @@ export function addPod(workloads: Map<string, Workload>, object: unknown, contro
   if (pod.metadata.deletionTimestamp) return true;
   const named = workloadOf(pod, controllers);
   const createdAt = pod.metadata.creationTimestamp ?? 0;
-  let workload = workloads.get(keyOf(named));
+  let workload = workloads.get(nameOf(named));
   if (!workload || createdAt > workload.createdAt) {
     const template = templateOf(object);
     if (!template) return false;
     const controller = controllerAmong(pod.metadata.ownerReferences);
     workload = { ...named, template, controller, createdAt, containers: workload?.containers ?? [] };
-    workloads.set(keyOf(named), workload);
+    workloads.set(nameOf(named), workload);
   }
   addReplicas(workload, pod);
   return true;

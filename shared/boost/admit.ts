@@ -5,7 +5,7 @@ import type { Labels } from "../kube/selector.ts";
 import { FIELDS, RESOURCES, type Resources } from "../kube/size.ts";
 import { MANAGED_LABEL, PLAN_ANNOTATION, POD_LEVEL, STATUS_ANNOTATION } from "../names.ts";
 import type { Warning } from "../reasons.ts";
-import { type Plan, writePlan } from "../stored/plan.ts";
+import { type Plan, readPlan, templateOf, writePlan } from "../stored/plan.ts";
 import { STATUS_BYTES } from "../stored/status.ts";
 import { isTemplateLabel, templateLabels } from "../stored/template-labels.ts";
 import type { Cluster } from "./cluster.ts";
@@ -34,7 +34,7 @@ function resized<T extends Resources>(current: T | null | undefined, to: Resourc
   return result;
 }
 
-function boosted(spec: Pod["spec"], { resources, pinned }: Boost): Pod["spec"] {
+function boosted(spec: Pod["spec"], { resources, pinned }: Pick<Boost, "resources" | "pinned">): Pod["spec"] {
   if (resources.size + pinned.size === 0) return spec;
   const resize = (given: Container): Container => {
     const container = pinned.get(given.name) ?? given;
@@ -74,13 +74,20 @@ function unmarked(pod: Pod): Pod {
   return pod.metadata ? { ...pod, metadata } : pod;
 }
 
+/** Returns a pod that has been admitted as it was before: with its template's sizes, and none of our metadata. */
+export function asSubmitted(pod: Pod): Pod {
+  const plan = readPlan(pod.metadata?.annotations?.[PLAN_ANNOTATION]);
+  const resources = new Map(plan?.containers.map((each) => [each.name, templateOf(each)]));
+  return { ...unmarked(pod), spec: boosted(pod.spec, { resources, pinned: new Map() }) };
+}
+
 /** Returns the pod as the webhook would mutate it: boosted, labelled and annotated with its plan. */
 export function admit(pod: Pod, options?: Options, cluster?: Cluster): Admission {
   const boost = planPod(pod, options, cluster);
   if (!boost) return { pod: unmarked(pod), warnings: [] };
   const { plan, totals } = boost;
   const refusal = cluster && refusalOf(pod, cluster);
-  if (plan.containers.length === 0 && (plan.warnings.length === 0 || (refusal && refusesOurMetadata(refusal))))
+  if (plan.containers.length === 0 && (plan.warnings.length === 0 || (refusal && refusesOurMetadata(refusal.message))))
     return { pod: { ...unmarked(pod), spec: boosted(pod.spec, boost) }, warnings: plan.warnings };
   const annotations: Record<string, string> = { ...pod.metadata?.annotations, [PLAN_ANNOTATION]: writePlan(plan) };
   if (STATUS_ANNOTATION in annotations) delete annotations[STATUS_ANNOTATION];

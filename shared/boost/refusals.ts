@@ -8,7 +8,7 @@ import { controllerOf, type Pod } from "../kube/pod.ts";
 import type { Cluster } from "./cluster.ts";
 
 /** A refusal that has none of these words, such as that for a missing service account, is not about a size. */
-const MAY_BE_FOR_A_BOOST = /denied|quota|cpu|memory|resources/i;
+export const mayBeForABoost = (message: string): boolean => /denied|quota|cpu|memory|resources/i.test(message);
 
 /** A boost is cut to fit the ResourceQuotas that we know, and the updater takes their loans back. */
 const isByKnownQuota = ({ message }: FailedCreate, { quotas = [] }: Cluster): boolean =>
@@ -19,9 +19,9 @@ export function refusalOf(pod: Pod, cluster: Cluster): FailedCreate | undefined 
   const uid = controllerOf(pod)?.uid;
   if (!uid) return undefined;
   return cluster.failedCreates?.find(
-    (each) => each.controller.uid === uid && MAY_BE_FOR_A_BOOST.test(each.message) && !isByKnownQuota(each, cluster),
+    (each) => each.controller.uid === uid && mayBeForABoost(each.message) && !isByKnownQuota(each, cluster),
   );
 }
 
 /** Such a policy would also refuse a pod that has only a plan with a warning. */
-export const refusesOurMetadata = ({ message }: FailedCreate): boolean => /label|annotation/i.test(message);
+export const refusesOurMetadata = (message: string): boolean => /label|annotation/i.test(message);

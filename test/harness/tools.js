@@ -1,6 +1,6 @@
 // Builds the Go programs that the tests need from the modules pinned in ./go, once for each machine.
 import { createHash } from "node:crypto";
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync } from "node:fs";
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, join } from "node:path";
 import { run, say, works } from "./run.js";
@@ -17,15 +17,21 @@ export function kubernetesVersion() {
   throw new Error(`KUBE=${KUBE} is not pinned; use ${known.join(" or ")}`);
 }
 
-/** The folder with a module's programs: all that it pins as tools, or `only` one of them. */
-export async function build(module, { stamps = [], only } = {}) {
+function hashOfSources(cwd) {
+  const hash = createHash("sha256");
+  for (const file of readdirSync(cwd, { recursive: true }).sort())
+    if (/^go\.mod$|\.go$/.test(file)) hash.update(readFileSync(join(cwd, file)));
+  return hash.digest("hex").slice(0, 12);
+}
+
+/**
+ * The folder with a module's programs: all that it pins as tools, or `only` one of them. `manifestsOf` names a
+ * dependency whose `deploy` folder is copied there too.
+ */
+export async function build(module, { stamps = [], only, manifestsOf } = {}) {
   const cwd = join(MODULES, module);
-  const hash = createHash("sha256")
-    .update(readFileSync(join(cwd, "go.mod")))
-    .digest("hex")
-    .slice(0, 12);
   const name = only ? `${basename(only)}-of-${module}` : module;
-  const folder = join(CACHE, `${name}-${hash}`);
+  const folder = join(CACHE, `${name}-${hashOfSources(cwd)}`);
   if (existsSync(folder)) return folder;
   if (!(await works("go", "version"))) throw new Error(`building ${name} needs Go 1.26 or later on the PATH`);
   say(`Building ${name} into ${folder}. This is done once, and takes some minutes.`);
@@ -43,6 +49,12 @@ export async function build(module, { stamps = [], only } = {}) {
       cwd,
       env: { ...process.env, CGO_ENABLED: "0", GOGC: "400" },
     });
+    if (manifestsOf) {
+      const { stdout } = await run("go", ["list", "-m", "-f", "{{.Dir}}", manifestsOf], { cwd });
+      cpSync(join(stdout.trim(), "deploy"), join(partial, "deploy"), { recursive: true });
+      // Go's module cache is read-only, and a copy that kept its modes could not be removed.
+      await run("chmod", ["-R", "u+w", partial]);
+    }
   } finally {
     clearInterval(progress);
   }

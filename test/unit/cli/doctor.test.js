@@ -1,17 +1,21 @@
 // What doctor makes of what it has read.
 import t from "tap";
+import { nameOf } from "../../../cli/controller-name.ts";
 import { namespaceExclusion, podExclusion } from "../../../cli/doctor/exclusions.ts";
 import { fail, notChecked, ok, warn } from "../../../cli/doctor/finding.ts";
 import { forecastOf } from "../../../cli/doctor/forecast.ts";
 import { withPod } from "../../../cli/doctor/history.ts";
-import { nameOf, ownerOf } from "../../../cli/doctor/owner.ts";
+import { leftoverIn } from "../../../cli/doctor/leftovers.ts";
+import { ownerOf } from "../../../cli/doctor/owner.ts";
 import { verdictOn } from "../../../cli/doctor/verdict.ts";
 import { findingsOn } from "../../../cli/doctor/workloads.ts";
-import { admit } from "../../../shared/boost/admit.ts";
+import { admit, asSubmitted } from "../../../shared/boost/admit.ts";
 import { podSchema } from "../../../shared/kube/pod.ts";
 import { parseRules } from "../../../shared/policy/rules-file.ts";
+import { toManagedPod } from "../../../updater/pod/observe/managed-pod.ts";
 import { quota, range } from "../../harness/clusters.js";
-import { container, pod } from "../../harness/workloads.js";
+import { start } from "../../harness/histories.js";
+import { container, pod, resources } from "../../harness/workloads.js";
 
 t.test("the last line", async (t) => {
   const line = (...findings) => verdictOn(findings.map((each) => ({ check: "pods", ...each })));
@@ -115,6 +119,18 @@ const ROWS = [
     /^ok note: .* istio-proxy/,
   ],
   ["one that was not", { app: MESHED, pods: [{}] }, /^warn .* not injected/],
+  [
+    "a workload that cannot create pods",
+    { app: X2, shortfall: {}, failedCreate: "policy small denied request" },
+    /^fail Deployment default\/shop cannot create pods: policy small/,
+  ],
+  ["for another cause", { app: X2, shortfall: { message: "no such account" } }, /^warn .* cannot create pods: no such/],
+  ["one that has got its pods since", { app: X2, pods: [{}], failedCreate: "policy small denied request" }],
+  [
+    "a policy on labels",
+    { app: X2, pods: [{ missedAt: LATELY }], failedCreate: "denied: no such label" },
+    /^fail the pod .* an earlier pod was refused: denied/,
+  ],
   ["a near miss", { app: { boost: { "ap.cpu": "2x" } } }, /^fail .* did you mean app/],
 ];
 
@@ -132,3 +148,35 @@ for (const [name, given, ...patterns] of ROWS) {
     for (const phrases of lines.map(phrasesIn)) t.same([...new Set(phrases)], phrases, "nothing is said twice");
   });
 }
+
+t.test("a pod that is called unboosted, and has kept part of its boost", async (t) => {
+  const leftover = (change) => {
+    const sim = start({ cpu: "50m/100m", boost: { cpu: "auto" } })
+      .startAndSettle()
+      .wait(3600);
+    change(sim);
+    return leftoverIn(toManagedPod(sim.pod));
+  };
+  const setCpu = (cpu) => (sim) => Object.assign(sim.pod.spec.containers[0], { resources: resources({ cpu }) });
+  t.equal(
+    leftover(() => {}),
+    undefined,
+  );
+  t.equal(
+    leftover((sim) => sim.resizeByAnother("100m/8").settle()),
+    "container app has cpu 100m/8, and was to end at 50m/100m",
+  );
+  t.match(leftover(setCpu("50m/4")), "has cpu 50m/4");
+  for (const chosen of ["100m/200m", "1/3", "50m/4"])
+    t.equal(
+      leftover((sim) => sim.resizeByAnother(chosen).settle()),
+      undefined,
+      chosen,
+    );
+});
+
+t.test("a pod that is boosted up to the cap would be boosted again", async (t) => {
+  const options = { max: { cpu: 4000n } };
+  const { pod: boosted } = admit(podSchema.parse(pod({ cpu: "10m/100m", boost: { cpu: "auto" } })), options);
+  t.match(forecastOf(asSubmitted(boosted), options, {}), { boosted: true, warnings: { length: 0 } });
+});

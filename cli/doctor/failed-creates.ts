@@ -1,0 +1,63 @@
+// The workloads whose controllers fail to create pods.
+import * as z from "zod";
+import { failedCreateSchema } from "../../shared/kube/failed-create.ts";
+import { type Api, pages } from "../../shared/runtime/api.ts";
+import { FAILED_CREATES } from "../../shared/runtime/informer.ts";
+import { guessController, type Named, nameOf } from "../controller-name.ts";
+import type { Workload } from "../manifests.ts";
+import { collection } from "../scope.ts";
+
+const count = z.number().default(0);
+
+const workloadSchema = z.object({
+  spec: z.object({ replicas: count, suspend: z.boolean().optional() }).prefault({}),
+  status: z
+    .object({
+      conditions: z
+        .array(z.object({ type: z.string(), status: z.string(), message: z.string().optional() }))
+        .default([]),
+      replicas: count,
+      desiredNumberScheduled: count,
+      currentNumberScheduled: count,
+      active: z.unknown().optional(),
+    })
+    .prefault({}),
+});
+
+export interface Shortfall {
+  /** Why, where the workload's own status says so. */
+  message?: string | undefined;
+}
+
+/** Returns undefined unless the workload's status shows that it lacks a pod. */
+export function shortfallOf({ kind, manifest }: Workload, livePods: number): Shortfall | undefined {
+  const { data } = workloadSchema.safeParse(manifest.value);
+  if (!data) return undefined;
+  const { spec, status } = data;
+  const failure = status.conditions.find((each) => each.type === "ReplicaFailure" && each.status === "True");
+  const lacksPods: Record<string, boolean> = {
+    Deployment: !!failure,
+    StatefulSet: status.replicas < spec.replicas,
+    DaemonSet: status.currentNumberScheduled < status.desiredNumberScheduled,
+    Job: !status.active && !spec.suspend,
+    CronJob: !!status.active && livePods === 0,
+  };
+  return lacksPods[kind] ? { message: failure?.message } : undefined;
+}
+
+/** A ReplicaSet is named after its Deployment, with one suffix. */
+const workloadOf = ({ kind, name }: Named): Named =>
+  guessController({ kind, name }, { "pod-template-hash": name.split("-").at(-1) ?? "" }) ?? { kind, name };
+
+/** Returns the message of each workload's latest FailedCreate event, by the workload's name. */
+export async function readFailedCreates(api: Api, scope: string | undefined): Promise<Map<string, string>> {
+  const messages = new Map<string, string>();
+  for await (const { items } of pages(api, collection("/api/v1", "events", scope), { query: FAILED_CREATES.query })) {
+    for (const event of items ?? []) {
+      const { data } = failedCreateSchema.safeParse(event);
+      const { namespace = "" } = event.metadata;
+      if (data) messages.set(nameOf({ ...workloadOf(data.controller), namespace }), data.message);
+    }
+  }
+  return messages;
+}
