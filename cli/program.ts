@@ -107,6 +107,7 @@ export function createProgram(name: string, exit: (code: number) => void): Comma
       option("--tls-secret <name>", "keep a self-signed certificate in this Secret; needs --webhook-configuration"),
       option("--webhook-configuration <name>", "gets the self-signed CA; with --drain, is deleted first"),
       option("--drain", "unboost every pod now, then exit"),
+      option("--updater-deployment <name>", "is scaled to zero after a drain, so that it releases the Lease"),
       seconds("--drain-timeout <duration>", "how long a drain may take", 240),
       seconds("--shutdown-timeout <duration>", "how long writes under way may take after SIGTERM", 5),
       ...serviceOptions(),

@@ -1,7 +1,9 @@
 // `updater --drain` runs the same controller, with every boost ending at once, and waits for the pods to come down.
-import { orMissing, WEBHOOK_CONFIGURATIONS } from "../shared/runtime/api.ts";
+import type { V1Scale } from "@kubernetes/client-node";
+import { listAll, orMissing, path, WEBHOOK_CONFIGURATIONS } from "../shared/runtime/api.ts";
 import { type Retrying, retrying } from "../shared/runtime/retry.ts";
 import { InputError } from "../shared/text.ts";
+import { UNFINISHED } from "./cache/cache.ts";
 import { startController } from "./controller.ts";
 import type { Dependencies } from "./dependencies.ts";
 import { isAllDown } from "./pod/decide/situation.ts";
@@ -10,6 +12,8 @@ import type { ManagedPod } from "./pod/observe/managed-pod.ts";
 
 /** Longer than the webhook's timeout, so that a pod that was being admitted has arrived. */
 const ADMISSIONS_SETTLE_MS = 5000;
+/** After this long, their Lease would have expired anyway. */
+const UPDATERS_STOP_MS = 15_000;
 const POLL_MS = 100;
 
 /** Removes the webhook's configuration, so that no pod is boosted behind the drain's back. */
@@ -39,6 +43,27 @@ export interface DrainOptions {
   webhookConfiguration?: string | undefined;
   timeoutMs: number;
   stopping: AbortSignal;
+}
+
+/**
+ * An uninstall removes the updaters' rights before it stops them, so their leader could not release its Lease, and a
+ * new install would wait for that to expire. So they are stopped first. Returns whether they have gone.
+ */
+export async function stopUpdaters(
+  { api, clock }: Pick<Dependencies, "api" | "clock">,
+  namespace: string,
+  name: string,
+): Promise<boolean> {
+  const url = path`/apis/apps/v1/namespaces/${namespace}/deployments/${name}/scale`;
+  const scale = await orMissing(api.send<V1Scale>("PATCH", url, { body: { spec: { replicas: 0 } } }));
+  if (!scale?.status?.selector) return true;
+  const query = { labelSelector: scale.status.selector, fieldSelector: UNFINISHED };
+  const deadline = clock.monotonic() + UPDATERS_STOP_MS;
+  while ((await listAll(api, path`/api/v1/namespaces/${namespace}/pods`, query)).length > 0) {
+    if (clock.monotonic() >= deadline) return false;
+    await clock.sleep(POLL_MS);
+  }
+  return true;
 }
 
 /** Returns whether every pod's spec is at its post-startup size. */

@@ -6,7 +6,7 @@ import { type ServiceOptions, startService, whenAborted } from "../shared/runtim
 import { watcher } from "../shared/runtime/watch.ts";
 import { startController } from "./controller.ts";
 import type { Settings } from "./dependencies.ts";
-import { drain } from "./drain.ts";
+import { drain, stopUpdaters } from "./drain.ts";
 import { elect } from "./leader-election.ts";
 import { updaterMetrics } from "./metrics.ts";
 import { systemClock as clock } from "./runtime/clock.ts";
@@ -18,6 +18,7 @@ export interface UpdaterFlags extends Access, ServiceOptions, Omit<Settings, "se
   includeNamespaces?: string[] | undefined;
   excludeNamespaces?: string[] | undefined;
   drainTimeout: number;
+  updaterDeployment?: string | undefined;
   shutdownTimeout: number;
   webhookConfiguration?: string | undefined;
   tlsSecret?: string | undefined;
@@ -38,6 +39,9 @@ export async function runUpdater(flags: UpdaterFlags): Promise<number> {
     const options = { webhookConfiguration, timeoutMs: flags.drainTimeout * 1000, stopping };
     const done = await drain({ ...common, startWatch: watcher(api, service, stopping) }, options);
     log[done ? "info" : "error"](done ? "drained" : "could not drain every pod");
+    const stopped = done && flags.updaterDeployment && stopUpdaters(common, namespace, flags.updaterDeployment);
+    if (stopped && !(await stopped.catch(() => false)))
+      log.warn("could not stop the updaters; their Lease will expire");
     return done ? 0 : 1;
   }
 

@@ -77,6 +77,10 @@ metadata:
 - {apiGroups: [admissionregistration.k8s.io], resources: [mutatingwebhookconfigurations], resourceNames: [{{ include "startup-boost.configuration" . }}], verbs: [delete]}
 {{- end }}
 
+{{- define "startup-boost.drainLocalRules" }}
+- {apiGroups: [apps], resources: [deployments/scale], resourceNames: [startup-boost-updater], verbs: [patch]}
+{{- end }}
+
 {{- define "startup-boost.testRules" }}
 - {apiGroups: [""], resources: [nodes], verbs: [list]}
 - {apiGroups: [""], resources: [namespaces], verbs: [get]}

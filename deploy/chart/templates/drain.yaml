@@ -2,6 +2,8 @@
 {{- $hook := include "startup-boost.hook" (list "pre-delete" 0) | fromYaml }}
 {{ include "startup-boost.role" (dict "root" . "kind" "ClusterRole" "component" "drain" "annotations" $hook "rules" (include "startup-boost.drainRules" . | fromYamlArray)) }}
 ---
+{{ include "startup-boost.role" (dict "root" . "kind" "Role" "component" "drain" "annotations" $hook "rules" (include "startup-boost.drainLocalRules" . | fromYamlArray)) }}
+---
 apiVersion: batch/v1
 kind: Job
 metadata:
@@ -20,6 +22,7 @@ spec:
             - updater
             - --drain
             - --webhook-configuration={{ include "startup-boost.configuration" . }}
+            - --updater-deployment=startup-boost-updater
             - --concurrency={{ .Values.updater.concurrency }}
             - --on-foreign-resize={{ .Values.updater.onForeignResize }}
             {{- include "startup-boost.namespaceArgs" . | nindent 12 }}
