@@ -3,9 +3,11 @@ import { existsSync, globSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { load } from "js-yaml";
 import t from "tap";
+import { toMilli } from "../../shared/kube/quantity.ts";
+import { review } from "../harness/planning.js";
 import { cli } from "../harness/product.js";
 import { ROOT } from "../harness/run.js";
-import { pod, show } from "../harness/workloads.js";
+import { planIn, pod, show } from "../harness/workloads.js";
 
 const read = (file) => readFileSync(join(ROOT, file), "utf8");
 
@@ -59,3 +61,22 @@ t.test("each recipe does what its title says", async (t) => {
     "Beside Karpenter": ["1600m/4", "400m/1"],
   });
 });
+
+t.test(
+  "the JVM's recipe fixes the processor count at the limit that the pod keeps, which pin does not do",
+  async (t) => {
+    const [, yaml] = /## For the JVM[^`]*```yaml\n([^`]*)```/.exec(read("docs/runtimes.md"));
+    const optionsIn = ({ spec }) => spec.containers[0].env[0].value;
+    const admitted = review(load(yaml));
+    const cores = Number(toMilli(planIn(admitted.pod).containers[0].postStartup.limits.cpu)) / 1000;
+    t.strictSame(
+      [admitted.warnings, optionsIn(admitted.pod).split(" ")[0]],
+      [[], `-XX:ActiveProcessorCount=${Math.ceil(cores)}`],
+    );
+
+    const onlyPinned = load(yaml.replace("-XX:ActiveProcessorCount=1 ", ""));
+    onlyPinned.metadata.annotations["startup-boost/pin"] = "true";
+    t.equal(optionsIn(review(onlyPinned).pod), "-XX:MaxRAMPercentage=75");
+    t.notMatch(read("README.md"), /\bpin\b/, "so the README does not say to pin");
+  },
+);
