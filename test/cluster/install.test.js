@@ -3,11 +3,14 @@ import t from "tap";
 import { issue } from "../../certs/issue.ts";
 import { WEBHOOK_CONFIGURATIONS } from "../../shared/runtime/api.ts";
 import { can, needsNode, startCluster } from "../harness/cluster.js";
-import { addNode, confirmResizes, play } from "../harness/played.js";
+import { startNeighbour } from "../harness/neighbour.js";
+import { atPostStartup } from "../harness/planning.js";
+import { addNode } from "../harness/played.js";
+import { underLoad } from "../harness/pod-stream.js";
 import { create, podsIn } from "../harness/pods.js";
-import { HOME, helm, install, isCalled, releaseMetric, releasePods, upgrade } from "../harness/product.js";
+import { dryRun, HOME, helm, install, isCalled, releaseMetric, releasePods, upgrade } from "../harness/product.js";
 import { run, until } from "../harness/run.js";
-import { planIn, pod, sizeIn, statusIn } from "../harness/workloads.js";
+import { pod, sizeIn, statusIn } from "../harness/workloads.js";
 
 const cluster = await startCluster();
 const { kubectl } = cluster;
@@ -24,39 +27,6 @@ const loads = async () =>
   (await inHome("logs", "-l", "app.kubernetes.io/component=webhook", "--tail=-1")).match(
     /"file":"certificate","msg":"loaded"/g,
   ).length;
-
-/** Creates pods and turns them Ready while `change` runs. A failed creation fails the test. */
-async function underLoad(t, change) {
-  const namespace = await cluster.namespace();
-  t.teardown(confirmResizes(cluster, namespace));
-  let changed = false;
-  const load = until(
-    "the change",
-    async () => {
-      await play(undefined, cluster, boosted, namespace).then(
-        (app) => app.turnReady(),
-        (error) => t.fail(error.message),
-      );
-      return changed;
-    },
-    { seconds: 600, every: 250 },
-  );
-  await change().finally(() => {
-    changed = true;
-  });
-  await load;
-  const pods = await until(
-    "every boost to end",
-    async () => {
-      const all = await podsIn(cluster, namespace);
-      return all.every((each) => !planIn(each) || statusIn(each)?.phase === "unboosted") && all;
-    },
-    { every: 500 },
-  );
-  t.strictSame([...new Set(pods.map((each) => sizeIn(each)))], ["50m/200m"], `all ${pods.length} came down`);
-  t.equal(pods.filter((each) => !planIn(each)).length, 0, "and none missed its boost");
-  await cluster.api.send("DELETE", `/api/v1/namespaces/${namespace}/pods`, { query: { gracePeriodSeconds: 0 } });
-}
 
 test("each process has only the rights that it needs", async (t) => {
   const may = async (account, ...what) =>
@@ -79,6 +49,7 @@ test("each process has only the rights that it needs", async (t) => {
     ["webhook", "patch daemonsets -A", "no"],
     ["webhook", "list pods -A", "no"],
     ["webhook", "patch pods -A", "no"],
+    ["webhook", "create events -A", "no"],
   ];
   for (const [account, what, answer] of rows)
     t.equal(await may(account, ...what.split(" ")), answer, `${account}: ${what}`);
@@ -93,8 +64,17 @@ test("helm test passes, and leaves no rights behind", async (t) => {
   );
 });
 
+test("a pod whose annotations a later webhook has replaced still reaches ours again", async (t) => {
+  const namespace = await cluster.namespace();
+  await startNeighbour(t, cluster, "zzz-later", namespace, () => [
+    { op: "add", path: "/metadata/annotations", value: {} },
+  ]);
+  const result = await dryRun(cluster, namespace, boosted);
+  t.strictSame([sizeIn(result), sizeIn(atPostStartup(result))], ["150m/600m", "50m/200m"]);
+});
+
 test("a certificate that is near its end is renewed", (t) =>
-  underLoad(t, async () => {
+  underLoad(t, cluster, async () => {
     const before = await loads();
     const ageing = await issue([HOST], 3_600_000, Date.now() - 3_000_000);
     // As the updater does, have the API server trust a CA before any replica can serve from it.
@@ -115,7 +95,7 @@ test("a certificate that is near its end is renewed", (t) =>
   }));
 
 test("the chart is upgraded", (t) =>
-  underLoad(t, async () => {
+  underLoad(t, cluster, async () => {
     const [before, certificate] = [await releasePods(cluster, "webhook"), await secret()];
     await upgrade({ logLevel: "debug", networkPolicy: { enabled: true } });
     await until(
@@ -129,7 +109,7 @@ test("the chart is upgraded", (t) =>
   }));
 
 test("the leader is killed", (t) =>
-  underLoad(t, async () => {
+  underLoad(t, cluster, async () => {
     const holder = () => inHome("get", "lease", "startup-boost", "-o", "jsonpath={.spec.holderIdentity}");
     const before = await until("a leader", holder);
     const leader = (await releasePods(cluster, "updater")).find(({ metadata }) => before.startsWith(metadata.name));
