@@ -24,5 +24,5 @@ jobs:
       - uses: actions/cache@v6
         with:
           path: ~/.cache/startup-boost
-          key: tools-${{ runner.arch }}-${{ hashFiles('test/harness/go/*/go.mod') }}
+          key: tools-${{ runner.arch }}-${{ hashFiles('test/harness/go/**') }}
       - run: make test CLUSTER=kind

@@ -1,4 +1,4 @@
-// A VerticalPodAutoscaler as the source of a boost, on the real kubelet. No part of the VPA itself runs.
+// A VerticalPodAutoscaler as the source of a boost, on the real kubelet. `real-vpa` runs the VPA itself.
 import t from "tap";
 import { needsNode, startCluster } from "../harness/cluster.js";
 import { defineVpa } from "../harness/definitions.js";

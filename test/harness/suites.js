@@ -2,6 +2,7 @@
 import { mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { buildCertManager } from "./cert-manager.js";
 import { prepareEmulation } from "./emulated-node.js";
 import { lastRelease } from "./last-release.js";
 import { prepareMonitoring } from "./monitoring.js";
@@ -9,6 +10,7 @@ import { installPackage } from "./packages.js";
 import { inParallel, ROOT, say } from "./run.js";
 import { prepare, sandbox } from "./sandbox.js";
 import { KUBE } from "./tools.js";
+import { buildVpa } from "./vpa.js";
 
 const all = readdirSync(join(ROOT, "test/cluster")).flatMap((file) => /^(.*)\.test\.js$/.exec(file)?.[1] ?? []);
 const names = process.argv.length > 2 ? process.argv.slice(2) : all;
@@ -23,7 +25,10 @@ if (names.includes("package")) {
   await installPackage(process.env.PACKAGES);
 }
 if (names.includes("cgroup-v2") && place.backEnd === "node") await prepareEmulation();
-if ((names.includes("scan") || names.includes("warm-up")) && place.backEnd === "node") await prepareMonitoring();
+const needsMetrics = ["scan", "warm-up", "real-vpa"].some((name) => names.includes(name));
+if (needsMetrics && place.backEnd === "node") await prepareMonitoring();
+if (names.includes("real-vpa") && place.backEnd === "node") await buildVpa();
+if (names.includes("cert-manager")) await buildCertManager();
 if (names.includes("upgrade")) await lastRelease();
 /** These judge by the clock, or need all of the machine. The others mostly wait, and so run two at a time. */
 const ALONE = ["borrowing", "cgroup-v2", "never-worse", "storm"];
