@@ -7,10 +7,11 @@ import { needsNode, startCluster } from "../harness/cluster.js";
 import { save } from "../harness/control-plane.js";
 import { addNode, play } from "../harness/played.js";
 import { create, podsIn } from "../harness/pods.js";
+import { refusePods } from "../harness/policies.js";
 import { cli, HOME, isCalled, sampleOf, upgrade } from "../harness/product.js";
 import { startProxy } from "../harness/proxy.js";
 import { range, until } from "../harness/run.js";
-import { container, csa, planIn, pod, reasonsIn, workload } from "../harness/workloads.js";
+import { container, csa, planIn, pod, reasonsIn, sizeIn, workload } from "../harness/workloads.js";
 
 const cluster = await startCluster();
 const test = (name, body) => t.test(name, needsNode(), body);
@@ -221,6 +222,24 @@ test("pods that a LimitRange left nothing, also after it has gone", async (t) =>
   await reports(t, [], []);
 });
 
+test("a policy that refuses a rule's boost, and a bare pod that is boosted up to the cap", async (t) => {
+  const ratio = ["limits", "requests"].map(
+    (field) => `quantity(object.spec.containers[0].resources.${field}.cpu).asApproximateFloat()`,
+  );
+  const bare = pod({ cpu: "10m/100m", boost: { cpu: "auto" }, spec: { nodeSelector: { no: "node" } } });
+  t.equal(sizeIn((await create(t, cluster, bare)).created), "10m/1");
+  await refusePods(cluster, "shop", ratio.join(" <= 3.0 * "), pod({ cpu: "100m/1" }));
+  t.teardown(() =>
+    cluster.kubectl(["delete", "-n", "shop", "deployment/denied", "validatingadmissionpolicybinding/shop"]),
+  );
+  await cluster.apply(deployment("shop", "denied", { cpu: "300m/600m" }, 2));
+  await reports(
+    t,
+    [],
+    [/^fail all 2 pods of Deployment shop\/denied got no boost: .*ValidatingAdmissionPolicy 'shop'/],
+  );
+});
+
 test("a key for an injected sidecar, and a near miss", async (t) => {
   const namespace = await scratch(t);
   const meshed = { boost: { "istio-proxy.cpu": "2x" } };
@@ -388,8 +407,19 @@ test("no updater", async (t) => {
 
 test("a CA that does not match", async (t) => {
   await configure("clientConfig/caBundle", btoa((await issue(["other"], 86_400_000))["ca.crt"]));
-  await names(t, "certificate", /does not trust/);
-  await names(t, "dry-run", /came back unboosted/);
+  await names(t, "certificate", /does not trust the certificate$/);
+  const { cure } = await names(t, "dry-run", /came back unboosted: the caBundle does not trust/);
+  t.notMatch(cure, /firewall/);
+});
+
+test("a caBundle that matches the Secret, but not what the replicas serve", async (t) => {
+  const bundle = await issue([`startup-boost-webhook.${HOME}.svc`], 30 * 86_400_000);
+  // The replicas go on with their old certificate, since this key is not the new one's.
+  const stringData = { ...bundle, "tls.key": (await issue(["other"], 86_400_000))["tls.key"] };
+  await cluster.api.send("PATCH", `/api/v1/namespaces/${HOME}/secrets/startup-boost-tls`, { body: { stringData } });
+  await configure("clientConfig/caBundle", btoa(bundle["ca.crt"]));
+  await names(t, "certificate", /does not trust the certificate that pod startup-boost-webhook-.* serves/);
+  await names(t, "dry-run", /came back unboosted: the caBundle does not trust the certificate that pod/);
 });
 
 test("no webhook", async (t) => {

@@ -5,7 +5,7 @@ import { watch } from "../../shared/runtime/watch.ts";
 import { startCluster } from "../harness/cluster.js";
 import { addRoomyNode, confirmResizes, playMany } from "../harness/played.js";
 import { podsIn } from "../harness/pods.js";
-import { cli, dryRun, sampleOf, startUpdater, startWebhook } from "../harness/product.js";
+import { cli, dryRun, isCalled, sampleOf, startUpdater, startWebhook } from "../harness/product.js";
 import { startProxy } from "../harness/proxy.js";
 import { inParallel, range, until } from "../harness/run.js";
 import { pod, sizeIn } from "../harness/workloads.js";
@@ -126,6 +126,12 @@ t.test("the API server reads an event once for the updater, however often its wa
   proxy.fault = ({ url, watch }) => {
     if (watch && url.includes("FailedCreate") && !isStreamedList(url)) renewals++;
   };
+  // The webhook has the same watch, and the API server counts the reads of all of them together.
+  await webhook.stop();
+  t.teardown(async () => {
+    await webhook.start().ready();
+    await until("the webhook to be called", () => isCalled(cluster));
+  });
   const updater = await startUpdater(["--no-leader-elect", ...proxy.args]);
   t.teardown(() => updater.stop());
   const read = async () =>
