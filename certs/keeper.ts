@@ -31,6 +31,8 @@ const configurationSchema = z.object({
   ),
 });
 
+type Configuration = z.infer<typeof configurationSchema>;
+
 export interface CertificateNames {
   namespace: string;
   tlsSecret: string;
@@ -64,13 +66,19 @@ export function certificateKeeper(
     return unstored;
   }
 
-  /** Adds CAs to the caBundle. One that has been emptied first gets back what it had, which replicas still serve from. */
-  async function trust(cas: string, current: string, resourceVersion: string, now: number): Promise<void> {
-    const trusted = caBundle(cas, current || (await record.read()), now);
-    if (trusted !== current) {
+  /**
+   * Adds CAs to the caBundle of the first webhook, and copies that to the others. One that has been emptied first gets
+   * back what it had, which replicas still serve from.
+   */
+  async function trust(cas: string, { metadata, webhooks }: Configuration, now: number): Promise<void> {
+    const { resourceVersion } = metadata;
+    const current = webhooks.map(({ clientConfig }) => clientConfig.caBundle);
+    const trusted = caBundle(cas, current[0] || (await record.read()), now);
+    if (current.some((each) => each !== trusted)) {
+      const value = toBase64(trusted);
       const body = [
         { op: "replace", path: "/metadata/resourceVersion", value: resourceVersion },
-        { op: "add", path: "/webhooks/0/clientConfig/caBundle", value: toBase64(trusted) },
+        ...webhooks.map((_, index) => ({ op: "add", path: `/webhooks/${index}/clientConfig/caBundle`, value })),
       ];
       await api.send("PATCH", `${WEBHOOK_CONFIGURATIONS}/${encodeURIComponent(webhookConfiguration)}`, { body });
       replaced.configuration = resourceVersion;
@@ -97,7 +105,7 @@ export function certificateKeeper(
     if (resourceVersion === replaced.configuration || secret?.metadata.resourceVersion === replaced.secret)
       return later;
     if (!secret) {
-      await trust("", client.caBundle, resourceVersion, now);
+      await trust("", configuration, now);
       return later;
     }
     const host = `${client.service.name}.${client.service.namespace}.svc`;
@@ -105,7 +113,7 @@ export function certificateKeeper(
     if (!renew) unstored = undefined;
     const bundle = renew ? await newBundle(host, now) : secret.data;
     // The API server must trust a CA before any replica serves from it.
-    await trust(bundle["ca.crt"] + secret.data["ca.crt"], client.caBundle, resourceVersion, now);
+    await trust(bundle["ca.crt"] + secret.data["ca.crt"], configuration, now);
     if (renew) {
       await store(bundle, secret.metadata.resourceVersion);
       log.info({ host }, "issued a certificate");

@@ -22,7 +22,14 @@ export const WORKLOAD_KINDS = [
 ];
 
 /** The kinds that constrain a boost. */
-export const CLUSTER_KINDS = ["LimitRange", "ResourceQuota", "Node", "PriorityClass", "VerticalPodAutoscaler"];
+export const CLUSTER_KINDS = [
+  "LimitRange",
+  "ResourceQuota",
+  "Namespace",
+  "Node",
+  "PriorityClass",
+  "VerticalPodAutoscaler",
+];
 
 export const EXPLAIN_THE_RESULT = "pipe `kubectl kustomize DIR` to -f -";
 

@@ -6,11 +6,12 @@ import { priorityClassSchema } from "../shared/kube/priority.ts";
 import { quotaSchema } from "../shared/kube/quota.ts";
 import type { Selector } from "../shared/kube/selector.ts";
 import { memo } from "../shared/memo.ts";
+import { namespaceSchema } from "../shared/policy/namespace.ts";
 import { vpaSchema } from "../shared/policy/vpa.ts";
 import { CLUSTER_KINDS } from "./manifest-text.ts";
 import { type Manifest, namespaceIn, parseAt } from "./manifests.ts";
 
-/** The LimitRanges, quotas, nodes, PriorityClasses and VPAs among the manifests, which stand in for a cluster. */
+/** The Namespaces, LimitRanges, quotas, nodes, PriorityClasses and VPAs among the manifests, which stand in for a cluster. */
 export class OfflineCluster {
   /** Nodes are many and large, so only what planning reads of each is kept. */
   readonly #nodes = new Map<string, Node>();
@@ -32,8 +33,10 @@ export class OfflineCluster {
         .filter((each) => each.kind === kind && (!namespace || namespaceIn(each, fallbackNamespace) === namespace))
         .map((each) => parseAt(each, [], schema));
     const place = placer(this.#nodes, { selector: pinned });
+    const namespaces = new Map(read("Namespace", namespaceSchema).map((each) => [each.name, each]));
     return memo((namespace: string) => ({
       place,
+      namespace: namespaces.get(namespace),
       priorityClasses: read("PriorityClass", priorityClassSchema),
       limitRanges: read("LimitRange", limitRangeSchema, namespace).flat(),
       quotas: read("ResourceQuota", quotaSchema, namespace),

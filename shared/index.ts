@@ -13,6 +13,7 @@ export { type Quota, quotaSchema } from "./kube/quota.ts";
 export { parseVersion } from "./kube/version.ts";
 export { MANAGED_LABEL, PLAN_ANNOTATION, POD_LEVEL, STATUS_ANNOTATION } from "./names.ts";
 export { type Amount, parseAmount } from "./policy/amount.ts";
+export { type NamespaceSettings, namespaceSchema } from "./policy/namespace.ts";
 export { type Policy, parseSetting } from "./policy/policy.ts";
 export type { Rule } from "./policy/rules.ts";
 export { parseRules } from "./policy/rules-file.ts";

@@ -1,5 +1,7 @@
 export const DOMAIN = "startup-boost";
 export const MANAGED_LABEL = `${DOMAIN}/managed`;
+/** On a Namespace. */
+export const ENABLED_LABEL = `${DOMAIN}/enabled`;
 export const PLAN_ANNOTATION = `${DOMAIN}/plan`;
 export const STATUS_ANNOTATION = `${DOMAIN}/status`;
 export const FIELD_MANAGER = DOMAIN;

@@ -6,6 +6,8 @@ import { nodeSchema, placer, topologySchema } from "../shared/kube/nodes.ts";
 import { priorityClassSchema } from "../shared/kube/priority.ts";
 import { type Quota, quotaSchema } from "../shared/kube/quota.ts";
 import type { Selector } from "../shared/kube/selector.ts";
+import { ENABLED_LABEL } from "../shared/names.ts";
+import { namespaceSchema } from "../shared/policy/namespace.ts";
 import { vpaSchema } from "../shared/policy/vpa.ts";
 import type { Api } from "../shared/runtime/api.ts";
 import { discover, type Server } from "../shared/runtime/discovery.ts";
@@ -97,6 +99,12 @@ export function startCache(
     path: "/apis/scheduling.k8s.io/v1/priorityclasses",
     schema: priorityClassSchema,
   });
+  const namespaces = informer(startWatch, {
+    name: "namespaces",
+    path: "/api/v1/namespaces",
+    query: { labelSelector: ENABLED_LABEL },
+    schema: namespaceSchema,
+  });
   const vpas = vpa ? informer(startWatch, { ...VPAS, schema: vpaSchema }) : undefined;
   const failedCreates = informer(startWatch, { ...FAILED_CREATES, optional: true, schema: failedCreateSchema });
 
@@ -106,7 +114,7 @@ export function startCache(
     server = found;
   });
 
-  const all = [nodes, topologies, ranges, quotas, daemonSets, priorityClasses, vpas, failedCreates];
+  const all = [nodes, topologies, ranges, quotas, daemonSets, priorityClasses, namespaces, vpas, failedCreates];
   return {
     ledger,
     hasSynced: () => !!server && all.every((each) => each?.watch.ready ?? true),
@@ -124,6 +132,7 @@ export function startCache(
       return {
         version: server?.version,
         canResize: server?.canResize,
+        namespace: namespaces.in("").get(namespace),
         limitRanges,
         priorityClasses: priorityClasses.all(),
         vpas: vpas?.in(namespace).values(),

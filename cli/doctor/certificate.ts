@@ -65,7 +65,7 @@ async function checkReplicas(api: Api, service: Service, cas: Chain): Promise<Fi
   return (await Promise.all(findings)).flat();
 }
 
-async function checkTrust(api: Api, { name, webhook, tlsSecret }: Installation): Promise<Finding[]> {
+async function checkTrust(api: Api, { name, webhook, tlsSecret, hasOneCaBundle }: Installation): Promise<Finding[]> {
   const { caBundle = "", service } = webhook.clientConfig;
   const cas = certificatesIn(Buffer.from(caBundle, "base64").toString()).filter(
     ({ validTo }) => Date.parse(validTo) > Date.now(),
@@ -73,7 +73,8 @@ async function checkTrust(api: Api, { name, webhook, tlsSecret }: Installation):
   if (cas.length === 0) return [fail(`the caBundle of ${name} is empty or expired`, CURE)];
   if (!service || !tlsSecret) return [ok("the caBundle is current")];
   const ofSecret = await checkSecret(api, service, tlsSecret, cas).catch((error) => [notCheckedFor(error)]);
-  return [...ofSecret, ...(await checkReplicas(api, service, cas))];
+  const ofOthers = hasOneCaBundle ? [] : [fail(`the webhooks of ${name} have different caBundles`, CURE)];
+  return [...ofSecret, ...ofOthers, ...(await checkReplicas(api, service, cas))];
 }
 
 export async function checkCertificate(api: Api, installation: Installation): Promise<Finding[]> {

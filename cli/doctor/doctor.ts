@@ -15,6 +15,7 @@ import {
   type Installation,
 } from "./installation.ts";
 import type { Scope } from "./list-workloads.ts";
+import { checkNamespaces } from "./namespaces.ts";
 import { checkPods } from "./pods.ts";
 import { checkRules } from "./rules.ts";
 import { readSettings, type Settings } from "./settings.ts";
@@ -49,6 +50,7 @@ async function checksOf(api: Api, scope: Scope): Promise<Check[]> {
     ["certificate", async () => (ofCertificate = await ofOurs(checkCertificate))],
     ["lease", () => checkLease(api, ours)],
     ["dry-run", () => checkDryRun({ api, installed, ofCertificate }, scope.namespace)],
+    ["namespaces", () => checkNamespaces(api, scope.namespace, ours)],
     ["rules", async () => checkRules(api, scope, settings, await surveyed())],
     ["workloads", async () => checkWorkloads(await surveyed(), settings, ours?.installedAt)],
     ["pods", () => checkPods(api, scope)],

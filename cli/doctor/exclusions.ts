@@ -3,6 +3,7 @@
 import type { V1LabelSelector, V1MutatingWebhook, V1Namespace } from "@kubernetes/client-node";
 import { type Labels, type Requirement, selects } from "../../shared/kube/selector.ts";
 import { memo } from "../../shared/memo.ts";
+import { ENABLED_LABEL } from "../../shared/names.ts";
 import { type Api, path } from "../../shared/runtime/api.ts";
 
 export interface Exclusion {
@@ -14,7 +15,8 @@ const NAME = "kubernetes.io/metadata.name";
 const NEVER_SERVED = ["kube-system", "kube-public", "kube-node-lease"];
 
 const requirementsOf = ({ matchLabels = {}, matchExpressions = [] }: V1LabelSelector = {}): Requirement[] => [
-  ...matchExpressions,
+  // That label only decides which of our two webhooks is called.
+  ...matchExpressions.filter(({ key }) => key !== ENABLED_LABEL),
   ...Object.entries(matchLabels).map(([key, value]) => ({ key, operator: "In", values: [value] })),
 ];
 

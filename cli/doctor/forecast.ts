@@ -8,6 +8,7 @@ import { withContainerDefaults } from "../../shared/kube/defaults.ts";
 import { type Placement, placer } from "../../shared/kube/nodes.ts";
 import type { Pod } from "../../shared/kube/pod.ts";
 import { RESOURCES } from "../../shared/kube/size.ts";
+import { hasOptedIn, layerOfNamespace, type NamespaceSettings } from "../../shared/policy/namespace.ts";
 import { asksForBoost, resolvePolicies } from "../../shared/policy/resolve.ts";
 import type { Rule } from "../../shared/policy/rules.ts";
 import { REASONS, type Warning } from "../../shared/reasons.ts";
@@ -17,8 +18,11 @@ export type Requester =
   | { by: "nothing" }
   /** The pod's own annotations, or CSA's label, ask for the boost. */
   | { by: "itself" }
-  /** `quiet` means a rule's `auto`. A pod that cannot be boosted is then not reported. */
-  | { by: "rule"; rule: Rule; quiet: boolean };
+  /**
+   * `quiet` means a rule's `auto`. A pod that cannot be boosted is then not reported. A Namespace that has opted in
+   * counts as a rule, and `optedInAt` is when it last changed.
+   */
+  | { by: "rule"; rule: Rule; quiet: boolean; optedInAt?: number };
 
 export interface Forecast {
   requester: Requester;
@@ -32,15 +36,19 @@ export const placementOf = ({ spec }: Pod, { place = placeWithoutNodes }: Cluste
 
 export function requesterOf(pod: Pod, options: Options, cluster: Cluster): Requester {
   const ignore = () => {};
-  const policiesUnder = (sources: Options) =>
-    resolvePolicies(pod, sources, undefined, () => placementOf(pod, cluster), ignore);
-  const policies = policiesUnder(options);
+  const policiesUnder = (sources: Options, namespace?: NamespaceSettings) =>
+    resolvePolicies(pod, sources, { namespace }, () => placementOf(pod, cluster), ignore);
+  const { namespace } = cluster;
+  const policies = policiesUnder(options, namespace);
   const asking = [...policies.values()].filter(asksForBoost);
   if (asking.length === 0) return { by: "nothing" };
   if ([...policiesUnder({ ...options, rules: [] }).values()].some(asksForBoost)) return { by: "itself" };
   const sources = asking.flatMap((each) => Object.values(each.sources));
+  const quiet = isOnlyAutoFromRule(policies);
+  if (hasOptedIn(namespace))
+    return { by: "rule", rule: layerOfNamespace(namespace, "", undefined), quiet, optedInAt: namespace.changedAt };
   const rule = options.rules?.find(({ source }) => sources.includes(source));
-  return rule ? { by: "rule", rule, quiet: isOnlyAutoFromRule(policies) } : { by: "itself" };
+  return rule ? { by: "rule", rule, quiet } : { by: "itself" };
 }
 
 /** Returns the warning that explains why a pod has no boost. */

@@ -14,7 +14,9 @@ import { type Finding, fail, ok, orOk, warn } from "./finding.ts";
 
 export interface Installation {
   name: string;
+  /** The first of its webhooks. The other serves the namespaces that have opted in. */
   webhook: V1MutatingWebhook;
+  hasOneCaBundle: boolean;
   tlsSecret: string | undefined;
   /** The `namespace/name` of the Certificate whose CA cert-manager injects. */
   certificate: string | undefined;
@@ -24,17 +26,17 @@ export interface Installation {
 
 export async function findInstallations(api: Api): Promise<Installation[]> {
   const all = await listAll<V1MutatingWebhookConfiguration>(api, WEBHOOK_CONFIGURATIONS);
-  return all.flatMap(({ metadata, webhooks = [] }) =>
-    webhooks
-      .filter(({ name }) => `${metadata?.name} ${name}`.includes(DOMAIN))
-      .map((webhook) => ({
-        name: metadata?.name ?? "",
-        webhook,
-        tlsSecret: metadata?.annotations?.[`${DOMAIN}/tls-secret`],
-        certificate: metadata?.annotations?.["cert-manager.io/inject-ca-from"],
-        installedAt: Date.parse(String(metadata?.creationTimestamp)),
-      })),
-  );
+  return all.flatMap(({ metadata, webhooks = [] }) => {
+    const ours = webhooks.filter(({ name }) => `${metadata?.name} ${name}`.includes(DOMAIN));
+    return ours.slice(0, 1).map((webhook) => ({
+      name: metadata?.name ?? "",
+      webhook,
+      hasOneCaBundle: ours.every(({ clientConfig }) => clientConfig.caBundle === webhook.clientConfig.caBundle),
+      tlsSecret: metadata?.annotations?.[`${DOMAIN}/tls-secret`],
+      certificate: metadata?.annotations?.["cert-manager.io/inject-ca-from"],
+      installedAt: Date.parse(String(metadata?.creationTimestamp)),
+    }));
+  });
 }
 
 export async function checkCluster(api: Api): Promise<Finding[]> {
@@ -75,7 +77,7 @@ export function checkConfiguration([first, second]: Installation[]): Finding[] {
         fail(`${name} has failurePolicy ${webhook.failurePolicy}, so an outage would block pods`, REINSTALL),
       webhook.reinvocationPolicy !== "IfNeeded" &&
         warn(`${name} is not reinvoked, so it misses injected containers`, REINSTALL),
-      second && second.name !== name && warn(`${second.name} is a second installation`, "Keep one."),
+      second && warn(`${second.name} is a second installation`, "Keep one."),
     ],
     `${name} sees new pods and cannot block them`,
   );

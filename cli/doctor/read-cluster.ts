@@ -11,6 +11,7 @@ import { type Api, pages } from "../../shared/runtime/api.ts";
 import { discover } from "../../shared/runtime/discovery.ts";
 import { collection } from "../scope.ts";
 import type { ListErrors } from "./list-errors.ts";
+import { readNamespaces } from "./namespaces.ts";
 import type { Settings } from "./settings.ts";
 
 async function listTrimmed<T>(api: Api, target: string, schema: z.ZodType<T>) {
@@ -39,11 +40,14 @@ export async function readCluster(
   const priorityClasses = await read("/apis/scheduling.k8s.io/v1", "priorityclasses", priorityClassSchema);
   const limitRangesIn = await read("/api/v1", "limitranges", limitRangeSchema, namespace);
   const quotasIn = await read("/api/v1", "resourcequotas", quotaSchema, namespace);
+  const namespaces = await listErrors.attempt("namespaces", () => readNamespaces(api, namespace));
+  const byName = new Map(namespaces?.map((each) => [each.name, each]));
   const place = placer(new Map(nodes().map((node) => [node.name, node])), { selector: pinnedNodeSelector });
   return memo((name: string) => ({
     version,
     canResize,
     place,
+    namespace: byName.get(name),
     priorityClasses: priorityClasses(),
     limitRanges: limitRangesIn(name).flat(),
     quotas: quotasIn(name),

@@ -2,6 +2,7 @@
 
 import type { Cluster } from "../../shared/boost/cluster.ts";
 import { allContainers, type Pod } from "../../shared/kube/pod.ts";
+import { hasOptedOut } from "../../shared/policy/namespace.ts";
 import { type Rule, ruleForContainer, rulesForPod } from "../../shared/policy/rules.ts";
 import { placementOf } from "./forecast.ts";
 
@@ -16,7 +17,7 @@ export function noteUses(
   rules: readonly Rule[],
   { pod, cluster, isExcluded }: { pod: Pod; cluster: Cluster; isExcluded: boolean },
 ): void {
-  const ofPod = rulesForPod(rules, pod, () => placementOf(pod, cluster));
+  const ofPod = hasOptedOut(cluster.namespace) ? [] : rulesForPod(rules, pod, () => placementOf(pod, cluster));
   for (const container of allContainers(pod.spec)) {
     const matching = ofPod.filter((rule) => ruleForContainer([rule], container));
     for (const rule of matching) {

@@ -4,6 +4,7 @@ import { posix } from "node:path";
 import type { V1ConfigMap, V1Container, V1Deployment, V1PodSpec } from "@kubernetes/client-node";
 import { Command } from "commander";
 import type { Options } from "../../shared/boost/plan-pod.ts";
+import { changedAtOf } from "../../shared/kube/changed-at.ts";
 import type { Selector } from "../../shared/kube/selector.ts";
 import { DOMAIN } from "../../shared/names.ts";
 import { parseRules } from "../../shared/policy/rules-file.ts";
@@ -47,11 +48,6 @@ function configMapOf(file: string, pod: V1PodSpec, { volumeMounts }: V1Container
   return pod.volumes?.find(({ name }) => name === mount?.name)?.configMap?.name;
 }
 
-function lastChangeOf({ metadata }: V1ConfigMap): number {
-  const times = [metadata?.creationTimestamp, ...(metadata?.managedFields ?? []).map(({ time }) => time)];
-  return Math.max(...times.map((time) => Date.parse(String(time)) || 0));
-}
-
 const rulesUnavailable = (why: string): Finding =>
   notChecked(why, "Try the webhook's rules on your manifests with startup-boost explain --rules.");
 
@@ -70,7 +66,7 @@ async function withRules(
   if (text === undefined) return { ...settings, problem: fail(`${subject} has no ${key}`, cure) };
   try {
     const options = { ...settings.options, rules: parseRules(decode(Buffer.from(text))) };
-    return { ...settings, options, rulesChangedAt: lastChangeOf(found) };
+    return { ...settings, options, rulesChangedAt: changedAtOf(found.metadata) };
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     return { ...settings, problem: fail(`${subject} is broken: ${key}: ${error.message}`, cure) };

@@ -28,9 +28,13 @@ const isQuiet = (requester: Requester): boolean => requester.by === "rule" && re
 const injectedKeys = ({ forecast, pod }: Subject): Warning[] =>
   forecast.warnings.filter((warning) => isLikelyInjected(warning, pod));
 
+/** Another check reports those once, for all the workloads there. */
+const isOfNamespace = ({ message }: Warning): boolean => message.startsWith("Namespace ");
+
 const mistakesOf = ({ misplaced, forecast, pod }: Subject): Warning[] =>
   [...misplaced, ...forecast.warnings].filter(
-    (warning) => REASONS[warning.reason].kind === "invalid" && !isLikelyInjected(warning, pod),
+    (warning) =>
+      REASONS[warning.reason].kind === "invalid" && !isLikelyInjected(warning, pod) && !isOfNamespace(warning),
   );
 
 /** Whoever wrote the rule may not own the template. */
@@ -105,7 +109,9 @@ const RULES_DELAY_MS = 120_000;
 
 function whatCameLater(createdAt: number, requester: Requester, { installedAt = 0, rulesChangedAt = 0 }: Setup) {
   if (createdAt <= installedAt) return "startup-boost was installed";
-  return requester.by === "rule" && createdAt <= rulesChangedAt + RULES_DELAY_MS ? "the rules took effect" : undefined;
+  if (requester.by !== "rule") return undefined;
+  if (createdAt <= (requester.optedInAt ?? -1)) return "its namespace opted in";
+  return createdAt <= rulesChangedAt + RULES_DELAY_MS ? "the rules took effect" : undefined;
 }
 
 const podsAreOlder: Diagnosis = (subject, setup) => {

@@ -77,6 +77,9 @@ export function cpuIsAllAuto(policies: ReadonlyMap<string, Resolved>): boolean {
   return asking.length > 0 && asking.every(isAuto);
 }
 
+/** A Namespace that has opted in counts as a rule for its pods. */
+const isRule = (source: string): boolean => source.startsWith("rule:") || source.startsWith("namespace:");
+
 /**
  * Whether the only request for a boost is `cpu: auto` in a rule. The pod's owner may then not know of startup-boost.
  */
@@ -84,13 +87,13 @@ export function isOnlyAutoFromRule(policies: ReadonlyMap<string, Resolved>): boo
   const asking = [...policies.values()].filter(asksForBoost);
   const asksNothingElse = ({ policy, sources }: Resolved) =>
     !asksForBoost({ policy: { ...policy, cpu: undefined }, sources });
-  const isFromRule = ({ sources }: Resolved) => !!sources.cpu?.startsWith("rule:");
+  const isFromRule = ({ sources }: Resolved) => !!sources.cpu && isRule(sources.cpu);
   return asking.length > 0 && asking.every((each) => isAuto(each) && isFromRule(each) && asksNothingElse(each));
 }
 
 /** Whether every amount that the pod has comes from a rule. */
 export const isOnlyFromRules = (policies: ReadonlyMap<string, Resolved>): boolean =>
-  [...policies.values()].every(({ sources }) => AMOUNT_KEYS.every((key) => sources[key]?.startsWith("rule:") ?? true));
+  [...policies.values()].every(({ sources }) => AMOUNT_KEYS.every((key) => !sources[key] || isRule(sources[key])));
 
 /** A pod that only a rule's `auto` boosts gets few warnings: of its own invalid settings, of a refusal, and advice. */
 export const isReportedWhenQuiet = ({ reason }: Warning): boolean =>

@@ -5,12 +5,14 @@ import type { PodSpec } from "../kube/pod.ts";
 import type { PriorityClass } from "../kube/priority.ts";
 import type { Quota } from "../kube/quota.ts";
 import type { Version } from "../kube/version.ts";
+import type { NamespaceSettings } from "../policy/namespace.ts";
 import type { Vpa } from "../policy/vpa.ts";
 
 /** The state of the cluster and of the pod's namespace. A field that is omitted does not constrain the boost. */
 export interface Cluster {
   version?: Version | undefined;
   canResize?: boolean | undefined;
+  namespace?: NamespaceSettings | undefined;
   limitRanges?: readonly LimitRange[] | undefined;
   quotas?: readonly Quota[] | undefined;
   priorityClasses?: readonly PriorityClass[] | undefined;

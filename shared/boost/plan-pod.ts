@@ -139,7 +139,7 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
   for (const { reason, message } of earlierPlan ? raisedSince(earlierPlan, pod) : []) warn(reason, message);
 
   const vpa = cluster.vpas && !isBoostedByVpa(pod) ? vpaFor(pod, cluster.vpas) : undefined;
-  const policies = resolvePolicies(pod, options, vpa, place, warn);
+  const policies = resolvePolicies(pod, options, { vpa, namespace: cluster.namespace }, place, warn);
   const asked = [...policies.values()].some(asksForBoost) || !!earlierPlan?.containers.length;
   if (!asked && warnings.length === 0) return undefined;
 

@@ -1,4 +1,4 @@
-import { allContainers, isPlainInit, type Pod } from "../kube/pod.ts";
+import { allContainers, isPlainInit, type Pod, type PodSpec } from "../kube/pod.ts";
 import type { Labels } from "../kube/selector.ts";
 import { DOMAIN } from "../names.ts";
 import type { Warn } from "../reasons.ts";
@@ -38,22 +38,24 @@ export function readSetting(name: string, key: Key, value: string, warn: Warn): 
   }
 }
 
-/** Returns each container's settings by its name, and the pod-wide settings under the empty name. */
-export function readAnnotations(pod: Pod, warn: Warn): Map<string, Policy> {
+/**
+ * Returns each container's settings by its name, and those for every container under the empty name. With a pod's
+ * spec, it also checks that the pod has such a container.
+ */
+export function readSettings(annotations: Labels | null | undefined, warn: Warn, spec?: PodSpec): Map<string, Policy> {
   const policies = new Map<string, Policy>();
-  const annotations = pod.metadata?.annotations ?? {};
   for (const name of settingKeys(annotations).sort()) {
     const [, container = "", key = ""] = SETTING.exec(name.toLowerCase()) ?? [];
-    const value = annotations[name] ?? "";
+    const value = annotations?.[name] ?? "";
     const ignored = () => `${printable(name)}: ${quote(value)} is ignored`;
     if (!isKey(key)) {
       warn("UnknownKey", `${ignored()}: no such key; ${suggest(key, KEYS)}`);
-    } else if (isPlainInit(pod.spec, container) && !INIT_KEYS.includes(key)) {
+    } else if (spec && isPlainInit(spec, container) && !INIT_KEYS.includes(key)) {
       warn("InitContainer", `${ignored()}: a plain init container takes only ${INIT_KEYS.join(", ")}`);
-    } else if (!container || allContainers(pod.spec).some((each) => each.name === container)) {
+    } else if (!container || !spec || allContainers(spec).some((each) => each.name === container)) {
       policies.set(container, { ...policies.get(container), ...readSetting(name, key, value, warn) });
     } else {
-      const names = allContainers(pod.spec).map((each) => each.name);
+      const names = allContainers(spec).map((each) => each.name);
       warn("UnknownContainer", `${ignored()}: no container ${quote(container)}; ${suggest(container, names)}`);
       // Another webhook may still inject this container, so its value is validated too.
       readSetting(name, key, value, warn);
@@ -61,3 +63,6 @@ export function readAnnotations(pod: Pod, warn: Warn): Map<string, Policy> {
   }
   return policies;
 }
+
+export const readAnnotations = ({ metadata, spec }: Pod, warn: Warn): Map<string, Policy> =>
+  readSettings(metadata?.annotations, warn, spec);

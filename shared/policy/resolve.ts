@@ -7,6 +7,7 @@ import type { Warn } from "../reasons.ts";
 import { isOnce } from "./amount.ts";
 import { readAnnotations } from "./annotations.ts";
 import { readCsa } from "./csa.ts";
+import { hasOptedIn, hasOptedOut, layerOfNamespace, type NamespaceSettings } from "./namespace.ts";
 import { INIT_KEYS, type Key, type Layer, type Policy, SIZE_KEYS } from "./policy.ts";
 import { type Rule, ruleForContainer, rulesForPod } from "./rules.ts";
 import { readVpa, type Vpa } from "./vpa.ts";
@@ -72,11 +73,17 @@ export const asksForBoost = ({ policy, sources }: Resolved): boolean =>
   asksToSize(policy, "memory") ||
   (!!policy["oom-bump"]?.length && sources["oom-bump"] !== "flag");
 
+/** The objects in the cluster that have settings for one pod. */
+interface Beside {
+  vpa?: Vpa | undefined;
+  namespace?: NamespaceSettings | undefined;
+}
+
 /** The policy of each container that is not switched off, and of `spec.resources`. */
 export function resolvePolicies(
   pod: Pod,
   { defaults, rules, csa }: Sources,
-  vpa: Vpa | undefined,
+  { vpa, namespace }: Beside,
   placement: () => Placement,
   warn: Warn,
 ): Map<string, Resolved> {
@@ -86,7 +93,13 @@ export function resolvePolicies(
   const podWide = layer("annotation", annotated.get(""));
   const resolved = new Map<string, Resolved>();
   if (podWide?.policy.enabled === false) return resolved;
-  const podRules = rules ? rulesForPod(rules, pod, placement) : [];
+  const podRules = rules && !hasOptedOut(namespace) ? rulesForPod(rules, pod, placement) : [];
+  const optedIn = hasOptedIn(namespace) ? namespace : undefined;
+  for (const { reason, message } of optedIn?.warnings ?? []) warn(reason, message);
+  const ruleAndNamespace = (name: string, rule: Rule | undefined) => [
+    rule,
+    optedIn && layerOfNamespace(optedIn, name, rule),
+  ];
   const fromCsa = csa === false ? undefined : readCsa(pod, warn);
   const add = (name: string, layers: (Layer | undefined)[]) => {
     const merged = merge(layers);
@@ -97,14 +110,16 @@ export function resolvePolicies(
     const isLongRunning = !isPlainInit(pod.spec, name);
     add(name, [
       flags,
-      ruleForContainer(podRules, container),
+      ...ruleAndNamespace(name, ruleForContainer(podRules, container)),
       vpa && isLongRunning ? layer(`vpa:${vpa.metadata.name}`, readVpa(vpa, name)) : undefined,
       isLongRunning && fromCsa?.container === name ? layer("csa", fromCsa.policy) : undefined,
       podWide,
       layer("container-annotation", annotated.get(name)),
     ]);
   }
-  if (hasPodLevel(pod.spec))
-    add(POD_LEVEL, [flags, podRules.find((rule) => !rule.images && !rule.containers), podWide]);
+  if (hasPodLevel(pod.spec)) {
+    const podWideRule = podRules.find((rule) => !rule.images && !rule.containers);
+    add(POD_LEVEL, [flags, ...ruleAndNamespace(POD_LEVEL, podWideRule), podWide]);
+  }
   return resolved;
 }

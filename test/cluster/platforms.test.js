@@ -68,7 +68,7 @@ test("an upgrade passes after AKS has added to the namespaceSelector, and keeps 
   });
   for (const logLevel of ["debug", "info"]) await upgrade({ ...ONE, logLevel });
   const { webhooks } = await cluster.api.send("GET", CONFIGURATION);
-  t.strictSame(webhooks[0].namespaceSelector.matchExpressions.slice(1), added);
+  for (const { namespaceSelector } of webhooks) t.strictSame(namespaceSelector.matchExpressions.slice(2), added);
   await uninstall();
 });
 

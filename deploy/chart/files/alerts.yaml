@@ -15,7 +15,7 @@ groups:
           summary: No webhook is up, so pods are created without their boost.
       # A webhook cannot count the calls that never reach it, so this needs the API server's own metrics.
       - alert: StartupBoostWebhookUnreachable
-        expr: sum(increase(apiserver_admission_webhook_fail_open_count{name="boost.pods.startup-boost"}[30m])) > 0
+        expr: sum(increase(apiserver_admission_webhook_fail_open_count{name=~".+[.]pods[.]startup-boost"}[30m])) > 0
         for: 35m
         labels: {severity: warning}
         annotations:

@@ -19,6 +19,9 @@
 {{- if gt (len $expression) 50000 }}true{{ else }}{{ $expression }}{{ end }}
 {{- end }}
 
+{{/* The values of a Namespace's label that opt it in. */}}
+{{- define "startup-boost.optedIn" }}{{ list "true" "True" "TRUE" "yes" "Yes" "YES" "on" "On" "ON" | toJson }}{{ end }}
+
 {{/* One pattern or a list of them, as a group of a regular expression. */}}
 {{- define "startup-boost.alternatives" -}}
 {{- $all := list }}
@@ -65,7 +68,7 @@
 {{- $live := lookup "admissionregistration.k8s.io/v1" "MutatingWebhookConfiguration" "" (include "startup-boost.configuration" .) }}
 {{- range dig "namespaceSelector" "matchExpressions" list ($live.webhooks | default (list dict) | first) }}
 {{- $ours := and (eq .key "kubernetes.io/metadata.name") (or (eq .operator "In") (has "kube-node-lease" (.values | default list))) }}
-{{- if not $ours }}
+{{- if not (or $ours (eq .key "startup-boost/enabled")) }}
 - {{ toJson . }}
 {{- end }}
 {{- end }}

@@ -38,7 +38,7 @@ metadata:
 {{- end }}
 
 {{- define "startup-boost.webhookRules" }}
-- {apiGroups: [""], resources: [nodes, limitranges, resourcequotas, events], verbs: [list, watch]}
+- {apiGroups: [""], resources: [nodes, namespaces, limitranges, resourcequotas, events], verbs: [list, watch]}
 - {apiGroups: [apps], resources: [daemonsets], verbs: [list, watch]}
 - {apiGroups: [scheduling.k8s.io], resources: [priorityclasses], verbs: [list, watch]}
 - {apiGroups: [topology.node.k8s.io], resources: [noderesourcetopologies], verbs: [list, watch]}

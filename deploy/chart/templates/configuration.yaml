@@ -11,7 +11,10 @@ metadata:
   {{- end }}
   annotations: {{- toYaml $annotations | nindent 4 }}
 webhooks:
-  - name: boost.pods.startup-boost
+  {{- /* A namespace matches exactly one of the two. Where it has opted in, every pod is sent. */}}
+  {{- range $hasOptedIn := list false true }}
+  {{- with $ }}
+  - name: {{ $hasOptedIn | ternary "namespaces" "boost" }}.pods.startup-boost
     admissionReviewVersions: [v1]
     sideEffects: None
     failurePolicy: Ignore
@@ -31,12 +34,17 @@ webhooks:
         {{- with .Values.namespaces.include }}
         - {key: kubernetes.io/metadata.name, operator: In, values: {{ toJson . }}}
         {{- end }}
+        - {key: startup-boost/enabled, operator: {{ $hasOptedIn | ternary "In" "NotIn" }}, values: {{ include "startup-boost.optedIn" . }}}
         {{- with include "startup-boost.platformExpressions" . | trim }}{{ nindent 8 . }}{{ end }}
     {{- /* Our own pods never wait for us, even where kustomize has moved them out of the namespace named above. */}}
     objectSelector:
       matchExpressions:
         - {key: app.kubernetes.io/name, operator: NotIn, values: [startup-boost]}
+    {{- if not $hasOptedIn }}
     matchConditions:
       - name: asks-for-a-boost
         expression: |-
           {{- include "startup-boost.match" . | nindent 10 }}
+    {{- end }}
+  {{- end }}
+  {{- end }}

@@ -1,0 +1,78 @@
+/** A Namespace opts in with a label, and its annotations change or add settings. */
+import * as z from "zod";
+import { changedAtOf, timesSchema } from "../kube/changed-at.ts";
+import { RESOURCES } from "../kube/size.ts";
+import { ENABLED_LABEL } from "../names.ts";
+import type { Warning } from "../reasons.ts";
+import { AUTO, isOnce } from "./amount.ts";
+import { readSettings, settingKeys } from "./annotations.ts";
+import { type Layer, type Policy, SIZE_KEYS } from "./policy.ts";
+
+/** A label selector needs a list of values. The chart's webhook configuration has the same one. */
+export const OPTED_IN = ["true", "True", "TRUE", "yes", "Yes", "YES", "on", "On", "ON"];
+const OPTED_OUT = /^(false|no|off)$/i;
+
+export interface NamespaceSettings {
+  name: string;
+  /** The value of its label. */
+  label: string | undefined;
+  hasAnnotations: boolean;
+  /** By the container's name. Those for every container are under the empty name. */
+  policies: Map<string, Policy>;
+  /** The annotations that were dropped. */
+  warnings: Warning[];
+  /** In milliseconds. */
+  changedAt: number;
+}
+
+/** In a manifest, a key may have no value. */
+const textsSchema = z
+  .record(
+    z.string(),
+    z.preprocess((value) => value ?? "", z.string()),
+  )
+  .nullish();
+
+export const namespaceSchema = z
+  .object({
+    metadata: timesSchema.extend({
+      name: z.string().default(""),
+      labels: textsSchema,
+      annotations: textsSchema,
+    }),
+  })
+  .transform(({ metadata }): NamespaceSettings => {
+    const { name, labels, annotations } = metadata;
+    const warnings: Warning[] = [];
+    const policies = readSettings(annotations, (reason, message) =>
+      warnings.push({ reason, message: `Namespace ${name}: ${message}` }),
+    );
+    const hasAnnotations = settingKeys(annotations).length > 0;
+    return {
+      name,
+      label: labels?.[ENABLED_LABEL],
+      hasAnnotations,
+      policies,
+      warnings,
+      changedAt: changedAtOf(metadata),
+    };
+  });
+
+export const hasOptedIn = (namespace: NamespaceSettings | undefined): namespace is NamespaceSettings =>
+  OPTED_IN.includes(namespace?.label ?? "");
+
+export const hasOptedOut = (namespace: NamespaceSettings | undefined): boolean =>
+  OPTED_OUT.test(namespace?.label ?? "");
+
+export const sourceOfNamespace = ({ name }: NamespaceSettings): string => `namespace:${name}`;
+
+/** The settings that a namespace gives one container. It cannot switch on what the container's rule has switched off. */
+export function layerOfNamespace(namespace: NamespaceSettings, container: string, rule: Layer | undefined): Layer {
+  const { policies } = namespace;
+  const policy: Policy = { cpu: AUTO, hold: "auto", ...policies.get(""), ...policies.get(container) };
+  if (rule?.policy.enabled === false) delete policy.enabled;
+  for (const resource of RESOURCES) {
+    if (isOnce(rule?.policy[resource])) for (const key of Object.values(SIZE_KEYS[resource])) delete policy[key];
+  }
+  return { source: sourceOfNamespace(namespace), policy };
+}
