@@ -24,6 +24,7 @@ import {
   serviceOptions,
   whole,
 } from "./options.ts";
+import type { PauseFlags } from "./pause.ts";
 import { parseAddress } from "./scan/address.ts";
 import type { ScanFlags } from "./scan/scan.ts";
 import type { ScopeFlags } from "./scope.ts";
@@ -71,6 +72,7 @@ export function createProgram(name: string, exit: (code: number) => void): Comma
       option("--tls-cert-file <file>", "the certificate, reloaded when it changes"),
       option("--tls-key-file <file>", "its key"),
       ...policyOptions(),
+      option("--namespace <name>", "of the ConfigMap that pause writes (default: the context's, or the pod's)"),
       option("--rules-optional", "start with no rules if their file is broken, and keep trying it"),
       option("--vpa", "take startupBoost and recommendations from VerticalPodAutoscalers"),
       seconds("--shutdown-delay <duration>", "how long to keep serving after SIGTERM", 0),
@@ -92,7 +94,10 @@ export function createProgram(name: string, exit: (code: number) => void): Comma
     [
       option("--no-leader-elect", "act without holding the lease"),
       option("--lease-name <name>", "the Lease to hold").default("startup-boost"),
-      option("--namespace <name>", "of the Lease and the TLS Secret (default: the context's, or the pod's)"),
+      option(
+        "--namespace <name>",
+        "of the Lease, the TLS Secret and the ConfigMap that pause writes (default: the context's, or the pod's)",
+      ),
       parsed("--concurrency <n>", "the most writes under way at once", whole(1, 1000)).default(32),
       option("--no-events", "emit no events"),
       parsed(
@@ -164,6 +169,18 @@ export function createProgram(name: string, exit: (code: number) => void): Comma
     "check the installation, and the workloads that use it",
     [...scope(namespace("check only this one's workloads (default: all)")), outputOption(), ...accessOptions()],
     async (flags) => (await import("./doctor/doctor.ts")).doctor(flags),
+  );
+
+  const home = () => namespace("where startup-boost is installed (default: as its webhook's configuration says)");
+  command<PauseFlags>(
+    "pause",
+    "stop boosting and raising pods in the whole cluster",
+    [option("--now", "also end the boosts that are under way"), home(), ...accessOptions()],
+    async (flags) => (await import("./pause.ts")).setPause(flags, flags.now ? "now" : "paused"),
+  );
+
+  command<PauseFlags>("resume", "undo a pause", [home(), ...accessOptions()], async (flags) =>
+    (await import("./pause.ts")).setPause(flags, "resumed"),
   );
 
   command<TuneFlags>(

@@ -7,6 +7,7 @@ import { REASONS, type Reason } from "../shared/reasons.ts";
 import { connect, pages } from "../shared/runtime/api.ts";
 import { sleep } from "../shared/runtime/sleep.ts";
 import { watch } from "../shared/runtime/watch.ts";
+import type { Pause, StoredPause } from "../shared/stored/pause.ts";
 import { boosts } from "../shared/stored/plan.ts";
 import type { ContainerStatus } from "../shared/stored/status.ts";
 import { printable } from "../shared/text.ts";
@@ -14,6 +15,7 @@ import { decide } from "../updater/pod/decide/decide.ts";
 import { extraOf } from "../updater/pod/observe/extra.ts";
 import { type ManagedPod, toManagedPod } from "../updater/pod/observe/managed-pod.ts";
 import { cureToAdd } from "./cure.ts";
+import { describePause, findHome, readPause } from "./pause-state.ts";
 import { collection, namespaceOf, type ScopeFlags, withSelector } from "./scope.ts";
 import { type Colour, paint, print, printJson, table } from "./terminal.ts";
 
@@ -35,14 +37,14 @@ interface Line {
 const OVERDUE_MS = 5000;
 
 /** Uses only the pod, so the result is correct even while the updater is down. */
-function linesOf(pod: ManagedPod, now: number): Line[] {
+function linesOf(pod: ManagedPod, now: number, pause: Pause | undefined): Line[] {
   const where = { namespace: pod.namespace, pod: pod.name };
   if (pod.containers.length === 0) {
     const [warning] = pod.plan?.containers.length === 0 ? pod.plan.warnings : [];
     return [warning ? { ...where, phase: "skipped", ...warning } : { ...where, phase: "stuck", reason: "DamagedPlan" }];
   }
   // With `statusFails`, a resize that is due shows even where the updater would write status first.
-  const step = decide(pod, now, { grant: { kind: "wait" }, statusFails: true });
+  const step = decide(pod, now, { grant: { kind: "wait" }, statusFails: true, pause });
   const late = step.kind === "resize" && now - (step.dueAt ?? now) > OVERDUE_MS ? step.resize.names : [];
   const known = (step.kind === "report" ? step.status : pod.status)?.containers;
   return pod.containers.map(({ name, plan }) => {
@@ -63,13 +65,19 @@ function linesOf(pod: ManagedPod, now: number): Line[] {
   });
 }
 
-function summarise(pods: ManagedPod[]) {
+function summarise(pods: ManagedPod[], stored: StoredPause | undefined) {
   const total = (resource: Resource, field: Field) =>
     spell(pods.reduce((sum, pod) => sum + extraOf(pod, resource, field), 0n));
   const totals = (field: Field) => ({ cpu: total("cpu", field), memory: total("memory", field) });
   const order = (line: Line) => `${line.namespace}/${line.pod}`;
-  const containers = pods.flatMap((pod) => linesOf(pod, Date.now())).sort((a, b) => order(a).localeCompare(order(b)));
-  return { containers, extra: { requests: totals("requests"), limits: totals("limits") } };
+  const containers = pods
+    .flatMap((pod) => linesOf(pod, Date.now(), stored?.pause))
+    .sort((a, b) => order(a).localeCompare(order(b)));
+  return {
+    containers,
+    extra: { requests: totals("requests"), limits: totals("limits") },
+    paused: stored?.pause && describePause(stored),
+  };
 }
 
 const COLOURS: Record<string, Colour> = { stuck: "red", overdue: "red", skipped: "yellow", waiting: "yellow" };
@@ -87,7 +95,12 @@ const secondsOf = ({ startupSeconds, warmUp }: Line): string =>
 /** These have a note under the table, though the pod is not stuck. */
 const EXPLAINED: Reason[] = ["Yielded", "HoldPassed", "NeverSettled"];
 
-function toText({ containers, extra }: ReturnType<typeof summarise>, namespace: string | undefined): string {
+type Summary = ReturnType<typeof summarise>;
+
+const toText = (summary: Summary, namespace: string | undefined): string =>
+  (summary.paused ? `${paint("yellow", `PAUSED: ${summary.paused}.`)}\n\n` : "") + podsText(summary, namespace);
+
+function podsText({ containers, extra }: Summary, namespace: string | undefined): string {
   if (containers.length === 0)
     return `No managed pods in ${namespace ? `namespace ${printable(namespace)}` : "any namespace"}.`;
   const size = (line: Line, resources: Resources | undefined) =>
@@ -122,6 +135,9 @@ function toText({ containers, extra }: ReturnType<typeof summarise>, namespace: 
   ].join("\n");
 }
 
+const TICK_MS = 500;
+const TICKS_BETWEEN_READS_OF_PAUSE = 10;
+
 export async function status(flags: ScopeFlags & { watch?: boolean }): Promise<number> {
   const api = await connect(flags);
   const namespace = namespaceOf(api, flags);
@@ -130,9 +146,14 @@ export async function status(flags: ScopeFlags & { watch?: boolean }): Promise<n
   const listed: ManagedPod[] = [];
   for await (const page of pages<V1Pod>(api, path, { query })) listed.push(...(page.items ?? []).map(toManagedPod));
 
+  // Whoever may read only pods gets the rest all the same.
+  const home = await findHome(api);
+  const pauseIfReadable = () => readPause(api, home).catch(() => undefined);
+  let pause = await pauseIfReadable();
+
   let shown = "";
   const show = (pods: ManagedPod[]) => {
-    const summary = summarise(pods);
+    const summary = summarise(pods, pause);
     if (shown === JSON.stringify(summary)) return;
     if (flags.output === "json") printJson(summary, flags.watch ? 0 : 2);
     else print(`${flags.watch && process.stdout.isTTY ? "\x1b[H\x1b[2J" : shown && "\n"}${toText(summary, namespace)}`);
@@ -152,6 +173,10 @@ export async function status(flags: ScopeFlags & { watch?: boolean }): Promise<n
     query,
     onObject: (key, object) => (object ? pods.set(key, toManagedPod(object as V1Pod)) : pods.delete(key)),
   });
-  for (; !stop.signal.aborted; await sleep(500, stop.signal)) if (live.synced) show([...pods.values()]);
+  for (let tick = 1; !stop.signal.aborted; tick++) {
+    if (tick % TICKS_BETWEEN_READS_OF_PAUSE === 0) pause = await pauseIfReadable();
+    if (live.synced) show([...pods.values()]);
+    await sleep(TICK_MS, stop.signal);
+  }
   return 0;
 }

@@ -88,6 +88,11 @@ export const REASONS = {
     "A policy, a webhook or a quota has refused an earlier pod of the same controller, perhaps for its boost.",
     "Keep the boost within what it allows, with `cpu-limit` or `--max-cpu`. That controller's pods are boosted again once its FailedCreate events have gone.",
   ),
+  Paused: reason(
+    "skipped",
+    "startup-boost is paused, so nothing is boosted or raised.",
+    "Run `kubectl boost resume`. A pod that was created meanwhile stays unboosted.",
+  ),
   StaleView: reason(
     "skipped",
     "The webhook's cache of quotas, LimitRanges or nodes is stale, or has not synced yet.",
@@ -198,6 +203,7 @@ export const REASONS = {
   Reboosted: reason("progress", "The container restarted and is boosted again."),
   ContainerFinished: reason("progress", "The container has ended and will not run again."),
   Drained: reason("progress", "`updater --drain` ended the boost."),
+  EndedByPause: reason("progress", "`pause --now` ended the boost."),
   ForeignResize: reason("progress", "Someone else resized the container, and their value is the post-startup size."),
 
   Timeout: reason(

@@ -30,7 +30,12 @@ export function startController(dependencies: Dependencies, certificate?: Certif
   queue.register("usage", usageReconciler(dependencies, cache));
   if (settings.csa && !settings.drain) queue.register("adoption", adoptionReconciler(dependencies, queue));
   if (certificate) queue.register("certificate", certificateReconciler(dependencies, queue, certificate));
-  metrics.countFrom(() => ({ pods: cache.pods.all(), queuedWrites: queue.queuedWrites, now: clock.now() }));
+  metrics.countFrom(() => ({
+    pods: cache.pods.all(),
+    queuedWrites: queue.queuedWrites,
+    isPaused: !!cache.pause?.current(),
+    now: clock.now(),
+  }));
 
   /** Begins no more writes to pods, since another updater may soon lead. Writes under way and events may finish. */
   async function stop(timeoutMs: number): Promise<void> {

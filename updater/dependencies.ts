@@ -6,6 +6,8 @@ import type { Facts } from "./pod/observe/facts.ts";
 import type { Clock } from "./runtime/clock.ts";
 
 export interface Settings extends Pick<Facts, "max" | "onForeignResize" | "drain"> {
+  /** The installation's. */
+  namespace: string;
   concurrency: number;
   events: boolean;
   csa: boolean;

@@ -11,7 +11,7 @@ import { elect } from "./leader-election.ts";
 import { updaterMetrics } from "./metrics.ts";
 import { systemClock as clock } from "./runtime/clock.ts";
 
-export interface UpdaterFlags extends Access, ServiceOptions, Omit<Settings, "serves"> {
+export interface UpdaterFlags extends Access, ServiceOptions, Omit<Settings, "serves" | "namespace"> {
   leaderElect: boolean;
   leaseName: string;
   namespace?: string | undefined;
@@ -33,7 +33,7 @@ export async function runUpdater(flags: UpdaterFlags): Promise<number> {
   const serves = (name: string) =>
     (flags.includeNamespaces?.includes(name) ?? true) && !flags.excludeNamespaces?.includes(name);
   const metrics = updaterMetrics(service.registry);
-  const common = { api, clock, log, metrics, settings: { ...flags, serves } };
+  const common = { api, clock, log, metrics, settings: { ...flags, namespace, serves } };
 
   if (flags.drain) {
     const options = { webhookConfiguration, timeoutMs: flags.drainTimeout * 1000, stopping };

@@ -1,3 +1,4 @@
+import { Gauge } from "prom-client";
 import type { Cluster } from "../shared/boost/cluster.ts";
 import { daemonSetSchema } from "../shared/kube/daemon-sets.ts";
 import { failedCreateSchema } from "../shared/kube/failed-create.ts";
@@ -12,14 +13,17 @@ import { vpaSchema } from "../shared/policy/vpa.ts";
 import type { Api } from "../shared/runtime/api.ts";
 import { discover, type Server } from "../shared/runtime/discovery.ts";
 import { FAILED_CREATES, informer, VPAS } from "../shared/runtime/informer.ts";
+import { watchPause } from "../shared/runtime/pause.ts";
 import { retrying } from "../shared/runtime/retry.ts";
-import type { Service } from "../shared/runtime/service.ts";
+import { metric, type Service } from "../shared/runtime/service.ts";
 import { sleep } from "../shared/runtime/sleep.ts";
 import { watcher } from "../shared/runtime/watch.ts";
 import { messageOf } from "../shared/text.ts";
 import { Ledger } from "./ledger.ts";
 
 export interface CacheOptions {
+  /** The installation's. */
+  namespace?: string | undefined;
   vpa?: boolean | undefined;
   pinnedNodeSelector?: Selector | undefined;
 }
@@ -53,7 +57,7 @@ export function startCache(
   api: Api,
   service: Service,
   signal: AbortSignal,
-  { vpa, pinnedNodeSelector }: CacheOptions,
+  { namespace: home = api.namespace, vpa, pinnedNodeSelector }: CacheOptions,
 ): ClusterCache {
   const startWatch = watcher(api, service, signal);
   const ledger = new Ledger();
@@ -108,13 +112,19 @@ export function startCache(
   const vpas = vpa ? informer(startWatch, { ...VPAS, schema: vpaSchema }) : undefined;
   const failedCreates = informer(startWatch, { ...FAILED_CREATES, optional: true, schema: failedCreateSchema });
 
+  const pause = watchPause(startWatch, home);
+  const paused = new Gauge({
+    ...metric(service.registry, "paused", "1 while startup-boost is paused."),
+    collect: (): void => paused.set(Number(!!pause.current())),
+  });
+
   let server: Server | undefined;
   service.checks.set("version", () => !!server);
   void followVersion(api, service, signal, (found) => {
     server = found;
   });
 
-  const all = [nodes, topologies, ranges, quotas, daemonSets, priorityClasses, namespaces, vpas, failedCreates];
+  const all = [nodes, topologies, ranges, quotas, daemonSets, priorityClasses, namespaces, vpas, failedCreates, pause];
   return {
     ledger,
     hasSynced: () => !!server && all.every((each) => each?.watch.ready ?? true),
@@ -130,6 +140,7 @@ export function startCache(
       place ??= placer(nodes.in(""), { selector: pinnedNodeSelector, topologies: topologies.in("") }, daemonSets.all());
       const limitRanges = [...ranges.in(namespace).values()].flat();
       return {
+        isPaused: !!pause.current(),
         version: server?.version,
         canResize: server?.canResize,
         namespace: namespaces.in("").get(namespace),

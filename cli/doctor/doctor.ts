@@ -1,10 +1,12 @@
 import { type Api, codeOf, connect } from "../../shared/runtime/api.ts";
+import type { StoredPause } from "../../shared/stored/pause.ts";
 import { messageOf, printable } from "../../shared/text.ts";
+import { describePause, readPause } from "../pause-state.ts";
 import type { ScopeFlags } from "../scope.ts";
 import { paint, print, printJson } from "../terminal.ts";
 import { checkCertificate } from "./certificate.ts";
 import { checkDryRun, type Installed } from "./dry-run.ts";
-import { type Finding, fail, notChecked, notCheckedFor } from "./finding.ts";
+import { type Finding, fail, notChecked, notCheckedFor, ok, warn } from "./finding.ts";
 import {
   checkCluster,
   checkConfiguration,
@@ -29,6 +31,10 @@ type Check = [name: string, run: () => Promise<Finding[]>];
 
 const needsConfiguration = () => notChecked("it needs the webhook's configuration", "Get that check to pass first.");
 
+const checkPause = (stored: StoredPause | undefined): Finding[] => [
+  stored?.pause ? warn(describePause(stored), "Run kubectl boost resume.") : ok("it is not paused"),
+];
+
 /** The checks after the first, in the order in which they run. */
 async function checksOf(api: Api, scope: Scope): Promise<Check[]> {
   const installations = findInstallations(api);
@@ -39,7 +45,11 @@ async function checksOf(api: Api, scope: Scope): Promise<Check[]> {
   const ours = typeof installed === "string" ? undefined : installed;
   const ofOurs = async (check: (api: Api, ours: Installation) => Promise<Finding[]>) =>
     ours ? check(api, ours) : [needsConfiguration()];
-  const settings: Settings = ours ? await readSettings(api, ours) : { options: {}, problem: needsConfiguration() };
+  const pause = readPause(api, ours?.webhook.clientConfig.service?.namespace);
+  const settings: Settings = {
+    pause: await pause.catch(() => undefined),
+    ...(ours ? await readSettings(api, ours) : { options: {}, problem: needsConfiguration() }),
+  };
   let surveying: Promise<Survey> | undefined;
   const surveyed = () => (surveying ??= survey(api, scope, ours, settings));
   let ofCertificate: Finding[] = [];
@@ -49,6 +59,7 @@ async function checksOf(api: Api, scope: Scope): Promise<Check[]> {
     ["endpoints", () => ofOurs(checkEndpoints)],
     ["certificate", async () => (ofCertificate = await ofOurs(checkCertificate))],
     ["lease", () => checkLease(api, ours)],
+    ["pause", async () => checkPause(await pause)],
     ["dry-run", () => checkDryRun({ api, installed, ofCertificate }, scope.namespace)],
     ["namespaces", () => checkNamespaces(api, scope.namespace, ours)],
     ["rules", async () => checkRules(api, scope, settings, await surveyed())],

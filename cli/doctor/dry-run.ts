@@ -54,6 +54,8 @@ async function findingOn(probing: Probing, namespace: string, answer: Answer): P
   if (answer.plan && givesBoost(answer.plan)) return ok(`${probe} came back boosted`);
   const obstacle = obstacleAmong(answer.plan?.warnings ?? []);
   if (!obstacle) return whyNotCalled(probing, `${probe} came back unboosted`);
+  if (obstacle.reason === "Paused")
+    return notChecked(`${probe} reached the webhook, which is paused`, cureFor(obstacle));
   return fail(`${probe} came back unboosted: ${causeIn(obstacle)}`, cureFor(obstacle));
 }
 

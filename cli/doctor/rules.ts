@@ -74,7 +74,7 @@ export async function checkRules(api: Api, scope: Scope, settings: Settings, sur
   for (const rule of rules) {
     if (isJudgedIn(scope, rule)) findings.push(ruleIsUnused(rule, survey.ruleUses.get(rule), scope));
     const example = unprovenBy(rule, survey.subjects);
-    if (example) findings.push(await ruleIsNotServed(api, rule, example));
+    if (example && !settings.pause?.pause) findings.push(await ruleIsNotServed(api, rule, example));
   }
   const isWhole = !scope.namespace && !scope.selector;
   return orOk(findings, `${counted(rules.length, "rule")}, valid${isWhole ? " and in use" : ""}`);

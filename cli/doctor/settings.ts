@@ -9,6 +9,7 @@ import type { Selector } from "../../shared/kube/selector.ts";
 import { DOMAIN } from "../../shared/names.ts";
 import { parseRules } from "../../shared/policy/rules-file.ts";
 import { type Api, listAll, orMissing, path } from "../../shared/runtime/api.ts";
+import type { StoredPause } from "../../shared/stored/pause.ts";
 import { decode, InputError } from "../../shared/text.ts";
 import { optionsOf, type PolicyFlags, policyOptions } from "../options.ts";
 import { collection } from "../scope.ts";
@@ -21,6 +22,7 @@ export interface Settings {
   vpa?: boolean | undefined;
   /** When the rules last changed, in milliseconds. */
   rulesChangedAt?: number;
+  pause?: StoredPause | undefined;
   /** Why the rules are not known. */
   problem?: Finding;
 }

@@ -19,7 +19,7 @@ import type { Subject, Survey } from "./survey.ts";
 import { causeIn, cureFor } from "./wording.ts";
 
 /** Times are in milliseconds. */
-type Setup = Pick<Settings, "rulesChangedAt" | "vpa"> & { installedAt?: number | undefined };
+type Setup = Pick<Settings, "rulesChangedAt" | "vpa" | "pause"> & { installedAt?: number | undefined };
 
 type Diagnosis = (subject: Subject, setup: Setup) => Finding | undefined;
 
@@ -98,7 +98,7 @@ const podsWereRefused: Diagnosis = (subject) => {
   const { owner, forecast, history } = subject;
   if (!history?.refused) return undefined;
   const { count, obstacle } = history.refused;
-  return (history.boosted > 0 ? warn : fail)(
+  return (history.boosted > 0 || obstacle.reason === "Paused" ? warn : fail)(
     `${podsOf(subject, count, history)} got no boost: ${causeIn(obstacle)}`,
     `${cureOfObstacle(obstacle, forecast.requester)} Then ${howToRecreate(owner)}.`,
   );
@@ -107,8 +107,10 @@ const podsWereRefused: Diagnosis = (subject) => {
 /** A kubelet takes about a minute to hand the webhook a changed ConfigMap. */
 const RULES_DELAY_MS = 120_000;
 
-function whatCameLater(createdAt: number, requester: Requester, { installedAt = 0, rulesChangedAt = 0 }: Setup) {
+function whatCameLater(createdAt: number, requester: Requester, setup: Setup) {
+  const { installedAt = 0, rulesChangedAt = 0, pause } = setup;
   if (createdAt <= installedAt) return "startup-boost was installed";
+  if (pause && !pause.pause && createdAt <= pause.changedAt) return "the last pause ended";
   if (requester.by !== "rule") return undefined;
   if (createdAt <= (requester.optedInAt ?? -1)) return "its namespace opted in";
   return createdAt <= rulesChangedAt + RULES_DELAY_MS ? "the rules took effect" : undefined;
@@ -160,7 +162,8 @@ function diagnosesFor(subject: Subject): Diagnosis[] {
 }
 
 function whyNoBoost(subject: Subject, setup: Setup): Finding[] {
-  return diagnosesFor(subject)
+  // While paused no workload gets a boost, and another check says so once.
+  return (setup.pause?.pause ? [cannotCreatePods] : diagnosesFor(subject))
     .flatMap((diagnose) => diagnose(subject, setup) ?? [])
     .slice(0, 1);
 }
@@ -199,6 +202,6 @@ export function checkWorkloads(
   const whose = settings.problem ? "whose own settings ask" : "that asks";
   return orOk(
     [...findings, ...[...unreadable].map(cannotBeRead), ...listErrors],
-    `every workload ${whose} for a boost gets one`,
+    settings.pause?.pause ? "no workload has a wrong setting" : `every workload ${whose} for a boost gets one`,
   );
 }

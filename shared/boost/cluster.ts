@@ -10,6 +10,7 @@ import type { Vpa } from "../policy/vpa.ts";
 
 /** The state of the cluster and of the pod's namespace. A field that is omitted does not constrain the boost. */
 export interface Cluster {
+  isPaused?: boolean | undefined;
   version?: Version | undefined;
   canResize?: boolean | undefined;
   namespace?: NamespaceSettings | undefined;

@@ -44,6 +44,7 @@ export function podSkip(
   const skip = (reason: Warning["reason"], why: string) => ({ reason, message: `not boosted: ${why}` });
   const needs = (what: string, since: Version) => version < since && skip("Unsupported", tooOld(what, since, version));
   if (isBoostedByVpa(pod)) return skip("BoostedByVpa", "the VerticalPodAutoscaler has boosted this pod");
+  if (cluster.isPaused) return skip("Paused", "startup-boost is paused");
   if (spec.os?.name === "windows" || placement.windows) {
     return skip("Windows", "Windows pods cannot be resized in place");
   }

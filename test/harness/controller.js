@@ -37,7 +37,7 @@ export class World {
   confirms = true;
   /** The names of the watches that are failing. */
   failing = new Set();
-  #objects = { pods: new Map(), nodes: new Map(), resourcequotas: new Map(), events: new Map() };
+  #objects = { pods: new Map(), nodes: new Map(), resourcequotas: new Map(), events: new Map(), configmaps: new Map() };
   #sims = new Map();
   #watches = new Set();
   #version = 0;
@@ -55,7 +55,7 @@ export class World {
       clock: this.clock,
       log: { debug() {}, info: line, warn: line, error: line },
       metrics: updaterMetrics(registry),
-      settings: { concurrency: 32, events: true, csa: false, serves: () => true, ...settings },
+      settings: { namespace: "home", concurrency: 32, events: true, csa: false, serves: () => true, ...settings },
     };
   }
 
@@ -90,6 +90,11 @@ export class World {
   /** Lets one watch run ahead of the others. */
   showEarly(name, object) {
     for (const watch of this.#watches) if (watch.name === name) this.#deliver(watch, keyOf(object), object, false);
+  }
+
+  setPause(state) {
+    this.put("configmaps", { metadata: { namespace: "home", name: "startup-boost-pause" }, data: { state } });
+    return this.wait(1);
   }
 
   addNode(name = "node", cpu = "2", kubeletVersion = "v1.37.2") {

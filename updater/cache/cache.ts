@@ -4,6 +4,7 @@ import { type Quota, quotaSchema } from "../../shared/kube/quota.ts";
 import { MANAGED_LABEL } from "../../shared/names.ts";
 import { type Vpa, vpaSchema } from "../../shared/policy/vpa.ts";
 import { FAILED_CREATES, type Informer, informer, VPAS } from "../../shared/runtime/informer.ts";
+import { type PauseWatch, watchPause } from "../../shared/runtime/pause.ts";
 import type { Watch } from "../../shared/runtime/watch.ts";
 import {
   type BoundPod,
@@ -30,7 +31,7 @@ export const podsOnNode = (node: string) => ({ fieldSelector: `spec.nodeName=${n
 
 /** Changes that come within this time share one reconcile of a node, a quota or the usage. */
 const BATCH_MS = 50;
-/** How long a pod waits for the nodes or the VPAs to sync, before it goes on without them. */
+/** How long a pod waits for the other watches to sync, before it goes on without them. */
 const SYNC_TIMEOUT_MS = 10_000;
 
 export class Cache {
@@ -43,6 +44,7 @@ export class Cache {
   readonly #queue: WorkQueue;
   readonly #syncDeadline: number;
   readonly vpas?: Informer<Vpa>;
+  readonly pause?: PauseWatch;
   readonly #nodes?: Informer<LendingNode>;
   readonly #quotas?: Informer<Quota>;
   readonly #pendingWatch?: Watch;
@@ -71,6 +73,9 @@ export class Cache {
     if (settings.vpa) this.vpas = informer(startWatch, { ...VPAS, schema: vpaSchema });
     // A drain lends nothing.
     if (settings.drain) return;
+    this.pause = watchPause(startWatch, settings.namespace, () => {
+      for (const { key } of this.pods.all()) queue.add("pod", key);
+    });
     this.#nodes = informer(startWatch, {
       name: "nodes",
       path: "/api/v1/nodes",
@@ -107,9 +112,10 @@ export class Cache {
     this.pods.set(key, after, now);
   }
 
-  /** Whether the nodes and the VPAs have synced, as far as a decision about this pod needs them. */
+  /** Whether the other watches have synced, as far as a decision about this pod needs them. */
   hasSyncedFor({ node, containers }: ManagedPod): boolean {
-    const needed: (Informer<unknown> | undefined)[] = containers.some(({ plan }) => plan.vpa) ? [this.vpas] : [];
+    const needed: ({ watch: Watch } | undefined)[] = [this.pause];
+    if (containers.some(({ plan }) => plan.vpa)) needed.push(this.vpas);
     if (node && containers.some(({ state }) => state !== "running")) needed.push(this.#nodes, this.#quotas);
     return needed.every((each) => each?.watch.synced ?? true) || this.#dependencies.clock.now() > this.#syncDeadline;
   }

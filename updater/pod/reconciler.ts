@@ -46,6 +46,7 @@ export function podReconciler(dependencies: Dependencies, cache: Cache, emit: Em
     return {
       max: settings.max,
       drain: settings.drain,
+      pause: cache.pause?.current(),
       onForeignResize: isServed ? settings.onForeignResize : "adopt",
       vpas: isServed && pod.containers.some(({ plan }) => plan.vpa) ? cache.vpas?.in(pod.namespace) : undefined,
       kubelet: cache.node(pod.node)?.kubelet,

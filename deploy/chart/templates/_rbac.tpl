@@ -63,7 +63,12 @@ metadata:
 {{- end }}
 {{- end }}
 
+{{- define "startup-boost.pauseRules" }}
+- {apiGroups: [""], resources: [configmaps], resourceNames: [startup-boost-pause], verbs: [list, watch]}
+{{- end }}
+
 {{- define "startup-boost.updaterLocalRules" }}
+{{- include "startup-boost.pauseRules" . }}
 - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [create]}
 - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [startup-boost], verbs: [get, update]}
 {{- if eq .Values.tls.mode "selfSigned" }}
@@ -84,6 +89,7 @@ metadata:
 {{- define "startup-boost.testRules" }}
 - {apiGroups: [""], resources: [nodes], verbs: [list]}
 - {apiGroups: [""], resources: [namespaces], verbs: [get]}
+- {apiGroups: [""], resources: [configmaps], resourceNames: [startup-boost-pause], verbs: [get]}
 - {apiGroups: [admissionregistration.k8s.io], resources: [mutatingwebhookconfigurations], verbs: [list]}
 - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list]}
 - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [list]}

@@ -5,6 +5,7 @@ import { issue } from "../../../certs/issue.ts";
 import { secretSchema } from "../../../certs/keeper.ts";
 import { caBundle, certificatesIn, renewalTime } from "../../../certs/trust.ts";
 import { REASONS, readPlan, readStatus } from "../../../shared/index.ts";
+import { pauseSchema } from "../../../shared/stored/pause.ts";
 import { writePlan } from "../../../shared/stored/plan.ts";
 import { writeStatus } from "../../../shared/stored/status.ts";
 
@@ -119,4 +120,16 @@ t.test("the bundle keeps earlier CAs until they expire", async (t) => {
   const bundle = caBundle(fresh, expired + earlier + fresh, Date.now());
   t.strictSame(certificatesIn(bundle).map(String), certificatesIn(fresh + earlier).map(String));
   t.equal(caBundle(fresh, bundle, Date.now()), bundle);
+});
+
+t.test("the state of a pause", async (t) => {
+  const stored = JSON.parse(fixture("pause-1.json"));
+  t.strictSame(pauseSchema.parse(stored), { pause: "now", changedAt: Date.parse("2026-12-25T00:00:00Z") });
+  const pauseOf = (state) => pauseSchema.parse({ ...stored, data: { state } }).pause;
+  t.strictSame(["paused", "Resumed\n", "until-noon", undefined].map(pauseOf), [
+    "paused",
+    undefined,
+    "paused",
+    "paused",
+  ]);
 });

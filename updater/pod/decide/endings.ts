@@ -42,6 +42,8 @@ const timedOut: Ending = (situation) => (hasPassed(timeoutAt(situation), situati
 
 const drained: Ending = ({ facts }) => (facts.drain ? "Drained" : undefined);
 
+const endedByPause: Ending = ({ facts }) => (facts.pause === "now" ? "EndedByPause" : undefined);
+
 /** The container started and was lowered, and is not Ready now. A readiness flap must not bring the boost back. */
 const loweredBeforeFlap: Ending = (situation) => {
   const { boost, container } = situation;
@@ -59,6 +61,7 @@ export const ENDINGS: Ending[] = [
   holdPassed,
   timedOut,
   drained,
+  endedByPause,
   loweredBeforeFlap,
   resizedByAnother,
 ];

@@ -32,8 +32,8 @@ export const isAtFloor = (situation: Situation): boolean =>
     return !isShortOf(situation, resource) || spec.requests <= floor.requests;
   });
 
-export const mayEverBorrow = ({ pod, boost }: Situation): boolean =>
-  !pod.neverRaised && !isClosed(boost.loan) && boost.gaveBack !== "StartError";
+export const mayEverBorrow = ({ pod, boost, facts }: Situation): boolean =>
+  !pod.neverRaised && !facts.pause && !isClosed(boost.loan) && boost.gaveBack !== "StartError";
 
 export const mayBorrowMore = (situation: Situation, resource: Resource): boolean =>
   isShortOf(situation, resource) &&
@@ -43,7 +43,7 @@ export const mayBorrowMore = (situation: Situation, resource: Resource): boolean
 /** Most requests are raised within a moment, so a shortage is reported only once the pod has a grant. */
 export function isShortageSettled({ pod, container, facts }: Situation): boolean {
   const wasTold = container.stored?.reason === "HeldBack" || container.stored?.reason === "Partial";
-  return !!facts.grant || wasTold || (pod.neverRaised && container.state === "running");
+  return !!facts.grant || !!facts.pause || wasTold || (pod.neverRaised && container.state === "running");
 }
 
 // These transitions leave a boost in its state, and change what it has of its loan.

@@ -63,7 +63,7 @@ function openPhase(situation: Situation<Open>, refused: Refused): Outcome {
       : (refused?.message ?? firstMessage(situation, short ?? whyChanged(boost)));
   const say = (phase: ContainerStatus["phase"], why = reason) => outcomeOf(phase, why, message, dueAt(situation));
   if (isAllDown(situation)) {
-    if (short === "HeldBack") return say("waiting");
+    if (short === "HeldBack") return say("waiting", situation.facts.pause ? "Paused" : reason);
     if (boost.gaveBack) return say("unboosted");
     // A re-boost may find nothing to raise, and must not claim that it did.
     if (boost.cause === "Reboosted") return say("unboosted", boost.postStartup ? "ForeignResize" : "Starting");

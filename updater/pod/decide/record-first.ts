@@ -1,6 +1,6 @@
 /**
  * A resize is normally written before the status that reports it. But the spec does not show why it was lowered, and
- * another updater would take a yield or a drain for the end of a startup. Nor could it work out how a warm-up has ended,
+ * another updater would take a yield, a drain or a pause for the end of a startup. Nor could it work out how a warm-up has ended,
  * which rests on samples that pass, or what someone else's resize had asked for. So these are recorded in status first.
  */
 import { RESOURCES } from "../../../shared/kube/size.ts";
@@ -18,7 +18,9 @@ const hasUnrecordedYield = ({ boost: { loan }, container }: Situation): boolean 
   !!loan && loan.state !== "refused" && loan.state !== container.stored?.loan?.state;
 
 const hasUnrecordedEnd = ({ boost }: Situation): boolean =>
-  isOver(boost) && !boost.end.stored && (boost.end.by === "Drained" || !!boost.start?.warmUp?.outcome);
+  isOver(boost) &&
+  !boost.end.stored &&
+  (boost.end.by === "Drained" || boost.end.by === "EndedByPause" || !!boost.start?.warmUp?.outcome);
 
 const hasUnrecordedResize = (situation: Situation): boolean =>
   RESOURCES.some((resource) => situation.sizes[resource].carriesBoost) && hasUnsavedResize(situation);

@@ -15,7 +15,8 @@ import {
   withBoost,
 } from "./situation.ts";
 
-const allowsReboost = ({ pod, container, facts }: Situation): boolean => !facts.drain && mayReboost(pod, container);
+const allowsReboost = ({ pod, container, facts }: Situation): boolean =>
+  !facts.drain && !facts.pause && mayReboost(pod, container);
 
 /** A new boost for the instance that runs, or for the next one. It keeps only what outlives a boost. */
 function reboost({ boost, container, facts }: Situation): Boost {
@@ -109,8 +110,9 @@ function uncountedOomKill({ boost, container: { exit, stored } }: Situation): nu
 
 /** Whether the kill that `counted` has counted gets the container more startup memory. */
 function earnsBump(situation: Situation, counted: Boost): boolean {
-  const { pod, container, boost } = situation;
-  if (!container.plan.oomBump || pod.neverRaised || (counted.oom?.kills ?? 0) > MOST_OOM_BUMPS) return false;
+  const { pod, container, boost, facts } = situation;
+  if (!container.plan.oomBump || pod.neverRaised || facts.pause) return false;
+  if ((counted.oom?.kills ?? 0) > MOST_OOM_BUMPS) return false;
   // Of the endings, only a timeout before the start leaves memory boosted.
   if (isOver(boost) && (boost.end.by !== "Timeout" || boost.start)) return false;
   // The spec may show this bump already, so the size before it is worked out from the plan.

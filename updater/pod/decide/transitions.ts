@@ -118,7 +118,8 @@ const ended: Transition = (situation) => {
 const needsNoMoreMemory: Transition = (situation) => {
   const { boost, container, sizes, facts, now } = situation;
   if (boost.state !== "Ended") return undefined;
-  const startupIsOver = hasPassed(heldUntil(situation), now) || container.state === "finished" || facts.drain;
+  const hasHeld = boost.end.by === "EndedByPause" ? !!boost.start : hasPassed(heldUntil(situation), now);
+  const startupIsOver = hasHeld || container.state === "finished" || facts.drain;
   const hasNone = isDown(sizes.memory) && !(boost.toRaise && boost.end.stored);
   return startupIsOver || hasNone ? { ...boost, state: "Lowering" } : undefined;
 };

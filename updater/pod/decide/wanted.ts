@@ -13,13 +13,13 @@ export const cannotStart = ({ boost, container, facts }: Situation): boolean =>
   (boost.state === "Restarting" || !!boost.cause) && mayBeBrokenByRaise(container, facts);
 
 export function wanted(situation: Situation, resource: Resource): Wanted {
-  const { boost } = situation;
+  const { boost, facts } = situation;
   if (cannotStart(situation)) return "down";
   switch (boost.state) {
     case "Waiting":
     case "Starting":
     case "Holding":
-      if (lacksRoomOnNode(situation)) return "stay";
+      if (facts.pause || lacksRoomOnNode(situation)) return "stay";
       return boost.toRaise || restoresResize(situation, resource) || mayBorrowMore(situation, resource) ? "up" : "stay";
     case "Ended":
       if (resource === "cpu") return "down";

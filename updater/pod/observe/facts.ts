@@ -1,6 +1,7 @@
 import type { Caps, Size } from "../../../shared/kube/size.ts";
 import type { Version } from "../../../shared/kube/version.ts";
 import type { Vpa } from "../../../shared/policy/vpa.ts";
+import type { Pause } from "../../../shared/stored/pause.ts";
 import type { Status } from "../../../shared/stored/status.ts";
 import type { Usage } from "./usage.ts";
 
@@ -34,6 +35,8 @@ export interface Facts {
   onForeignResize?: "adopt" | "restore" | undefined;
   /** End every boost now. */
   drain?: boolean | undefined;
+  /** Nothing is raised. With `now`, every boost ends too. */
+  pause?: Pause | undefined;
   /** The version of the pod's kubelet. An unknown one counts as old. */
   kubelet?: Version | undefined;
   vpas?: ReadonlyMap<string, Vpa> | undefined;
