@@ -1,9 +1,9 @@
 // The workloads whose controllers fail to create pods.
 import * as z from "zod";
+import { guessController, type Named, nameOf } from "../../shared/kube/controller-name.ts";
 import { failedCreateSchema } from "../../shared/kube/failed-create.ts";
 import { type Api, pages } from "../../shared/runtime/api.ts";
 import { FAILED_CREATES } from "../../shared/runtime/informer.ts";
-import { guessController, type Named, nameOf } from "../controller-name.ts";
 import type { Workload } from "../manifests.ts";
 import { collection } from "../scope.ts";
 

@@ -1,5 +1,5 @@
 import type { V1ObjectMeta } from "@kubernetes/client-node";
-import { guessController } from "../controller-name.ts";
+import { guessController } from "../../shared/kube/controller-name.ts";
 
 /** What a finding names: a workload, or a pod that has none. */
 export interface Owner {

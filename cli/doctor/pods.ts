@@ -1,10 +1,10 @@
 import type { CoreV1Event, V1ObjectMeta } from "@kubernetes/client-node";
+import { nameOf } from "../../shared/kube/controller-name.ts";
 import { CSA_LABEL, FIELD_MANAGER, MANAGED_LABEL } from "../../shared/names.ts";
 import { REASONS } from "../../shared/reasons.ts";
 import { type Api, listAll } from "../../shared/runtime/api.ts";
 import { boosts } from "../../shared/stored/plan.ts";
 import { type ManagedPod, toManagedPod } from "../../updater/pod/observe/managed-pod.ts";
-import { nameOf } from "../controller-name.ts";
 import { at, type Workload } from "../manifests.ts";
 import { collection } from "../scope.ts";
 import { checkAutoscalers } from "./autoscalers.ts";

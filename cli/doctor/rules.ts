@@ -1,6 +1,6 @@
+import { nameOf } from "../../shared/kube/controller-name.ts";
 import type { Rule } from "../../shared/policy/rules.ts";
 import type { Api } from "../../shared/runtime/api.ts";
-import { nameOf } from "../controller-name.ts";
 import { ASK_FOR_PERMISSION, type Finding, fail, notChecked, ok, orOk, warn } from "./finding.ts";
 import type { Scope } from "./list-workloads.ts";
 import { ANNOTATED_PROBE, probeLike, submit } from "./probe.ts";

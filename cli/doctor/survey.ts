@@ -3,13 +3,13 @@
 import type { V1Pod } from "@kubernetes/client-node";
 import { asSubmitted } from "../../shared/boost/admit.ts";
 import type { Cluster } from "../../shared/boost/cluster.ts";
+import { nameOf } from "../../shared/kube/controller-name.ts";
 import { namespaceOf, type Pod } from "../../shared/kube/pod.ts";
 import { PLAN_ANNOTATION } from "../../shared/names.ts";
 import { settingKeys } from "../../shared/policy/annotations.ts";
 import type { Rule } from "../../shared/policy/rules.ts";
 import type { Warning } from "../../shared/reasons.ts";
 import type { Api } from "../../shared/runtime/api.ts";
-import { nameOf } from "../controller-name.ts";
 import type { Workload } from "../manifests.ts";
 import { type Exclusion, namespaceExclusions, podExclusion } from "./exclusions.ts";
 import { readFailedCreates, type Shortfall, shortfallOf } from "./failed-creates.ts";

@@ -1,13 +1,13 @@
 /** Whether each workload that asks for a boost gets one, and if not, why. */
 
 import { mayBeForABoost, refusesOurMetadata } from "../../shared/boost/refusals.ts";
+import { nameOf } from "../../shared/kube/controller-name.ts";
 import { allContainers, type Pod } from "../../shared/kube/pod.ts";
 import { DOMAIN } from "../../shared/names.ts";
 import { readAnnotations } from "../../shared/policy/annotations.ts";
 import { type Policy, SIZE_KEYS } from "../../shared/policy/policy.ts";
 import type { Rule } from "../../shared/policy/rules.ts";
 import { REASONS, type Reason, type Warning } from "../../shared/reasons.ts";
-import { nameOf } from "../controller-name.ts";
 import { isLikelyInjected } from "../injected.ts";
 import { type Finding, fail, ok, orOk, warn } from "./finding.ts";
 import { obstacleAmong, type Requester } from "./forecast.ts";

@@ -1,7 +1,7 @@
 import { dump } from "js-yaml";
 import { BOUNDS } from "../../shared/bounds.ts";
+import { nameOf } from "../../shared/kube/controller-name.ts";
 import { printable } from "../../shared/text.ts";
-import { nameOf } from "../controller-name.ts";
 import type { Judged, Report } from "./report.ts";
 import { mustBePodWide } from "./trial.ts";
 import { sourceLines, summaryLines } from "./wording.ts";

@@ -1,11 +1,11 @@
 /** Reads pods, and the ReplicaSets and Jobs that link them to their workloads. */
 
 import * as z from "zod";
+import { nameOf } from "../../shared/kube/controller-name.ts";
 import { labelsSchema } from "../../shared/kube/pod.ts";
 import type { Labels } from "../../shared/kube/selector.ts";
 import { type Api, type Page, pages, path } from "../../shared/runtime/api.ts";
 import { streamedList } from "../../shared/runtime/watch-events.ts";
-import { nameOf } from "../controller-name.ts";
 import { collection } from "../scope.ts";
 import { remark } from "../terminal.ts";
 import { type Owner, ownersSchema } from "./live-pod.ts";

@@ -1,6 +1,6 @@
 /** The result of a scan, as `-o json` prints it and as the other forms read it. */
 
-import { nameOf } from "../controller-name.ts";
+import { nameOf } from "../../shared/kube/controller-name.ts";
 import { cpuText, type Judgement, VERDICTS, type Verdict } from "./judgement.ts";
 import { hasProbe } from "./start-time.ts";
 import type { Subject } from "./subject.ts";

@@ -1,8 +1,8 @@
 /** Reads the cluster, judges each container, and prints the result. It writes nothing to the cluster. */
 
+import { nameOf } from "../../shared/kube/controller-name.ts";
 import { type Api, connect } from "../../shared/runtime/api.ts";
 import { readAutoscalers } from "../autoscalers.ts";
-import { nameOf } from "../controller-name.ts";
 import { namespaceOf, type ScopeFlags } from "../scope.ts";
 import { print, printJson, remark } from "../terminal.ts";
 import { asPage } from "./as-page.ts";

@@ -1,8 +1,8 @@
 /** A label selector for a rule: one that picks a workload's pods after its next rollout too, and no others. */
 
+import { nameOf } from "../../shared/kube/controller-name.ts";
 import { allContainers } from "../../shared/kube/pod.ts";
 import { type Labels, labelOf, parseSelector, selects } from "../../shared/kube/selector.ts";
-import { nameOf } from "../controller-name.ts";
 import type { Subject } from "./subject.ts";
 import { mustBePodWide } from "./trial.ts";
 import type { Workload } from "./workloads.ts";

@@ -1,8 +1,8 @@
 /** Groups pods by the workload that owns them. It keeps a few numbers for each pod, and one spec for each workload. */
 
+import { guessController, nameOf } from "../../shared/kube/controller-name.ts";
 import { isSidecar, type Pod, podSchema } from "../../shared/kube/pod.ts";
 import { sameSize, sizeOf } from "../../shared/kube/size.ts";
-import { guessController, nameOf } from "../controller-name.ts";
 import { type LiveContainer, type LivePod, livePodSchema, type Owner } from "./live-pod.ts";
 import { type Start, startOf } from "./start-time.ts";
 

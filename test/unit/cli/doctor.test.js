@@ -1,6 +1,5 @@
 // What doctor makes of what it has read.
 import t from "tap";
-import { nameOf } from "../../../cli/controller-name.ts";
 import { namespaceExclusion, podExclusion } from "../../../cli/doctor/exclusions.ts";
 import { fail, notChecked, ok, warn } from "../../../cli/doctor/finding.ts";
 import { forecastOf } from "../../../cli/doctor/forecast.ts";
@@ -10,6 +9,7 @@ import { ownerOf } from "../../../cli/doctor/owner.ts";
 import { verdictOn } from "../../../cli/doctor/verdict.ts";
 import { findingsOn } from "../../../cli/doctor/workloads.ts";
 import { admit, asSubmitted } from "../../../shared/boost/admit.ts";
+import { nameOf } from "../../../shared/kube/controller-name.ts";
 import { podSchema } from "../../../shared/kube/pod.ts";
 import { parseRules } from "../../../shared/policy/rules-file.ts";
 import { toManagedPod } from "../../../updater/pod/observe/managed-pod.ts";
