@@ -100,6 +100,7 @@ export function createProgram(name: string, exit: (code: number) => void): Comma
       ),
       parsed("--concurrency <n>", "the most writes under way at once", whole(1, 1000)).default(32),
       option("--no-events", "emit no events"),
+      option("--workload-labels", "label the startup and warm-up metrics by namespace and workload"),
       parsed(
         "--on-foreign-resize <what>",
         "adopt another's resize, or restore ours",

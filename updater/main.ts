@@ -17,6 +17,7 @@ export interface UpdaterFlags extends Access, ServiceOptions, Omit<Settings, "se
   namespace?: string | undefined;
   includeNamespaces?: string[] | undefined;
   excludeNamespaces?: string[] | undefined;
+  workloadLabels?: boolean | undefined;
   drainTimeout: number;
   updaterDeployment?: string | undefined;
   shutdownTimeout: number;
@@ -32,7 +33,7 @@ export async function runUpdater(flags: UpdaterFlags): Promise<number> {
   const { webhookConfiguration, tlsSecret, namespace = api.namespace } = flags;
   const serves = (name: string) =>
     (flags.includeNamespaces?.includes(name) ?? true) && !flags.excludeNamespaces?.includes(name);
-  const metrics = updaterMetrics(service.registry);
+  const metrics = updaterMetrics(service.registry, flags.workloadLabels);
   const common = { api, clock, log, metrics, settings: { ...flags, namespace, serves } };
 
   if (flags.drain) {

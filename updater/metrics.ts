@@ -4,7 +4,9 @@ import type { Cause } from "../shared/runtime/retry.ts";
 import { metric } from "../shared/runtime/service.ts";
 import type { CachedPod } from "./cache/pods.ts";
 import { extraOf } from "./pod/observe/extra.ts";
+import type { ManagedPod } from "./pod/observe/managed-pod.ts";
 import { WriteHistory } from "./pod/write-history.ts";
+import { type WorkloadLabel, workloadLabeller } from "./workload-labels.ts";
 
 const NO_WRITES = new WriteHistory();
 const SHORTAGES = ["HeldBack", "Partial", "Yielded"];
@@ -13,7 +15,7 @@ const SHORTAGES = ["HeldBack", "Partial", "Yielded"];
 type Source = () => { pods: Iterable<CachedPod>; queuedWrites: number; isPaused: boolean; now: number };
 
 /** Gauges are counted from the pods at each scrape, so they cannot drift. */
-export function updaterMetrics(registry: Registry) {
+export function updaterMetrics(registry: Registry, workloadLabels = false) {
   let source: Source | undefined;
   const extra = {
     cpu: new Gauge(metric(registry, "extra_cpu_cores", "CPU held above post-startup sizes.", ["kind"])),
@@ -63,6 +65,16 @@ export function updaterMetrics(registry: Registry) {
   const retries = new Counter(
     metric(registry, "retries_total", "Writes that failed, by write and cause.", ["write", "cause"]),
   );
+  const labels: WorkloadLabel[] = workloadLabels ? ["namespace", "workload"] : [];
+  const startup = new Histogram({
+    ...metric(registry, "startup_seconds", "Time from a container running to its having started.", labels),
+    buckets: [1, 2.5, 5, 10, 20, 30, 60, 120, 300, 600],
+  });
+  const warmUp = new Histogram({
+    ...metric(registry, "warm_up_seconds", "Time from a container having started to its CPU use fitting.", labels),
+    buckets: [15, 30, 60, 120, 180, 300, 600, 900],
+  });
+  const labelsOf = workloadLabels ? workloadLabeller([startup, warmUp]) : () => ({});
   return {
     countFrom(leader: Source | undefined): void {
       source = leader;
@@ -74,14 +86,8 @@ export function updaterMetrics(registry: Registry) {
     resizes: new Counter(metric(registry, "resizes_total", "Resizes stored, by direction.", ["direction"])),
     yields: new Counter(metric(registry, "yields_total", "Loans that were asked back, by whom they went to.", ["to"])),
     outcomes: new Counter(metric(registry, "outcomes_total", "Changes reported in status, by reason.", ["reason"])),
-    startup: new Histogram({
-      ...metric(registry, "startup_seconds", "Time from a container running to its having started."),
-      buckets: [1, 2.5, 5, 10, 20, 30, 60, 120, 300, 600],
-    }),
-    warmUp: new Histogram({
-      ...metric(registry, "warm_up_seconds", "Time from a container having started to its CPU use fitting."),
-      buckets: [15, 30, 60, 120, 180, 300, 600, 900],
-    }),
+    observeStartup: (pod: ManagedPod, seconds: number) => startup.observe(labelsOf(pod), seconds),
+    observeWarmUp: (pod: ManagedPod, seconds: number) => warmUp.observe(labelsOf(pod), seconds),
     usageRequests: new Counter(
       metric(registry, "usage_requests_total", "Requests to the metrics API, by result.", ["result"]),
     ),

@@ -113,6 +113,8 @@ monitoring:
   dashboard: false
   # Labels for those three.
   labels: {}
+  # Label the startup and warm-up metrics by namespace and workload, for the 500 that last started a pod.
+  workloadLabels: false
 
 # trace, debug, info, warn or error.
 logLevel: info

@@ -54,7 +54,7 @@ export class World {
       startWatch: (options) => this.registry === registry && this.#watch(options),
       clock: this.clock,
       log: { debug() {}, info: line, warn: line, error: line },
-      metrics: updaterMetrics(registry),
+      metrics: updaterMetrics(registry, settings.workloadLabels),
       settings: { namespace: "home", concurrency: 32, events: true, csa: false, serves: () => true, ...settings },
     };
   }
@@ -105,7 +105,7 @@ export class World {
   /** A pod that has passed admission and runs. `app.change(sim => ...)` plays its kubelet. */
   addPod(name, given, { node = "node", namespace = "default", qosClass, owner } = {}) {
     const app = new Simulation(review(pod(given)).pod, { qosClass });
-    const ownerReferences = owner && [{ uid: owner, controller: true }];
+    const ownerReferences = owner && [{ kind: "StatefulSet", name: owner, uid: owner, controller: true }];
     Object.assign(app.pod.metadata, { name, namespace, uid: `uid-${name}`, ownerReferences });
     app.pod.spec.nodeName = node;
     app.key = keyOf(app.pod);

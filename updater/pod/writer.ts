@@ -28,11 +28,11 @@ export function podWriter({ api, clock, log, metrics }: Dependencies, cache: Cac
   function countAndEmit(before: ManagedPod, { changes, status, event }: Report): void {
     for (const { reason, warmUp } of changes) {
       metrics.outcomes.inc({ reason });
-      if (reason === "Settled" && warmUp?.seconds !== undefined) metrics.warmUp.observe(warmUp.seconds);
+      if (reason === "Settled" && warmUp?.seconds !== undefined) metrics.observeWarmUp(before, warmUp.seconds);
     }
     for (const { name, startedAt, startupSeconds } of status.containers) {
       const isKnown = before.status?.containers.some((each) => each.name === name && each.startedAt === startedAt);
-      if (!isKnown && startupSeconds !== undefined) metrics.startup.observe(startupSeconds);
+      if (!isKnown && startupSeconds !== undefined) metrics.observeStartup(before, startupSeconds);
     }
     if (event) emit(before, event, before.resourceVersion);
   }

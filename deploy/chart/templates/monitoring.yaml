@@ -16,7 +16,8 @@ metadata: {{- toYaml $metadata | nindent 2 }}
 spec:
   selector:
     matchLabels: {{- include "startup-boost.selector" "metrics" | nindent 6 }}
-  endpoints: [{port: metrics}]
+  {{- /* Prometheus would otherwise rename our label `namespace`, and put the namespace of our pods there. */}}
+  endpoints: [{port: metrics{{ if .Values.monitoring.workloadLabels }}, honorLabels: true{{ end }}}]
 {{- end }}
 {{- if .Values.monitoring.alerts }}
 ---

@@ -19,6 +19,9 @@ spec:
             - --on-foreign-resize={{ $updater.onForeignResize }}
             {{- include "startup-boost.namespaceArgs" . | nindent 12 }}
             {{- include "startup-boost.args" . | nindent 12 }}
+            {{- if .Values.monitoring.workloadLabels }}
+            - --workload-labels
+            {{- end }}
             {{- if not $updater.events }}
             - --no-events
             {{- end }}

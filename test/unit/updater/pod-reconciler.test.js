@@ -199,3 +199,23 @@ t.test("a pod of CSA's that the webhook never saw is adopted", async (t) => {
   await world.wait(5);
   t.strictSame([sizeIn(app.pod), statusIn(app.pod).phase], ["100m/100m", "unboosted"]);
 });
+
+t.test("startup times are labelled by workload only on request, and for the latest 500 workloads", async (t) => {
+  const countsAfter = async (settings, owners) => {
+    const world = await startWorld(settings);
+    for (const [index, owner] of owners.entries()) {
+      world.addPod(`app-${index}`, x3(), { owner }).change(ready);
+      await world.wait(0.1);
+    }
+    return (await world.registry.metrics()).match(/(?<=^startup_boost_startup_seconds_count).*/gm);
+  };
+  t.strictSame(await countsAfter({}, ["web"]), [" 1"]);
+  const counts = await countsAfter({ workloadLabels: true }, [
+    "web",
+    ...range(499).map((index) => `w${index}`),
+    "web",
+    "last",
+  ]);
+  const of = (name) => counts.find((line) => line.includes(`workload="${name}"`));
+  t.strictSame([counts.length, of("web"), of("w0")], [500, '{namespace="default",workload="web"} 2', undefined]);
+});

@@ -1,4 +1,5 @@
 import type { V1Pod } from "@kubernetes/client-node";
+import { guessController } from "../../../shared/kube/controller-name.ts";
 import type { PodSpec } from "../../../shared/kube/pod.ts";
 import { SYSTEM_CRITICAL_PRIORITY } from "../../../shared/kube/priority.ts";
 import { type Scopes, scopesOf } from "../../../shared/kube/quota.ts";
@@ -31,6 +32,8 @@ export interface ManagedPod {
   createdAt: number;
   /** The uid of its controller. */
   owner: string | undefined;
+  /** The name of its Deployment, CronJob or other controller. It is empty for a pod that has none. */
+  workload: string;
   node: string | undefined;
   /** It has finished, or is being deleted. */
   over: boolean;
@@ -83,6 +86,7 @@ export function toManagedPod(pod: V1Pod): ManagedPod {
   const plan = planIn(metadata.annotations?.[PLAN_ANNOTATION]);
   const statusText = metadata.annotations?.[STATUS_ANNOTATION];
   const status = readStatus(statusText);
+  const controller = metadata.ownerReferences?.find((each) => each.controller);
   const conditions = conditionsOf(pod);
   const { kubeletIsBehind, mayReportEarlierSize } = kubeletLagOf(pod);
   const containers = containersOf(pod, conditions);
@@ -95,7 +99,8 @@ export function toManagedPod(pod: V1Pod): ManagedPod {
     kubeletIsBehind,
     mayReportEarlierSize,
     createdAt: timeOf(metadata.creationTimestamp) ?? 0,
-    owner: metadata.ownerReferences?.find(({ controller }) => controller)?.uid,
+    owner: controller?.uid,
+    workload: controller ? (guessController(controller, metadata.labels) ?? controller).name : "",
     node: spec?.nodeName,
     over: isOver(pod, containers.longRunning),
     guaranteed: pod.status?.qosClass === "Guaranteed",
