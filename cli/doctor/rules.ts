@@ -9,17 +9,24 @@ import type { Settings } from "./settings.ts";
 import type { Subject, Survey } from "./survey.ts";
 import { counted } from "./wording.ts";
 
-function ruleIsUnused(rule: Rule, use: RuleUse | undefined, { namespace }: Scope): Finding | undefined {
-  const name = nameOfRule(rule);
-  if (use === "applies") return undefined;
-  if (use === "shadowed")
-    return warn(`${name} never applies: an earlier one takes all that it matches`, "Move it up, or remove it.");
-  if (use === "excluded")
-    return warn(`${name} matches only what the webhook leaves out`, "Change namespaces.include or namespaces.exclude.");
-  return warn(
-    `${name} matches no workload or pod${namespace ? ` in ${namespace}` : ""}`,
-    "Correct it or remove it. startup-boost explain --rules tries it on a manifest.",
-  );
+/** Up to this many rules with the same fault get a warning each. */
+const MOST_NAMED = 3;
+
+function warningsOnUnused(rules: readonly Rule[], uses: Survey["ruleUses"], { namespace }: Scope): Finding[] {
+  const faults: [RuleUse | undefined, string, string][] = [
+    ["shadowed", "never applies: an earlier one takes all that it matches", "Move it up, or remove it."],
+    ["excluded", "matches only what the webhook leaves out", "Change namespaces.include or namespaces.exclude."],
+    [
+      undefined,
+      `matches no workload or pod${namespace ? ` in ${namespace}` : ""}`,
+      "Correct it or remove it. startup-boost explain --rules tries it on a manifest.",
+    ],
+  ];
+  return faults.flatMap(([use, fault, cure]) => {
+    const names = rules.filter((rule) => uses.get(rule) === use).map(nameOfRule);
+    if (names.length <= MOST_NAMED) return names.map((name) => warn(`${name} ${fault}`, cure));
+    return warn(`each of ${names.length} rules ${fault}, such as ${names.slice(0, MOST_NAMED).join(", ")}`, cure);
+  });
 }
 
 /**
@@ -70,9 +77,9 @@ export async function checkRules(api: Api, scope: Scope, settings: Settings, sur
   if (rules.length === 0) return [ok("there are no rules")];
   if (survey.listErrors.length > 0)
     return [notChecked("what the rules match is not known", "Fix what keeps the workloads check from running.")];
-  const findings: (Finding | undefined)[] = [];
+  const judged = rules.filter((rule) => isJudgedIn(scope, rule));
+  const findings: (Finding | undefined)[] = warningsOnUnused(judged, survey.ruleUses, scope);
   for (const rule of rules) {
-    if (isJudgedIn(scope, rule)) findings.push(ruleIsUnused(rule, survey.ruleUses.get(rule), scope));
     const example = unprovenBy(rule, survey.subjects);
     if (example && !settings.pause?.pause) findings.push(await ruleIsNotServed(api, rule, example));
   }

@@ -6,6 +6,7 @@ import { forecastOf } from "../../../cli/doctor/forecast.ts";
 import { withPod } from "../../../cli/doctor/history.ts";
 import { leftoverIn } from "../../../cli/doctor/leftovers.ts";
 import { ownerOf } from "../../../cli/doctor/owner.ts";
+import { checkRules } from "../../../cli/doctor/rules.ts";
 import { verdictOn } from "../../../cli/doctor/verdict.ts";
 import { findingsOn } from "../../../cli/doctor/workloads.ts";
 import { admit, asSubmitted } from "../../../shared/boost/admit.ts";
@@ -179,4 +180,17 @@ t.test("a pod that is boosted up to the cap would be boosted again", async (t) =
   const options = { max: { cpu: 4000n } };
   const { pod: boosted } = admit(podSchema.parse(pod({ cpu: "10m/100m", boost: { cpu: "auto" } })), options);
   t.match(forecastOf(asSubmitted(boosted), options, {}), { boosted: true, warnings: { length: 0 } });
+});
+
+t.test("many rules that match nothing get one warning", async (t) => {
+  const rules = parseRules(JSON.stringify({ rules: Array(600).fill({ boost: { cpu: "auto" } }) }));
+  const ruleUses = new Map(rules.slice(0, 100).map((rule, index) => [rule, index === 9 ? "shadowed" : "applies"]));
+  const findings = await checkRules(undefined, {}, { options: { rules } }, { ruleUses, subjects: [], listErrors: [] });
+  t.strictSame(
+    findings.map(({ message }) => message),
+    [
+      "rule #10 never applies: an earlier one takes all that it matches",
+      "each of 500 rules matches no workload or pod, such as rule #101, rule #102, rule #103",
+    ],
+  );
 });
