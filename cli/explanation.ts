@@ -13,6 +13,7 @@ import { isLikelyInjected, keyWarnedOf } from "./injected.ts";
 import { EXPLAIN_THE_RESULT, WORKLOAD_KINDS } from "./manifest-text.ts";
 import type { Workload } from "./manifests.ts";
 import { spellPath } from "./paths.ts";
+import { quietWarningsOf } from "./quiet-warnings.ts";
 import { isUsualPath } from "./templates.ts";
 import { unquotedValues } from "./unquoted.ts";
 
@@ -55,19 +56,24 @@ const patchNotes = ({ kind, pod }: Subject): string[] =>
     ? [`a container has no image; if this is a patch, ${EXPLAIN_THE_RESULT}`]
     : [];
 
+const noteOnObstacle = ({ reason, message }: Warning): string =>
+  `not boosted: ${message.replace(/^not boosted: /, "")}. ${REASONS[reason].cure}`;
+
 export function explanationOf(subject: Subject, options: Options, cluster: Cluster): Explanation {
   const { pod, mistakes, ...identity } = subject;
-  const { plan, warnings } = admit(withContainerDefaults(pod, cluster.limitRanges ?? []), options, cluster);
+  const defaulted = withContainerDefaults(pod, cluster.limitRanges ?? []);
+  const { plan, warnings } = admit(defaulted, options, cluster);
   const own = warnings.filter((warning) => !isLikelyInjected(warning, pod));
   if (pod.spec.containers.length === 0 && !WORKLOAD_KINDS.includes(subject.kind)) {
     const notes = ["its operator adds the containers, so only the settings were checked"];
     return { ...identity, plans: [], warnings: [...mistakes, ...own.filter(isMistake)], notes };
   }
   const injected = warnings.filter((warning) => !own.includes(warning));
+  const whyNot = plan?.containers.length ? [] : quietWarningsOf(defaulted, options, cluster).map(noteOnObstacle);
   return {
     ...identity,
     plans: plan?.containers.filter((each) => RESOURCES.some((resource) => boosts(each, resource))) ?? [],
     warnings: [...mistakes, ...own],
-    notes: [...new Set(injected.map((warning) => injectedNote(warning, pod))), ...patchNotes(subject)],
+    notes: [...new Set(injected.map((warning) => injectedNote(warning, pod))), ...patchNotes(subject), ...whyNot],
   };
 }

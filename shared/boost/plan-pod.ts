@@ -58,6 +58,8 @@ export interface Boost {
   pinned: Map<string, Container>;
   /** The pod's effective requests and limits at creation, without overhead. */
   totals: Record<Resource, Size>;
+  /** The plan's warnings, and those that a pod under a rule's `auto` is not given. */
+  allWarnings: Warning[];
 }
 
 const placeWithoutNodes = placer(new Map());
@@ -162,14 +164,26 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
   if (skip && skip.reason === "BoostedByVpa") {
     // The VPA will resize it back only to our boosted size, so an earlier plan stays.
     const plan = planOf(earlierPlan?.containers ?? []);
-    return { plan, resources: new Map(), pinned: new Map(), totals: totalsAt(sizes, (each) => each.current) };
+    return {
+      plan,
+      resources: new Map(),
+      pinned: new Map(),
+      totals: totalsAt(sizes, (each) => each.current),
+      allWarnings: warnings,
+    };
   }
   if (skip || !asked) {
     // An earlier admission may have boosted it, before another webhook made it a pod that cannot be resized.
     for (const each of [...sizes.cpu.all, ...sizes.memory.all])
       each.startup = each.restoreTo ? each.floor : each.template;
     const resources = resourcesToWrite(sizes, []);
-    return { plan: planOf([]), resources, pinned: new Map(), totals: totalsAt(sizes, atCreation) };
+    return {
+      plan: planOf([]),
+      resources,
+      pinned: new Map(),
+      totals: totalsAt(sizes, atCreation),
+      allWarnings: warnings,
+    };
   }
 
   const guaranteed = qos === "Guaranteed";
@@ -188,5 +202,6 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
     pinned,
     resources: resourcesToWrite(sizes, containers),
     totals: totalsAt(sizes, atCreation),
+    allWarnings: warnings,
   };
 }
