@@ -18,6 +18,8 @@ export const BOUNDS = {
   manifestBytes: 128 * MiB,
   /** What is parsed at one time: a document, or an item of a List. */
   documentBytes: 16 * MiB,
+  /** The keys and items in it. Each takes a few hundred bytes to parse. */
+  documentEntries: 2_000_000,
   /** Aliases may expand a YAML document to this many values for each one written, and to `aliasedValues` in total. */
   aliasGrowth: 1000,
   aliasedValues: 2_000_000,

@@ -109,6 +109,15 @@ function documentOf(piece: Piece, { root, repeatedKeys }: Tree): YamlDocument {
   };
 }
 
+/** Counts what can begin a key or an item, also inside a text, so as to refuse before the parser runs out of memory. */
+function hasTooManyEntries(text: string): boolean {
+  if (text.length <= BOUNDS.documentEntries) return false;
+  const beginning = /[,[{]|[-:?]\s/g;
+  let count = 0;
+  while (count <= BOUNDS.documentEntries && beginning.test(text)) count++;
+  return count > BOUNDS.documentEntries;
+}
+
 /** The documents in one piece of a file. */
 export function readPiece(given: Piece): YamlDocument[] {
   if (given.text.length > BOUNDS.documentBytes) {
@@ -116,6 +125,10 @@ export function readPiece(given: Piece): YamlDocument[] {
       `line ${given.firstLine}: this document is larger than the limit of ${BOUNDS.documentBytes / 2 ** 20} MiB; ` +
         "a List may be larger if it is as kubectl get -o yaml prints it",
     );
+  }
+  if (hasTooManyEntries(given.text)) {
+    const limit = `${BOUNDS.documentEntries / 1e6} million keys and items`;
+    throw new InputError(`line ${given.firstLine}: this document has more than the limit of ${limit}`);
   }
   const { piece, events } = parse(given);
   return Array.from(new TreeReader(piece, events).trees(), (tree) => documentOf(piece, tree));

@@ -71,3 +71,10 @@ t.test("lines count from the start of the file", async (t) => {
 t.test("megabytes of stray brackets are refused", async (t) => {
   for (const stray of "]},") t.throws(() => readYaml(stray.repeat(3 * 2 ** 20)), /line 1: /);
 });
+
+t.test("millions of small values are refused before they are parsed", async (t) => {
+  const refusal = /line 1: this document has more than the limit of 2 million keys and items/;
+  for (const text of [`a: [${"1,".repeat(7_000_000)}]`, "-\n".repeat(7_000_000), "? a\n".repeat(3_000_000)])
+    t.throws(() => readYaml(text), refusal);
+  t.equal(readYaml(`a: ${"b".repeat(3_000_000)}`)[0].value.a.length, 3_000_000);
+});
