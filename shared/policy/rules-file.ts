@@ -9,7 +9,7 @@ import { anyImageOf, anyOf, type Rule } from "./rules.ts";
 const patterns = z.union([z.string(), z.array(z.string())], "expected a pattern or a list of them");
 const selectorText = z.string('expected a selector, such as "app=shop,tier!=batch"');
 
-const fileSchema = z.strictObject({
+const fileSchema = z.object({
   rules: z
     .array(
       z.strictObject({
@@ -31,16 +31,19 @@ const fileSchema = z.strictObject({
     .nullable(),
 });
 
-/**
- * Rejects a whole Helm values file. Other values, such as `max`, change what the rules do, so ignoring them would
- * mislead.
- */
-function checkOnlyRules({ value, lineOf }: YamlDocument): void {
+/** The chart's values that have no bearing on what a rule does. A Helm values file with only these is a rules file too. */
+export const UNRELATED_VALUES =
+  `image tls updater drain guard networkPolicy monitoring logLevel namespaceOverride webhook
+  testNamespace hookTimeoutSeconds commonLabels imagePullSecrets priorityClassName nodeSelector tolerations affinity
+  podLabels podAnnotations podSecurityContext securityContext extraEnv`.split(/\s+/);
+
+/** Other values, such as `max`, change what the rules do, so ignoring them would mislead. */
+function checkOtherKeys({ value, lineOf }: YamlDocument): void {
   const keys = typeof value === "object" && !Array.isArray(value) ? Object.keys(value ?? {}) : [];
-  const other = keys.find((key) => key !== "rules");
+  const other = keys.find((key) => key !== "rules" && !UNRELATED_VALUES.includes(key));
   if (other === undefined) return;
   throw new InputError(
-    `line ${lineOf([other])}: a rules file holds only "rules", and this one has ${quote(other)}; ` +
+    `line ${lineOf([other])}: a rules file holds "rules", and this one has ${quote(other)}; ` +
       "from a Helm values file, copy the rules to a file of their own, and give max and defaults as flags",
   );
 }
@@ -53,7 +56,7 @@ export function parseRules(text: string): Rule[] {
   if (second) throw new InputError(`line ${second.lineOf([])}: a rules file holds one document`);
   const [repeated] = document.repeatedKeys ?? [];
   if (repeated) throw new InputError(`line ${repeated.line()}: ${quote(repeated.key)} is set twice; keep one`);
-  checkOnlyRules(document);
+  checkOtherKeys(document);
   const { data, error } = fileSchema.safeParse(document.value);
   if (error) {
     const [issue] = error.issues;

@@ -2,6 +2,8 @@ import { appendFileSync, cpSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { loadAll } from "js-yaml";
 import t from "tap";
+import { OPTED_IN } from "../../shared/policy/namespace.ts";
+import { UNRELATED_VALUES } from "../../shared/policy/rules-file.ts";
 import { CHART } from "../harness/product.js";
 import { ROOT, run } from "../harness/run.js";
 import { tool } from "../harness/tools.js";
@@ -210,4 +212,22 @@ t.test("it serves as a subchart, under an alias, in a namespace of its own", asy
   t.strictSame([...new Set(all.flatMap(({ metadata }) => metadata.namespace ?? []))], ["tools"]);
   t.notMatch(JSON.stringify(all), '"namespace":"startup-boost"');
   t.strictSame(await objects({ boost: { enabled: false } }, [], parent), []);
+});
+
+t.test("a rules file may hold every value but those that the manual names", async (t) => {
+  const [values] = loadAll(readFileSync(join(CHART, "values.yaml"), "utf8"));
+  const refused = Object.keys(values).filter((key) => key !== "rules" && !UNRELATED_VALUES.includes(key));
+  const [sentence] = /for which the commands have flags: [^.]*/.exec(readFileSync(join(ROOT, "docs/rules.md"), "utf8"));
+  t.strictSame(refused.sort(), sentence.match(/(?<=`)\w+(?=`)/g).sort());
+});
+
+t.test("the two webhooks differ only in which namespaces and pods they get", async (t) => {
+  const [usual, optedIn] = find(await objects(), "MutatingWebhookConfiguration").webhooks;
+  const [ofUsual, ofOptedIn] = [usual, optedIn].map((each) => each.namespaceSelector.matchExpressions.pop());
+  const label = { key: "startup-boost/enabled", values: OPTED_IN };
+  t.strictSame(
+    [ofUsual, ofOptedIn],
+    ["NotIn", "In"].map((operator) => ({ ...label, operator })),
+  );
+  t.strictSame({ ...optedIn, name: usual.name, matchConditions: usual.matchConditions }, usual);
 });

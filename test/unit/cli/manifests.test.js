@@ -130,8 +130,14 @@ t.test("so is an unrendered Helm template", async (t) => {
 t.test("and a whole values file, given as rules", async (t) => {
   t.match(await explain(JVM, "--rules", join(ROOT, "deploy/chart/values.yaml")), {
     code: 2,
-    stderr: /has "image"; from a Helm values file, copy the rules to a file of their own/,
+    stderr: /has "namespaces"; from a Helm values file, copy the rules to a file of their own/,
   });
+  const values = join(t.testdir({ values: "image: {tag: 1.0}\nrules: [{boost: {hold: 9s}}]" }), "values");
+  t.match(
+    await explain(JVM, "--rules", values),
+    { code: 0, stdout: "rule:#1" },
+    "unless its other values do not matter",
+  );
 });
 
 t.test("3 MiB of ] are refused, and 5,000 real nodes are read", async (t) => {
