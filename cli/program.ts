@@ -25,21 +25,23 @@ import {
   whole,
 } from "./options.ts";
 import type { PauseFlags } from "./pause.ts";
-import { parseAddress } from "./scan/address.ts";
-import type { ScanFlags } from "./scan/scan.ts";
+import type { ScanFlags } from "./scan/flags.ts";
 import type { ScopeFlags } from "./scope.ts";
-import { print } from "./terminal.ts";
+import { print, remark } from "./terminal.ts";
 import type { TuneFlags } from "./tune/tune.ts";
 
 const option = (flags: string, help: string) => new Option(flags, help);
 const seconds = (flags: string, help: string, value: number) =>
   parsed(flags, help, parseDuration).default(value, `${value}s`);
-const namespace = (help = "default: the context's") => option("-n, --namespace <name>", help);
-const files = (help: string) =>
-  option("-f, --filename <file>", `${help}; may be repeated`).argParser((file, earlier: string[] = []) => [
-    ...earlier,
-    file,
-  ]);
+/** As with kubectl, the last one counts. */
+function lastNamespace(name: string, earlier: string | undefined): string {
+  if (earlier && earlier !== "default" && earlier !== name) remark(`Note: -n is given twice, and only ${name} counts`);
+  return name;
+}
+const namespace = (help = "default: the context's") => option("-n, --namespace <name>", help).argParser(lastNamespace);
+const repeatable = (flags: string, help: string) =>
+  option(flags, `${help}; may be repeated`).argParser((value, earlier: string[] = []) => [...earlier, value]);
+const files = (help: string) => repeatable("-f, --filename <file>", help);
 const scope = (within = namespace()) => [
   within,
   option("-A, --all-namespaces", "look in every namespace"),
@@ -131,8 +133,11 @@ export function createProgram(name: string, exit: (code: number) => void): Comma
     "scan",
     "find the workloads that a boost would help, and what to add to them",
     [
-      ...scope(),
-      parsed("--prometheus <url>", "a Prometheus that has cAdvisor's metrics, for history", parseAddress),
+      ...scope(repeatable("-n, --namespace <name>", "default: the context's")),
+      option("--prometheus <url>", "a Prometheus that has cAdvisor's metrics, for history"),
+      option("--prometheus-token-file <file>", "its bearer token (default: $STARTUP_BOOST_PROMETHEUS_TOKEN)"),
+      repeatable("--prometheus-header <header>", "a header for it, such as 'X-Scope-OrgID: shop'"),
+      option("--prometheus-ca <file>", "the CA that signed its certificate"),
       seconds("--slow <duration>", "a start that takes this long is slow", 10),
       parsed("-o, --output <format>", "table, json, rules or html", oneOf(["table", "json", "rules", "html"])).default(
         "table",

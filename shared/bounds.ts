@@ -14,6 +14,8 @@ export const BOUNDS = {
   warnings: 20,
   rules: 1000,
   rulesBytes: MiB,
+  /** A file with a token or with CAs. */
+  credentialBytes: MiB,
   /** The 5,000 nodes of the largest cluster come to about 60 MiB. */
   manifestBytes: 128 * MiB,
   /** What is parsed at one time: a document, or an item of a List. */

@@ -2,11 +2,12 @@
 
 import { describeSize, RESOURCES, sizeOf } from "../../shared/kube/size.ts";
 import { boosts } from "../../shared/stored/plan.ts";
+import { describeGain, gainOf, needsEstimate } from "./gain.ts";
 import { cpuText, type Finding, type Judgement, type ScanContext } from "./judgement.ts";
 import { idlesAfterStart, mayBeOversized } from "./oversized.ts";
 import { isSlow, startsSlowly, waitsForImage } from "./slow-start.ts";
 import { hasProbe } from "./start-time.ts";
-import type { Subject } from "./subject.ts";
+import { boostsCpu, type Subject } from "./subject.ts";
 
 const hasBoost = ({ plan }: Subject): Judgement | undefined => {
   if (!plan) return undefined;
@@ -17,9 +18,11 @@ const hasBoost = ({ plan }: Subject): Judgement | undefined => {
   return gets.length > 0 ? { verdict: "boosted", reason: `it gets ${gets.join(", and ")}` } : undefined;
 };
 
-const boostsCpu = ({ plan }: Subject): boolean => !!plan && boosts(plan, "cpu");
-
-const hasCpuBoost: Finding = (subject) => (boostsCpu(subject) ? hasBoost(subject) : undefined);
+const hasCpuBoost: Finding = (subject) => {
+  const judgement = boostsCpu(subject) ? hasBoost(subject) : undefined;
+  const gain = gainOf(subject);
+  return judgement && gain ? { ...judgement, reason: `${judgement.reason}; ${describeGain(gain)}`, gain } : judgement;
+};
 
 /**
  * Under a limit of less than one core, more CPU is sure to speed up the start. So this ranks above an oversized
@@ -68,5 +71,7 @@ export function judge(subject: Subject, context: ScanContext): Judgement {
  */
 export const needsHistory = (subject: Subject): boolean => !boostsCpu(subject) && mayBeOversized(subject);
 
-export const needsCounters = (subject: Subject, slowSeconds: number): boolean =>
-  !!subject.typical && !subject.counters && !boostsCpu(subject) && (isSlow(subject, slowSeconds) || !!subject.history);
+export function needsCounters(subject: Subject, slowSeconds: number): boolean {
+  if (!subject.typical || subject.counters) return false;
+  return boostsCpu(subject) ? needsEstimate(subject) : isSlow(subject, slowSeconds) || !!subject.history;
+}

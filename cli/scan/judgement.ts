@@ -3,6 +3,7 @@
 import type { Cluster } from "../../shared/boost/cluster.ts";
 import { spell } from "../../shared/kube/quantity.ts";
 import { REASONS } from "../../shared/reasons.ts";
+import type { Gain } from "./gain.ts";
 import type { Subject } from "./subject.ts";
 import type { Settings, Trial } from "./trial.ts";
 
@@ -17,7 +18,9 @@ export interface Judgement {
   unconfirmed?: boolean;
   settings?: Settings;
   /** The estimated saving for each start. */
-  secondsSaved?: number;
+  secondsSaved?: number | undefined;
+  /** What a boost that it has already gives it. */
+  gain?: Gain | undefined;
   /** The total over all replicas. */
   coresFreed?: number;
 }

@@ -3,6 +3,7 @@
 import * as z from "zod";
 import { labelsSchema } from "../../shared/kube/pod.ts";
 import { resourcesSchema } from "../../shared/kube/size.ts";
+import { PLAN_ANNOTATION, STATUS_ANNOTATION } from "../../shared/names.ts";
 
 /** In seconds since 1970, as every time in a scan is. */
 const time = z
@@ -51,6 +52,10 @@ export const livePodSchema = z.object({
     creationTimestamp: time,
     deletionTimestamp: time,
     labels: labelsSchema.default({}),
+    annotations: z
+      .object({ [PLAN_ANNOTATION]: z.string(), [STATUS_ANNOTATION]: z.string() })
+      .partial()
+      .default({}),
     ownerReferences: ownersSchema,
   }),
   spec: z.object({

@@ -65,6 +65,10 @@ export const idlesAfterStart: Finding = (subject, { cluster }) => {
   const seen = `once started it used at most ${cpuText(peak)} of ${cpuText(subject.request)}, in ${durationText(history.seconds)} of history`;
   const unconfirmed = history.seconds < DAY;
   if (isInKubeSystem(subject)) return IN_KUBE_SYSTEM;
+  if (history.isPartial) {
+    const reason = `${seen}, but Prometheus answered only in part, so its peak may be missing`;
+    return { verdict: "oversized", reason, unconfirmed: true };
+  }
   if (subject.autoscaler?.followsRequest) {
     const reason = `${seen}, but a lower request would make HorizontalPodAutoscaler ${subject.autoscaler.name} add pods`;
     return { verdict: "oversized", reason, unconfirmed };

@@ -1,6 +1,7 @@
 /** Builds the Prometheus queries, and interprets their results. */
 
-import { countersOf, type Sample, THROTTLED, USAGE } from "./cadvisor.ts";
+import { sizeOf } from "../../shared/kube/size.ts";
+import { countersOf, type Sample, USAGE } from "./cadvisor.ts";
 import { LONGEST_START } from "./start-time.ts";
 import type { Counters, History, Subject, Timed } from "./subject.ts";
 
@@ -9,16 +10,14 @@ export interface Query {
   parameters: Record<string, string | number>;
 }
 
-export interface Series {
-  name: string | undefined;
-  samples: Sample[];
-}
+type Series = readonly Sample[];
 
 /** Every escape of JSON means the same in a PromQL string. */
 const quoted = (text: string): string => JSON.stringify(text);
 
-const anyOf = (names: string[]): string =>
-  quoted(names.map((name) => name.replace(/[\\.+*?()|[\]{}^$]/g, "\\$&")).join("|"));
+const literal = (name: string): string => name.replace(/[\\.+*?()|[\]{}^$]/g, "\\$&");
+
+const anyOf = (names: string[]): string => quoted(names.map(literal).join("|"));
 
 const matchers = ({ workload, container }: Subject, pods: string[]): string =>
   `namespace=${quoted(workload.namespace)},pod=~${anyOf(pods)},container=${quoted(container.name)}`;
@@ -26,22 +25,23 @@ const matchers = ({ workload, container }: Subject, pods: string[]): string =>
 /** Long enough for a sample to follow the start, where scrapes are a minute apart. */
 const AFTER_START = 90;
 
-export function startQuery(subject: Subject, { pod, start }: Timed): Query {
+/** One metric at a time, since Google's managed Prometheus cannot match metric names by a pattern. */
+export function startQuery(metric: string, subject: Subject, { pod, start }: Timed): Query {
   const span = Math.ceil(start.seconds) + AFTER_START;
-  const query = `{__name__=~${anyOf([USAGE, THROTTLED])},${matchers(subject, [pod])}}[${span}s]`;
+  const query = `${metric}{${matchers(subject, [pod])}}[${span}s]`;
   return { endpoint: "query", parameters: { query, time: start.ranAt + span } };
 }
 
 /** A container's counters start at zero, so the first sample after it has started covers the whole startup. */
-export function countersAtStart(all: readonly Series[], { start }: Timed): Counters | undefined {
-  const lastAt = ({ samples }: Series) => samples.at(-1)?.at ?? 0;
-  const sampleOf = (metric: string) => {
+export function countersAtStart(ofUsage: Series[], ofThrottled: Series[], { start }: Timed): Counters | undefined {
+  const lastAt = (samples: Series) => samples.at(-1)?.at ?? 0;
+  const sampleOf = (all: Series[]) => {
     // The instance before a restart has a series of its own, which ends sooner.
-    const [series] = all.filter(({ name }) => name === metric).sort((a, b) => lastAt(b) - lastAt(a));
-    return series?.samples.find(({ at }) => at >= start.ranAt + start.seconds) ?? series?.samples.at(-1);
+    const [series] = all.toSorted((a, b) => lastAt(b) - lastAt(a));
+    return series?.find(({ at }) => at >= start.ranAt + start.seconds) ?? series?.at(-1);
   };
-  const usage = sampleOf(USAGE);
-  return usage && countersOf(usage, sampleOf(THROTTLED));
+  const usage = sampleOf(ofUsage);
+  return usage && countersOf(usage, sampleOf(ofThrottled));
 }
 
 const WEEK = 7 * 86_400;
@@ -73,10 +73,29 @@ export function historyQuery(subject: Subject, now: number): Query {
   return { endpoint: "query_range", parameters: { query, start: now - age, end: now, step } };
 }
 
-export function historyOf([series]: readonly Series[]): History | undefined {
-  const samples = series?.samples ?? [];
+export function historyOf([samples = []]: readonly Series[]): History | undefined {
   const [first, last] = [samples[0], samples.at(-1)];
   if (!first || !last) return undefined;
   const peak = samples.reduce((most, { value }) => Math.max(most, value), 0);
   return { peak: 1000 * peak, samples: samples.length, seconds: last.at - first.at };
+}
+
+/** A shorter start may have been a boosted one that fell between two scrapes. */
+const SHORTEST_EARLIER_START = 30;
+
+/**
+ * The seconds that each unboosted pod of the workload took to start in the last week, from kube-state-metrics. A pod
+ * counts as unboosted if its limit was never above today's post-startup limit.
+ */
+export function earlierStartsQuery({ workload, container, plan }: Subject, now: number): Query {
+  const suffixes = ["Deployment", "Rollout", "CronJob"].includes(workload.kind) ? 2 : 1;
+  const pods = quoted(literal(workload.name) + "-[a-z0-9]+".repeat(suffixes));
+  const ofPod = `namespace=${quoted(workload.namespace)},pod=~${pods}`;
+  const ofContainer = `${ofPod},container=${quoted(container.name)}`;
+  const readyAt = `min by (uid) (min_over_time(kube_pod_status_container_ready_time{${ofPod}}[${WEEK}s]))`;
+  const ranAt = `min by (uid) (min_over_time(kube_pod_container_state_started{${ofContainer}}[${WEEK}s]))`;
+  const limit = `max by (uid) (max_over_time(kube_pod_container_resource_limits{${ofContainer},resource="cpu"}[${WEEK}s]))`;
+  const cores = Number(sizeOf(plan?.postStartup, "cpu").limits) / 1000;
+  const query = `(${readyAt} - ${ranAt} >= ${SHORTEST_EARLIER_START} <= ${LONGEST_START}) and (${limit} == ${cores})`;
+  return { endpoint: "query", parameters: { query, time: now } };
 }

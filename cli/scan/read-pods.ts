@@ -9,6 +9,8 @@ import { streamedList } from "../../shared/runtime/watch-events.ts";
 import { collection } from "../scope.ts";
 import { remark } from "../terminal.ts";
 import { type Owner, ownersSchema } from "./live-pod.ts";
+import type { SourceNote } from "./report.ts";
+import { optional } from "./sources.ts";
 import { addPod, type Controllers, controllerAmong, type Workload } from "./workloads.ts";
 
 const METADATA_ONLY = "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1,application/json";
@@ -17,7 +19,7 @@ const ownedSchema = z.object({
   metadata: z.object({ name: z.string(), namespace: z.string(), ownerReferences: ownersSchema }),
 });
 
-export async function readControllers(api: Api, namespace: string | undefined, kind: "ReplicaSet" | "Job") {
+async function readControllers(api: Api, namespace: string | undefined, kind: "ReplicaSet" | "Job") {
   const controllers = new Map<string, Owner | null>();
   const target = collection(kind === "Job" ? "/apis/batch/v1" : "/apis/apps/v1", `${kind.toLowerCase()}s`, namespace);
   for await (const { items } of pages(api, target, { accept: METADATA_ONLY })) {
@@ -25,6 +27,16 @@ export async function readControllers(api: Api, namespace: string | undefined, k
       controllers.set(nameOf({ kind, ...metadata }), controllerAmong(metadata.ownerReferences) ?? null);
   }
   return controllers;
+}
+
+export async function readAllControllers(
+  api: Api,
+  namespace: string | undefined,
+  notes: SourceNote[],
+): Promise<Controllers> {
+  const replicaSets = await optional(notes, "ReplicaSets", () => readControllers(api, namespace, "ReplicaSet"));
+  const jobs = await optional(notes, "Jobs", () => readControllers(api, namespace, "Job"));
+  return new Map([...(replicaSets ?? []), ...(jobs ?? [])]);
 }
 
 const PROGRESS_EVERY = 1000;

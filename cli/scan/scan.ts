@@ -3,40 +3,32 @@
 import { nameOf } from "../../shared/kube/controller-name.ts";
 import { type Api, connect } from "../../shared/runtime/api.ts";
 import { readAutoscalers } from "../autoscalers.ts";
-import { namespaceOf, type ScopeFlags } from "../scope.ts";
 import { print, printJson, remark } from "../terminal.ts";
 import { asPage } from "./as-page.ts";
 import { asRules, type Selected } from "./as-rules.ts";
 import { asTable } from "./as-table.ts";
+import { type ScanFlags, scopeOf } from "./flags.ts";
 import { judge, needsCounters } from "./judge.ts";
+import { countedOncePerPod } from "./once-per-pod.ts";
+import { connectToPrometheus, type Prometheus } from "./prometheus.ts";
 import { readCluster, readUse } from "./read-cluster.ts";
 import { addKubeletCounters } from "./read-kubelets.ts";
-import { readControllers, readMatchLabels, readWorkloads } from "./read-pods.ts";
+import { readAllControllers, readMatchLabels, readWorkloads } from "./read-pods.ts";
 import { addPrometheusFigures } from "./read-prometheus.ts";
 import { type Judged, largestGainFirst, reportOf, type SourceNote } from "./report.ts";
 import { selectorFor } from "./selector.ts";
-import { optional } from "./sources.ts";
+import { optional, withoutRepeats } from "./sources.ts";
 import { replicaKey, type Subject, subjectsOf } from "./subject.ts";
 import { count } from "./wording.ts";
-import type { Controllers, Workload } from "./workloads.ts";
-
-export interface ScanFlags extends ScopeFlags {
-  prometheus?: URL;
-  slow: number;
-}
+import type { Workload } from "./workloads.ts";
 
 interface Scan {
   api: Api;
+  prometheus: Prometheus | undefined;
   /** Undefined for all namespaces. */
   namespace: string | undefined;
   flags: ScanFlags;
   notes: SourceNote[];
-}
-
-async function allControllers({ api, namespace, notes }: Scan): Promise<Controllers> {
-  const replicaSets = await optional(notes, "ReplicaSets", () => readControllers(api, namespace, "ReplicaSet"));
-  const jobs = await optional(notes, "Jobs", () => readControllers(api, namespace, "Job"));
-  return new Map([...(replicaSets ?? []), ...(jobs ?? [])]);
 }
 
 async function addUse({ api, namespace, flags, notes }: Scan, subjects: Subject[]): Promise<void> {
@@ -48,12 +40,12 @@ async function addUse({ api, namespace, flags, notes }: Scan, subjects: Subject[
   }
 }
 
-async function addHistory({ flags, notes }: Scan, subjects: Subject[]): Promise<void> {
-  if (!flags.prometheus) {
+async function addHistory({ prometheus, flags, notes }: Scan, subjects: Subject[]): Promise<void> {
+  if (!prometheus) {
     notes.push({ name: "Prometheus", used: false, problem: "give --prometheus URL, to find oversized requests" });
     return;
   }
-  notes.push(await addPrometheusFigures(flags.prometheus, subjects, flags.slow));
+  notes.push(await addPrometheusFigures(prometheus, subjects, flags.slow));
 }
 
 async function addAutoscalers({ api, namespace, notes }: Scan, subjects: Subject[]): Promise<void> {
@@ -74,10 +66,10 @@ async function judgeAll(current: Scan, workloads: Workload[]): Promise<Judged[]>
     subject,
     judgement: judge(subject, { cluster: clusterOf(subject.workload.namespace), slowSeconds: flags.slow }),
   }));
-  return judged.sort(largestGainFirst);
+  return countedOncePerPod(judged);
 }
 
-async function withSelectors({ api }: Scan, judged: Judged[], neighbours: Workload[]): Promise<Selected[]> {
+async function withSelectors(api: Api, judged: Judged[], neighbours: Workload[]): Promise<Selected[]> {
   const selected: Selected[] = [];
   for (const each of judged.filter(({ judgement }) => judgement.settings)) {
     // If the controller cannot be read, the pod's own labels are used.
@@ -87,26 +79,36 @@ async function withSelectors({ api }: Scan, judged: Judged[], neighbours: Worklo
   return selected;
 }
 
-export async function scan(flags: ScanFlags): Promise<number> {
-  const api = await connect(flags);
-  const namespace = namespaceOf(api, flags);
-  const scope = namespace ? `namespace ${namespace}` : "all namespaces";
-  const current: Scan = { api, namespace, flags, notes: [] };
-  remark(`Reading the pods of ${scope}`);
-  const controllers = await allControllers(current);
+async function scanOne(current: Scan) {
+  const { api, namespace, flags, notes } = current;
+  const controllers = await readAllControllers(api, namespace, notes);
   const { workloads, pods, unreadable } = await readWorkloads(api, namespace, flags.selector, controllers);
   const problem = unreadable > 0 ? `${count(unreadable, "pod")} could not be read` : undefined;
-  current.notes.unshift({ name: "pod status", used: true, problem });
+  notes.unshift({ name: "pod status", used: true, problem });
   const judged = await judgeAll(current, workloads);
-  const report = reportOf(judged, pods, current.notes);
+  // A rule must not match other workloads, including those that `-l` filtered out.
+  const needsAll = flags.output === "rules" && flags.selector;
+  const neighbours = needsAll ? (await readWorkloads(api, namespace, undefined, controllers)).workloads : workloads;
+  return { judged, pods, notes, neighbours };
+}
+
+export async function scan(flags: ScanFlags): Promise<number> {
+  const prometheus = await connectToPrometheus(flags);
+  const api = await connect(flags);
+  const { namespaces, scope } = scopeOf(api, flags);
+  remark(`Reading the pods of ${scope}`);
+  const parts: Awaited<ReturnType<typeof scanOne>>[] = [];
+  for (const namespace of namespaces) parts.push(await scanOne({ api, prometheus, namespace, flags, notes: [] }));
+  const judged = parts.flatMap((each) => each.judged).sort(largestGainFirst);
+  const pods = parts.reduce((sum, each) => sum + each.pods, 0);
+  const report = reportOf(judged, pods, withoutRepeats(parts.flatMap((each) => each.notes)));
 
   if (flags.output === "json") printJson(report);
   else if (flags.output === "html") print(asPage(report, scope, new Date()));
-  else if (flags.output === "table") print(asTable(report, !namespace));
+  else if (flags.output === "table") print(asTable(report, !namespaces[0] || namespaces.length > 1));
   else {
-    // A rule must not match other workloads, including those that `-l` filtered out.
-    const all = flags.selector ? (await readWorkloads(api, namespace, undefined, controllers)).workloads : workloads;
-    const { text, leftOut } = asRules(report, await withSelectors(current, judged, all));
+    const neighbours = parts.flatMap((each) => each.neighbours);
+    const { text, leftOut } = asRules(report, await withSelectors(api, judged, neighbours));
     print(text);
     for (const line of leftOut) remark(line);
   }

@@ -21,6 +21,11 @@ export async function optional<T>(notes: SourceNote[], name: string, read: () =>
   }
 }
 
+/** A source is read once for each namespace that is named. */
+export const withoutRepeats = (notes: SourceNote[]): SourceNote[] => [
+  ...new Map(notes.map((note) => [JSON.stringify(note), note])).values(),
+];
+
 const CONCURRENCY = 6;
 /** After this many failures a source is taken to be down, so that a scan does not wait for each. */
 const MAX_FAILURES = 6;

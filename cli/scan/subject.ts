@@ -3,7 +3,7 @@
 import { allContainers } from "../../shared/kube/pod.ts";
 import { sizeOf } from "../../shared/kube/size.ts";
 import { PLAN_ANNOTATION, POD_LEVEL } from "../../shared/names.ts";
-import { type ContainerPlan, readPlan } from "../../shared/stored/plan.ts";
+import { boosts, type ContainerPlan, readPlan } from "../../shared/stored/plan.ts";
 import type { Autoscaler } from "../autoscalers.ts";
 import type { LiveContainer } from "./live-pod.ts";
 import { type Start, typicalOf } from "./start-time.ts";
@@ -23,6 +23,8 @@ export interface History {
   peak: number;
   samples: number;
   seconds: number;
+  /** Prometheus has warned that data may be missing. */
+  isPartial?: boolean;
 }
 
 /** CPU is in millicores, and a zero is unset. */
@@ -42,8 +44,14 @@ export interface Subject {
   /** The cAdvisor counters of the typical replica. */
   counters?: Counters | undefined;
   history?: History | undefined;
+  /** For a boosted container, the running replicas that started with no boost, at its post-startup size. */
+  unboosted?: Timed | undefined;
+  /** The seconds that such pods took in the past. */
+  earlierStarts?: number[] | undefined;
   autoscaler?: Autoscaler | undefined;
 }
+
+export const boostsCpu = ({ plan }: Subject): boolean => !!plan && boosts(plan, "cpu");
 
 const isTimed = (replica: Replica): replica is Timed => !!replica.start;
 
@@ -57,7 +65,12 @@ export function subjectsOf(workload: Workload, slowSeconds: number): Subject[] {
     if (!current) return [];
     const replicas = sizes.flatMap((each) => each.replicas);
     // Starts at an older CPU size say little, so they are used only if no replica has started at the current size.
-    const typical = typicalOf(current.replicas.filter(isTimed)) ?? typicalOf(replicas.filter(isTimed));
+    const plan = plans.find(({ name }) => name === newest.name) ?? plans.find(({ name }) => name === POD_LEVEL);
+    const isBoosted = !!plan && boosts(plan, "cpu");
+    const typicalAmong = (all: Replica[] = [], withBoost = isBoosted) =>
+      typicalOf(all.filter(isTimed).filter((each) => !isBoosted || each.isBoosted === withBoost));
+    const typical = typicalAmong(current.replicas) ?? typicalAmong(replicas);
+    const atPostStartup = sizes.find((each) => hasSameCpu(each.spec, { resources: plan?.postStartup }));
     const { seconds = 0, pullSeconds = 0 } = typical?.start ?? {};
     if (current.isPlainInit && Math.max(seconds, pullSeconds) < slowSeconds) return [];
     const { requests, limits } = sizeOf(newest.resources, "cpu");
@@ -67,9 +80,10 @@ export function subjectsOf(workload: Workload, slowSeconds: number): Subject[] {
       isPlainInit: current.isPlainInit,
       request: Number(requests),
       limit: Number(limits || sizeOf(spec.resources, "cpu").limits),
-      plan: plans.find(({ name }) => name === newest.name) ?? plans.find(({ name }) => name === POD_LEVEL),
+      plan,
       replicas,
       typical,
+      unboosted: isBoosted ? typicalAmong(atPostStartup?.replicas, false) : undefined,
     };
   });
 }

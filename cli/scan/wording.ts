@@ -7,7 +7,9 @@ export const count = (number: number, noun: string): string => `${number} ${noun
 
 export const workloadText = ({ kind, name }: Entry): string => `${kind.toLowerCase()}/${name}`;
 
-export const startText = ({ startupSeconds }: Entry): string => (startupSeconds === null ? "-" : `${startupSeconds} s`);
+export const startText = ({ startupSeconds, warmUpSeconds }: Entry): string =>
+  (startupSeconds === null ? "-" : `${startupSeconds} s`) +
+  (warmUpSeconds === undefined ? "" : ` + ${warmUpSeconds} s warm-up`);
 
 export const sizeText = ({ cpu }: Entry): string => `${cpu.request ?? "-"}/${cpu.limit ?? "-"}`;
 
@@ -16,7 +18,9 @@ export const useText = ({ cpu }: Entry): string => cpu.use ?? cpu.peak ?? "-";
 export const verdictText = ({ verdict, unconfirmed }: Entry): string =>
   unconfirmed ? `${verdict} (unconfirmed)` : verdict;
 
-export function gainText({ secondsSaved, coresFreed }: Entry): string {
+export function gainText({ secondsSaved, coresFreed, gain }: Entry): string {
+  if (gain)
+    return gain.basis === "estimate" ? `saves ~${gain.secondsSaved} s, estimated` : `saves ${gain.secondsSaved} s`;
   if (coresFreed) return count(coresFreed, "core");
   return secondsSaved ? `~${secondsSaved} s a start` : "-";
 }
@@ -30,11 +34,22 @@ export const doubtOfCores = ({ workloads }: Report): string =>
     ? ", going by less than a day's history"
     : "";
 
+/** Without a history, no request is judged to be too large. */
+export const hasHistory = ({ workloads }: Report): boolean => workloads.some(({ cpu }) => cpu.peak !== undefined);
+
+function gainLines({ totals: { secondsGained } }: Report): string[] {
+  const parts = Object.entries(secondsGained).flatMap(([how, seconds]) =>
+    seconds > 0 ? `${durationText(seconds)} as ${how}` : [],
+  );
+  return parts.length > 0 ? [`Over one start of each pod, today's boosts save ${parts.join(", and ")}.`] : [];
+}
+
 export function summaryLines(report: Report): string[] {
   const { pods, workloads, verdicts, secondsSaved, coresFreed } = report.totals;
   const found = Object.entries(verdicts).flatMap(([verdict, number]) => (number > 0 ? `${number} ${verdict}` : []));
   return [
     `${count(pods, "pod")} in ${count(workloads, "workload")}${found.length > 0 ? `: ${found.join(", ")}` : ""}.`,
+    ...gainLines(report),
     ...(secondsSaved > 0
       ? [
           `Boosts would save about ${durationText(secondsSaved)} over one start of each pod. That is an estimate, which tune can measure.`,
@@ -51,5 +66,5 @@ export function sourceLines({ totals: { sources } }: Report): string[] {
   const problems = sources.flatMap(({ name, used, problem }) =>
     problem ? `${used ? "Used in part" : "Not used"}: ${name}: ${problem}` : [],
   );
-  return [`Used: ${used.join(", ")}.`, ...problems];
+  return [`Used: ${[...new Set(used)].join(", ")}.`, ...problems];
 }

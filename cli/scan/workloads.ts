@@ -3,6 +3,10 @@
 import { guessController, nameOf } from "../../shared/kube/controller-name.ts";
 import { isSidecar, type Pod, podSchema } from "../../shared/kube/pod.ts";
 import { sameSize, sizeOf } from "../../shared/kube/size.ts";
+import { memo } from "../../shared/memo.ts";
+import { PLAN_ANNOTATION, POD_LEVEL, STATUS_ANNOTATION } from "../../shared/names.ts";
+import { boosts, readPlan } from "../../shared/stored/plan.ts";
+import { readStatus } from "../../shared/stored/status.ts";
 import { type LiveContainer, type LivePod, livePodSchema, type Owner } from "./live-pod.ts";
 import { type Start, startOf } from "./start-time.ts";
 
@@ -12,6 +16,10 @@ export interface Replica {
   node: string | undefined;
   createdAt: number;
   start: Start | undefined;
+  /** Its present instance started with a CPU boost. */
+  isBoosted: boolean;
+  /** Known once `hold: auto` has seen its use settle. */
+  warmUpSeconds: number | undefined;
 }
 
 export interface WorkloadContainer {
@@ -70,10 +78,35 @@ function templateOf(object: unknown): Pod | undefined {
 export const hasSameCpu = (a: Pick<Pod["spec"], "resources">, b: Pick<Pod["spec"], "resources">): boolean =>
   sameSize(sizeOf(a.resources, "cpu"), sizeOf(b.resources, "cpu"));
 
+/** The pods of one workload carry the same plan. */
+const sharedPlan = memo(readPlan, 1000);
+
+function boostOf(
+  { metadata: { annotations }, status }: LivePod,
+  name: string,
+): Pick<Replica, "isBoosted" | "warmUpSeconds"> {
+  const plans = sharedPlan(annotations[PLAN_ANNOTATION])?.containers;
+  const plan = plans?.find((each) => each.name === name) ?? plans?.find((each) => each.name === POD_LEVEL);
+  if (!plan || !boosts(plan, "cpu")) return { isBoosted: false, warmUpSeconds: undefined };
+  const stored = readStatus(annotations[STATUS_ANNOTATION])?.containers.find((each) => each.name === name);
+  const restarts =
+    [...status.containerStatuses, ...status.initContainerStatuses].find((each) => each.name === name)?.restartCount ??
+    0;
+  // Status follows each instance that has a boost, and stays behind with `reboost: false` or during a pause.
+  const isBoosted = !stored?.endedAt || stored.instance >= restarts;
+  return { isBoosted, warmUpSeconds: isBoosted ? stored?.warmUp?.seconds : undefined };
+}
+
 function addReplicas({ containers, createdAt: newestAt }: Workload, pod: LivePod): void {
   const { name, creationTimestamp: createdAt = 0 } = pod.metadata;
   for (const spec of [...pod.spec.initContainers, ...pod.spec.containers]) {
-    const replica = { pod: name, node: pod.spec.nodeName, createdAt, start: startOf(pod, spec) };
+    const replica = {
+      pod: name,
+      node: pod.spec.nodeName,
+      createdAt,
+      start: startOf(pod, spec),
+      ...boostOf(pod, spec.name),
+    };
     const known = containers.find((each) => each.spec.name === spec.name && hasSameCpu(each.spec, spec));
     const isPlainInit = pod.spec.initContainers.includes(spec) && !isSidecar(spec);
     if (!known) containers.push({ spec, isPlainInit, replicas: [replica] });

@@ -10,7 +10,7 @@ import { prepare, sandbox } from "../harness/sandbox.js";
 import { kubernetesVersion } from "../harness/tools.js";
 import { buildService } from "./services.js";
 
-const UNDER_LOAD = ["warm-up", "hpa", "jvm-options"];
+const UNDER_LOAD = ["warm-up", "hpa", "jvm-options", "estimate"];
 const PARTS = [
   ...UNDER_LOAD,
   "rollout",

@@ -2,7 +2,8 @@
 
 import { load, YAML11_SCHEMA } from "js-yaml";
 import t from "tap";
-import { historyQuery, startQuery } from "../../cli/scan/queries.ts";
+import { USAGE } from "../../cli/scan/cadvisor.ts";
+import { earlierStartsQuery, historyQuery, startQuery } from "../../cli/scan/queries.ts";
 import { parseRules } from "../../shared/policy/rules-file.ts";
 import { skipped, startCluster } from "../harness/cluster.js";
 import { save } from "../harness/control-plane.js";
@@ -115,6 +116,13 @@ t.test("pods are grouped by their workloads, with every right and with only the 
   t.match(await cli(["scan", "--prometheus", "localhost:9090"]), { code: 2, stderr: /write a URL such as/ });
 });
 
+t.test("each namespace that is named is scanned", async (t) => {
+  const namespaces = [await cluster.namespace(), await cluster.namespace()];
+  for (const namespace of namespaces) await create(t, cluster, limited(), namespace);
+  const { workloads, totals } = await scanJson(...namespaces.flatMap((each) => ["-n", each]));
+  t.strictSame([workloads.map(({ namespace }) => namespace).sort(), totals.pods], [namespaces.sort(), 2]);
+});
+
 const ODD = '\u001b[2J\u009b<script>alert(1)</script>"\n- boost: {cpu: 9x} #\u202e';
 
 t.test("an owner's name stays text", async (t) => {
@@ -141,12 +149,19 @@ monitored("and so does any name in PromQL", async (t) => {
   const name = `"} or vector(1) or x{a="(\\${ODD}`;
   const typical = { pod: name, createdAt: 0, start: { ranAt: Math.floor(Date.now() / 1000) - 60, seconds: 1 } };
   const subject = {
-    workload: { namespace: name },
+    workload: { namespace: name, name },
     container: { name },
     replicas: [typical, { ...typical, pod: ".*" }],
     typical,
   };
-  for (const { endpoint, parameters } of [startQuery(subject, typical), historyQuery(subject, typical.start.ranAt)]) {
+  const { ranAt } = typical.start;
+  const queries = [
+    startQuery(USAGE, subject, typical),
+    historyQuery(subject, ranAt),
+    earlierStartsQuery(subject, ranAt),
+  ];
+  t.notMatch(JSON.stringify(queries), "__name__", "Google's Prometheus cannot match names by a pattern");
+  for (const { endpoint, parameters } of queries) {
     const answer = await (await fetch(`${prometheus}/api/v1/${endpoint}?${new URLSearchParams(parameters)}`)).json();
     t.strictSame([answer.status, answer.data?.result], ["success", []], answer.error);
   }

@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { load } from "js-yaml";
 import t from "tap";
+import { earlierStartsQuery } from "../../cli/scan/queries.ts";
 import { CHART } from "../harness/product.js";
 import { run } from "../harness/run.js";
 import { tool } from "../harness/tools.js";
@@ -88,4 +89,33 @@ t.test("alerts and dashboard use only metrics that exist", async (t) => {
     [...used].map(([, name]) => name).filter((name) => !declared.includes(name)),
     [],
   );
+});
+
+t.test("scan's query of kube-state-metrics finds the starts of a workload's unboosted pods", async (t) => {
+  const pods = {
+    "web-5f8-plain": ["0.5x9", 42],
+    "web-5f8-boost": ["4x2 0.5x6", 35],
+    "web-5f8-quick": ["0.5x9", 9],
+    "web-5f8-small": ["0.25x9", 80],
+    "web-api-5f8-other": ["0.5x9", 50],
+  };
+  const input_series = Object.entries(pods).flatMap(([pod, [limits, seconds]]) => {
+    const labels = `namespace="shop",pod="${pod}",uid="${pod}"`;
+    return [
+      { series: `kube_pod_container_resource_limits{${labels},container="app",resource="cpu"}`, values: limits },
+      { series: `kube_pod_container_state_started{${labels},container="app"}`, values: "100x9" },
+      // It has been unready once since.
+      { series: `kube_pod_status_container_ready_time{${labels}}`, values: `_ ${100 + seconds}x3 500x4` },
+    ];
+  });
+  const subject = {
+    workload: { kind: "Deployment", namespace: "shop", name: "web" },
+    container: { name: "app" },
+    plan: { postStartup: { limits: { cpu: "500m" } } },
+  };
+  const expr = earlierStartsQuery(subject, 0).parameters.query;
+  const exp_samples = [{ labels: '{uid="web-5f8-plain"}', value: 42 }];
+  await promtool(t, "test", {
+    tests: [{ interval: "1m", input_series, promql_expr_test: [{ expr, eval_time: "1h", exp_samples }] }],
+  });
 });

@@ -4,14 +4,16 @@ import { load } from "js-yaml";
 import t from "tap";
 import { asPage } from "../../../cli/scan/as-page.ts";
 import { asRules } from "../../../cli/scan/as-rules.ts";
-import { parseLine, THROTTLED, USAGE } from "../../../cli/scan/cadvisor.ts";
+import { parseLine, USAGE } from "../../../cli/scan/cadvisor.ts";
 import { judge } from "../../../cli/scan/judge.ts";
+import { countedOncePerPod } from "../../../cli/scan/once-per-pod.ts";
 import { countersAtStart, historyQuery } from "../../../cli/scan/queries.ts";
 import { largestGainFirst, reportOf } from "../../../cli/scan/report.ts";
 import { selectorFor } from "../../../cli/scan/selector.ts";
 import { subjectsOf } from "../../../cli/scan/subject.ts";
 import { addPod } from "../../../cli/scan/workloads.ts";
 import { admit, limitRangeSchema, parseRules, podSchema, quotaSchema } from "../../../shared/index.ts";
+import { atPostStartup } from "../../harness/planning.js";
 import { container, pod } from "../../harness/workloads.js";
 
 const BEGAN = 1_800_000_000;
@@ -48,10 +50,10 @@ function workloadsOf(pods, controllers = new Map()) {
 
 function judgedOf(pods, { cluster = {}, ...evidence } = {}) {
   const subjects = workloadsOf(pods).flatMap((workload) => subjectsOf(workload, 10));
-  return subjects
+  const judged = subjects
     .map((subject) => Object.assign(subject, evidence))
-    .map((subject) => ({ subject, judgement: judge(subject, { cluster, slowSeconds: 10 }) }))
-    .sort(largestGainFirst);
+    .map((subject) => ({ subject, judgement: judge(subject, { cluster, slowSeconds: 10 }) }));
+  return countedOncePerPod(judged).sort(largestGainFirst);
 }
 
 const entriesOf = (pods, evidence) => reportOf(judgedOf(pods, evidence), pods.length, []).workloads;
@@ -180,6 +182,13 @@ t.test("a request is lowered only on a history", async (t) => {
   const scaled = entryOf({}, { ...seen, autoscaler: { name: "db", followsRequest: true } });
   t.strictSame([scaled.verdict, scaled.annotations, scaled.coresFreed], ["oversized", undefined, undefined], "an HPA");
 
+  const partial = entryOf({}, { ...seen, history: { ...history, isPartial: true } });
+  t.strictSame(
+    [partial.unconfirmed, partial.annotations, partial.coresFreed],
+    [true, undefined, undefined],
+    "a partial answer",
+  );
+
   const large = { spec: { initContainers: [container({ name: "first", cpu: "1/1" })] } };
   for (const [name, given, evidence] of [
     ["one sample", {}, { use: 1 }],
@@ -259,9 +268,9 @@ t.test("counters are read from a kubelet's text, and from the right instance in 
   t.strictSame(parseLine(line), { metric: USAGE, key: "shop/web/app", at: BEGAN + 0.5, value: 15 });
   t.equal(parseLine(`# HELP ${USAGE} Cumulative`), undefined);
 
-  const series = (name, ...pairs) => ({ name, samples: pairs.map(([at, value]) => ({ at, value })) });
-  const all = [series(USAGE, [5, 9000]), series(USAGE, [30, 7], [65, 15], [95, 16]), series(THROTTLED, [65, 500])];
-  t.strictSame(countersAtStart(all, { start: { ranAt: 0, seconds: 60 } }), {
+  const series = (...pairs) => pairs.map(([at, value]) => ({ at, value }));
+  const usage = [series([5, 9000]), series([30, 7], [65, 15], [95, 16])];
+  t.strictSame(countersAtStart(usage, [series([65, 500])], { start: { ranAt: 0, seconds: 60 } }), {
     at: 65,
     cpuSeconds: 15,
     throttledSeconds: 50,
@@ -285,4 +294,64 @@ t.test("a service is told to hold its boost, and its HPA to wait out the warm-up
     const [{ annotations, reason }] = entriesOf([live(given)], { autoscaler });
     t.strictSame([annotations["startup-boost/hold"], advice.test(reason)], wanted, name);
   }
+});
+
+t.test("a meshed pod's start counts once", async (t) => {
+  const { totals, workloads } = reportOf(judgedOf([live(beside({ name: "istio-proxy", cpu: "100m/200m" }))]), 1, []);
+  t.strictSame(
+    [totals.secondsSaved, workloads.map((each) => [each.container, each.secondsSaved])],
+    [
+      45,
+      [
+        ["app", 45],
+        ["istio-proxy", undefined],
+      ],
+    ],
+  );
+});
+
+t.test("with no history, the page does not say that no cores are freed", async (t) => {
+  const pageOf = (evidence) => asPage(reportOf(judgedOf([live()], evidence), 1, []), "shop", new Date(0));
+  t.match(pageOf({}), "<b>not measured</b>");
+  t.match(pageOf({ history: { peak: 200, samples: 9, seconds: 900 } }), "<b>0 cores</b>");
+});
+
+/** A replica that was boosted with `auto`, and has come down. */
+function wasBoosted(given, stored) {
+  const submitted = live({ owners: owned("StatefulSet", "db"), boost: { cpu: "auto" }, created: 100, ...given });
+  const { metadata } = admit(podSchema.parse(submitted)).pod;
+  const containers = [{ name: "app", phase: "unboosted", reason: "Settled", instance: 0, endedAt: at(200), ...stored }];
+  const annotations = { ...metadata.annotations, "startup-boost/status": JSON.stringify({ version: 1, containers }) };
+  return atPostStartup({ ...submitted, metadata: { ...submitted.metadata, annotations } });
+}
+
+t.test("what a boost has given", async (t) => {
+  const boosted = wasBoosted({ name: "db-9", ready: 10 }, { warmUp: { seconds: 75 } });
+  const restarted = wasBoosted({
+    name: "db-8",
+    ready: 50,
+    created: 0,
+    status: { containerStatuses: [running("app", 0, 1)] },
+  });
+  const rows = [
+    ["an unboosted replica", [...replicas({ ready: 70 }), boosted], { earlierStarts: [44] }, 70, "unboosted pods"],
+    ["a restart that had no boost", [restarted, boosted], {}, 50, "unboosted pods"],
+    ["a replica of another size", [...replicas({ cpu: "100m/100m" }), boosted], {}, 40, "estimate"],
+    ["earlier pods", [boosted], { earlierStarts: [90, 44, 41] }, 44, "history"],
+    ["no evidence", [boosted], {}, 40, "estimate"],
+    ["the CPU that its start took", [boosted], counters(12, 16, 0), 64, "estimate"],
+    ["a start that only waited", [boosted], counters(12, 0.1, 0), 10, "estimate"],
+    ["counters of a whole day", [boosted], counters(86_400, 9000, 0), 40, "estimate"],
+  ];
+  for (const [name, pods, evidence, unboostedSeconds, basis] of rows) {
+    const [{ startupSeconds, warmUpSeconds, gain }] = entriesOf(pods, evidence);
+    t.strictSame(
+      [startupSeconds, warmUpSeconds, gain],
+      [10, 75, { unboostedSeconds, secondsSaved: unboostedSeconds - 10, basis }],
+      name,
+    );
+  }
+  const report = reportOf(judgedOf([boosted]), 1, []);
+  t.strictSame([report.totals.secondsSaved, report.totals.secondsGained], [0, { measured: 0, estimated: 30 }]);
+  t.match(asPage(report, "shop", new Date(0)), "10 s, against an estimated 40 s");
 });
