@@ -134,6 +134,7 @@ export function createProgram(name: string, exit: (code: number) => void): Comma
     "find the workloads that a boost would help, and what to add to them",
     [
       ...scope(repeatable("-n, --namespace <name>", "default: the context's")),
+      option("--rules <file>", "show what these rules, and the namespaces that have opted in, would do"),
       option("--prometheus <url>", "a Prometheus that has cAdvisor's metrics, for history"),
       option("--prometheus-token-file <file>", "its bearer token (default: $STARTUP_BOOST_PROMETHEUS_TOKEN)"),
       repeatable("--prometheus-header <header>", "a header for it, such as 'X-Scope-OrgID: shop'"),
@@ -146,6 +147,7 @@ export function createProgram(name: string, exit: (code: number) => void): Comma
     ],
     async (flags) => {
       keepHeapSmall("scan");
+      if (flags.rules) return (await import("./preview/preview.ts")).preview(flags, flags.rules);
       return (await import("./scan/scan.ts")).scan(flags);
     },
   );

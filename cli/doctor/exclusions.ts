@@ -12,7 +12,7 @@ export interface Exclusion {
 }
 
 const NAME = "kubernetes.io/metadata.name";
-const NEVER_SERVED = ["kube-system", "kube-public", "kube-node-lease"];
+export const NEVER_SERVED = ["kube-system", "kube-public", "kube-node-lease"];
 
 const requirementsOf = ({ matchLabels = {}, matchExpressions = [] }: V1LabelSelector = {}): Requirement[] => [
   // That label only decides which of our two webhooks is called.

@@ -18,7 +18,8 @@ export class ListErrors {
 
   findings(): Finding[] {
     const cure = "Run doctor as someone who may, or name a namespace of your own with -n.";
-    const forbidden = this.#forbidden.length > 0 && notChecked(`you may not list ${this.#forbidden.join(", ")}`, cure);
+    const forbidden =
+      this.#forbidden.length > 0 && notChecked(`you may not list ${[...new Set(this.#forbidden)].join(", ")}`, cure);
     return [forbidden, this.#failure].filter((finding) => !!finding);
   }
 }

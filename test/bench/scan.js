@@ -41,6 +41,8 @@ async function bareList() {
 
 const tellPeak = save("peak.cjs", 'process.on("exit", () => console.error("peak", process.resourceUsage().maxRSS));');
 
+const rules = save("rules.yaml", { rules: [{ boost: { cpu: "auto", hold: "auto" } }] });
+
 async function measure(workloads) {
   const bare = await secondsOf(bareList);
   const { stdout, stderr, seconds } = await secondsOf(() => run(process.execPath, ["-r", tellPeak, BUNDLE, "scan"]));
@@ -50,6 +52,12 @@ async function measure(workloads) {
   const what = `Scan of 10,000 pods in ${workloads.toLocaleString("en")} workloads`;
   record(what, "s", seconds, { baseline: bare.seconds, of: "bare streamed list", most: 20 });
   record(`${what}, peak RSS`, "MiB", Number(/peak (\d+)/.exec(stderr)[1]) / 1024, { most: 200 });
+
+  const preview = await secondsOf(() => run(process.execPath, ["-r", tellPeak, BUNDLE, "scan", "--rules", rules]));
+  if (!preview.stdout.includes(`${workloads} of ${workloads} workloads would be boosted`))
+    throw new Error(`the preview ended with:\n${preview.stdout.slice(-1000)}`);
+  record(`${what}, with --rules`, "s", preview.seconds, { most: 20 });
+  record(`${what}, with --rules, peak RSS`, "MiB", Number(/peak (\d+)/.exec(preview.stderr)[1]) / 1024, { most: 200 });
 }
 
 say(`${NODES} nodes and ${PODS} pods`);

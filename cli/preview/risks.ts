@@ -1,0 +1,89 @@
+/** What else in the cluster may react to a workload's boost. */
+
+import { namespaceOf, type Pod } from "../../shared/kube/pod.ts";
+import { countsPod, type Quota } from "../../shared/kube/quota.ts";
+import { sizeOf } from "../../shared/kube/size.ts";
+import type { Vpa } from "../../shared/policy/vpa.ts";
+import { REASONS } from "../../shared/reasons.ts";
+import type { Plan } from "../../shared/stored/plan.ts";
+import { type Autoscaler, SCALE_UP_WINDOW_SECONDS } from "../autoscalers.ts";
+import type { Owner } from "../scan/live-pod.ts";
+
+export interface Risk {
+  kind: "hpa" | "vpa" | "quota" | "operator" | "runtime";
+  message: string;
+}
+
+export interface Boosted {
+  pod: Pod;
+  plan: Plan;
+  controller: Owner | undefined;
+  autoscaler: Autoscaler | undefined;
+  vpa: Vpa | undefined;
+  quotas: readonly Quota[];
+}
+
+function ofHpa({ plan, autoscaler }: Boosted): Risk[] {
+  if (!autoscaler) return [];
+  const hpa = `HorizontalPodAutoscaler ${autoscaler.name}`;
+  const holds = plan.containers.some(({ hold, autoHold }) => hold > 0 || autoHold);
+  const movesRequest = plan.containers.some(
+    ({ startup, postStartup }) => sizeOf(startup, "cpu").requests !== sizeOf(postStartup, "cpu").requests,
+  );
+  return [
+    holds &&
+      !autoscaler.hasScaleUpWindow &&
+      `${hpa} may add pods during each warm-up; give it a scale-up stabilization window of ${SCALE_UP_WINDOW_SECONDS} s`,
+    movesRequest &&
+      autoscaler.followsRequest &&
+      `${hpa} scales by the request, which the boost changes; give it an AverageValue target`,
+  ].flatMap((message) => (message ? { kind: "hpa", message } : []));
+}
+
+/** By `updateMode`. Its default is `Recreate`. */
+const VPA_EFFECTS: Record<string, string | null> = {
+  Off: null,
+  Initial: null,
+  InPlace: "may end the boost early",
+  InPlaceOrRecreate: "may end the boost early, and evicts a pod that it cannot resize",
+};
+
+function ofVpa({ vpa }: Boosted): Risk[] {
+  const mode = vpa?.spec.updatePolicy?.updateMode ?? "Recreate";
+  if (!vpa || VPA_EFFECTS[mode] === null) return [];
+  const effect =
+    VPA_EFFECTS[mode] ?? "may evict boosted pods again and again; leave the workload out, or change the mode";
+  return [{ kind: "vpa", message: `VerticalPodAutoscaler ${vpa.metadata.name}, in mode ${mode}, ${effect}` }];
+}
+
+const ofQuotas = ({ pod, plan, quotas }: Boosted): Risk[] =>
+  quotas
+    .filter((quota) => countsPod(quota, pod.spec))
+    .filter(({ allowances }) =>
+      allowances.some(({ resource, field }) =>
+        plan.containers.some(
+          ({ startup, postStartup }) => sizeOf(startup, resource)[field] > sizeOf(postStartup, resource)[field],
+        ),
+      ),
+    )
+    .map(({ name }) => ({
+      kind: "quota",
+      message: `ResourceQuota ${namespaceOf(pod)}/${name} counts the boost, so pods that start together share its headroom`,
+    }));
+
+/** Kubernetes' own controllers do not compare a pod's size with its template. Nor does a node, which owns static pods. */
+const BUILT_IN = ["v1", "apps/v1", "batch/v1"];
+
+function ofOperator({ controller }: Boosted): Risk[] {
+  if (!controller || BUILT_IN.includes(controller.apiVersion)) return [];
+  const message = `the operator of ${controller.kind} ${controller.name} makes its pods, and may replace one whose size differs; try it on one first`;
+  return [{ kind: "operator", message }];
+}
+
+const ofAdvice = ({ plan }: Boosted): Risk[] =>
+  plan.warnings.flatMap(({ reason, message }) =>
+    REASONS[reason].kind === "advice" ? { kind: "runtime", message } : [],
+  );
+
+export const risksOf = (boosted: Boosted): Risk[] =>
+  [ofHpa, ofVpa, ofQuotas, ofOperator, ofAdvice].flatMap((find) => find(boosted));

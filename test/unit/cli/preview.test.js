@@ -1,0 +1,91 @@
+// What scan --rules says of one workload.
+import t from "tap";
+import { outcomeOf, totalsOf } from "../../../cli/preview/outcome.ts";
+import { previewPage } from "../../../cli/preview/render.ts";
+import { addPod } from "../../../cli/scan/workloads.ts";
+import { namespaceSchema, parseRules, vpaSchema } from "../../../shared/index.ts";
+import { quota } from "../../harness/clusters.js";
+import { review } from "../../harness/planning.js";
+import { pod, show } from "../../harness/workloads.js";
+
+const BOTH_KEYS = { cpu: "auto", hold: "auto" };
+const optionsOf = (boost) => ({ rules: parseRules(JSON.stringify({ rules: boost ? [{ name: "all", boost }] : [] })) });
+const labelled = (value) => ({
+  namespace: namespaceSchema.parse({ metadata: { name: "shop", labels: { "startup-boost/enabled": value } } }),
+});
+
+function outcome({ rule = BOTH_KEYS, given, admittedUnder, owner, cluster = {}, ...circumstances } = {}) {
+  const ownerReferences = [{ apiVersion: "apps/v1", kind: "StatefulSet", name: "web", controller: true, ...owner }];
+  const workloads = new Map();
+  for (const name of ["web-0", "web-1"]) {
+    const { metadata, spec } = review(pod({ cpu: "200m/1", ...given }), optionsOf(admittedUnder)).pod;
+    addPod(
+      workloads,
+      { metadata: { ...metadata, name, namespace: "shop", ownerReferences }, spec, status: {} },
+      new Map(),
+    );
+  }
+  return outcomeOf([...workloads.values()][0], { options: optionsOf(rule), cluster, ...circumstances });
+}
+
+t.test("who is boosted and to what, and who is not and why", async (t) => {
+  const rows = [
+    [{}, "200m/4 rule:all"],
+    [{ rule: null, cluster: labelled("true") }, "200m/4 namespace:shop"],
+    [{ rule: { cpu: "2x" }, admittedUnder: { cpu: "3x" } }, "400m/2 rule:all"],
+    [{ rule: null }, "no rule matches it"],
+    [{ rule: null, admittedUnder: BOTH_KEYS }, "no rule matches it"],
+    [{ rule: { enabled: "false" } }, "rule all asks for no boost"],
+    [{ given: { boost: { enabled: "false" } } }, "its own annotations ask for no boost"],
+    [{ cluster: labelled("false") }, "its namespace has opted out of rules"],
+    [{ given: { cpu: "200m" } }, "NotThrottled: container app has no CPU limit, so nothing throttles it"],
+    [{ exclusion: { why: "it is left out" } }, "it is left out"],
+  ];
+  for (const [given, wanted] of rows) {
+    const { reason, containers, sources } = outcome(given);
+    t.equal(reason ?? `${show(containers[0].startup)} ${sources}`, wanted);
+  }
+});
+
+t.test("the risks", async (t) => {
+  const targetRef = { kind: "StatefulSet", name: "web" };
+  const vpas = (updateMode) => [
+    vpaSchema.parse({ metadata: { name: "v" }, spec: { targetRef, updatePolicy: { updateMode } } }),
+  ];
+  const autoscaler = { name: "h", followsRequest: true, hasScaleUpWindow: true };
+  const rows = [
+    ["nothing", {}, ""],
+    ["an HPA with a window", { autoscaler }, ""],
+    ["an HPA with none", { autoscaler: { ...autoscaler, hasScaleUpWindow: false } }, "hpa"],
+    ["an HPA beside a boosted request", { autoscaler, rule: { cpu: "2x" } }, "hpa"],
+    ["a VPA that only recommends", { vpas: vpas("Off") }, ""],
+    ["a VPA that evicts", { vpas: vpas(undefined) }, "vpa"],
+    ["a quota of requests", { cluster: quota({ "requests.cpu": "10" }) }, ""],
+    ["a quota of limits", { cluster: quota({ "limits.cpu": "10" }) }, "quota"],
+    ["an operator's pod", { owner: { apiVersion: "postgresql.cnpg.io/v1", kind: "Cluster" } }, "operator"],
+  ];
+  for (const [name, given, kinds] of rows)
+    t.equal(
+      outcome(given)
+        .risks.map(({ kind }) => kind)
+        .join(),
+      kinds,
+      name,
+    );
+});
+
+t.test("the totals, and a page on which a name stays text", async (t) => {
+  const workloads = [
+    outcome({ owner: { name: "<b>" } }),
+    outcome({ rule: { cpu: "2x" } }),
+    outcome({ rule: null, admittedUnder: BOTH_KEYS }),
+  ];
+  const totals = totalsOf(workloads);
+  t.hasStrict(totals, {
+    pods: 6,
+    boostedPods: 4,
+    losingTheirBoost: 1,
+    extra: { requests: { cpu: "400m" }, limits: { cpu: "8" } },
+  });
+  t.match(previewPage({ workloads, totals, notes: [] }, "shop", new Date(0)), "statefulset/&#60;b&#62;");
+});
