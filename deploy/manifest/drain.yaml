@@ -95,6 +95,60 @@ subjects:
 
 ---
 # Source: startup-boost/templates/drain.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: startup-boost-drain
+  namespace: "startup-boost"
+  labels:
+    app.kubernetes.io/component: drain
+    app.kubernetes.io/instance: startup-boost
+    app.kubernetes.io/managed-by: kubectl
+    app.kubernetes.io/name: startup-boost
+    app.kubernetes.io/version: 0.1.0
+    helm.sh/chart: startup-boost-0.1.0
+  annotations:
+    helm.sh/hook: pre-delete
+    helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
+    helm.sh/hook-output-log-policy: hook-failed
+    helm.sh/hook-weight: "0"
+rules:
+  - apiGroups:
+    - apps
+    resourceNames:
+    - startup-boost-updater
+    resources:
+    - deployments/scale
+    verbs:
+    - patch
+
+
+---
+# Source: startup-boost/templates/drain.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: startup-boost-drain
+  namespace: "startup-boost"
+  labels:
+    app.kubernetes.io/component: drain
+    app.kubernetes.io/instance: startup-boost
+    app.kubernetes.io/managed-by: kubectl
+    app.kubernetes.io/name: startup-boost
+    app.kubernetes.io/version: 0.1.0
+    helm.sh/chart: startup-boost-0.1.0
+  annotations:
+    helm.sh/hook: pre-delete
+    helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
+    helm.sh/hook-output-log-policy: hook-failed
+    helm.sh/hook-weight: "0"
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: startup-boost-drain}
+subjects:
+  - {kind: ServiceAccount, name: startup-boost-drain, namespace: "startup-boost"}
+
+
+---
+# Source: startup-boost/templates/drain.yaml
 apiVersion: batch/v1
 kind: Job
 metadata:
@@ -153,6 +207,7 @@ spec:
             - updater
             - --drain
             - --webhook-configuration=zz-startup-boost
+            - --updater-deployment=startup-boost-updater
             - --concurrency=32
             - --on-foreign-resize=adopt
             - --exclude-namespaces=startup-boost,kube-system,kube-public,kube-node-lease

@@ -109,8 +109,10 @@ rules:
     - ""
     resources:
     - nodes
+    - namespaces
     - limitranges
     - resourcequotas
+    - events
     verbs:
     - list
     - watch
@@ -236,6 +238,31 @@ subjects:
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
 metadata:
+  name: startup-boost-webhook
+  namespace: "startup-boost"
+  labels:
+    app.kubernetes.io/component: webhook
+    app.kubernetes.io/instance: startup-boost
+    app.kubernetes.io/managed-by: kubectl
+    app.kubernetes.io/name: startup-boost
+    app.kubernetes.io/version: 0.1.0
+    helm.sh/chart: startup-boost-0.1.0
+rules:
+  - apiGroups:
+    - ""
+    resourceNames:
+    - startup-boost-pause
+    resources:
+    - configmaps
+    verbs:
+    - list
+    - watch
+
+---
+# Source: startup-boost/templates/rbac.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
   name: startup-boost-updater
   namespace: "startup-boost"
   labels:
@@ -246,6 +273,15 @@ metadata:
     app.kubernetes.io/version: 0.1.0
     helm.sh/chart: startup-boost-0.1.0
 rules:
+  - apiGroups:
+    - ""
+    resourceNames:
+    - startup-boost-pause
+    resources:
+    - configmaps
+    verbs:
+    - list
+    - watch
   - apiGroups:
     - coordination.k8s.io
     resources:
@@ -280,6 +316,24 @@ rules:
     verbs:
     - get
     - update
+
+---
+# Source: startup-boost/templates/rbac.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: startup-boost-webhook
+  namespace: "startup-boost"
+  labels:
+    app.kubernetes.io/component: webhook
+    app.kubernetes.io/instance: startup-boost
+    app.kubernetes.io/managed-by: kubectl
+    app.kubernetes.io/name: startup-boost
+    app.kubernetes.io/version: 0.1.0
+    helm.sh/chart: startup-boost-0.1.0
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: startup-boost-webhook}
+subjects:
+  - {kind: ServiceAccount, name: startup-boost-webhook, namespace: "startup-boost"}
 
 ---
 # Source: startup-boost/templates/rbac.yaml
@@ -548,6 +602,7 @@ webhooks:
     namespaceSelector:
       matchExpressions:
         - {key: kubernetes.io/metadata.name, operator: NotIn, values: ["startup-boost","kube-system","kube-public","kube-node-lease"]}
+        - {key: startup-boost/enabled, operator: NotIn, values: ["true","True","TRUE","yes","Yes","YES","on","On","ON"]}
     objectSelector:
       matchExpressions:
         - {key: app.kubernetes.io/name, operator: NotIn, values: [startup-boost]}
@@ -555,7 +610,25 @@ webhooks:
       - name: asks-for-a-boost
         expression: |-
           (has(object.metadata.annotations) && object.metadata.annotations.exists(k, k.matches('(?i)(^|[.])startup-boost/'))) ||
+          (object.metadata.?labels[?'startup-boost/managed'].hasValue()) ||
           (object.metadata.?labels[?'csa.expediagroup.com/enabled'].orValue('') == 'true')
+  - name: namespaces.pods.startup-boost
+    admissionReviewVersions: [v1]
+    sideEffects: None
+    failurePolicy: Ignore
+    reinvocationPolicy: IfNeeded
+    timeoutSeconds: 3
+    clientConfig:
+      service: {name: startup-boost-webhook, namespace: "startup-boost", path: /mutate, port: 443}
+    rules:
+      - {apiGroups: [""], apiVersions: [v1], operations: [CREATE], resources: [pods], scope: Namespaced}
+    namespaceSelector:
+      matchExpressions:
+        - {key: kubernetes.io/metadata.name, operator: NotIn, values: ["startup-boost","kube-system","kube-public","kube-node-lease"]}
+        - {key: startup-boost/enabled, operator: In, values: ["true","True","TRUE","yes","Yes","YES","on","On","ON"]}
+    objectSelector:
+      matchExpressions:
+        - {key: app.kubernetes.io/name, operator: NotIn, values: [startup-boost]}
 
 ---
 # Source: startup-boost/templates/guard.yaml

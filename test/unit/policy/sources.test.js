@@ -201,3 +201,17 @@ t.test("precedence, key by key", async (t) => {
     until: "container-annotation",
   });
 });
+
+t.test("enabled: false gives way to a later true, except pod-wide", async (t) => {
+  const rules = parseRules('rules: [{boost: {enabled: "false"}}]');
+  const sizeWith = (boost, options) =>
+    sizeIn(review(pod({ cpu: "200m/1", boost: { cpu: "2x", ...boost } }), options).pod);
+  t.strictSame(
+    [
+      sizeWith({}, { rules }),
+      sizeWith({ enabled: "true" }, { rules }),
+      sizeWith({ enabled: "false", "app.enabled": "true" }),
+    ],
+    ["200m/1", "400m/2", "200m/1"],
+  );
+});
