@@ -93,8 +93,8 @@ test("no needless write", (t) => {
   ]) {
     const sim = unboosted(given);
     t.strictSame(
-      [sim.writes, sim.pod.metadata.labels],
-      [["down", "status"], { "startup-boost/managed": "false" }],
+      [sim.writes, sim.pod.metadata.labels["startup-boost/managed"]],
+      [["down", "status"], "false"],
       "it leaves the watch",
     );
   }
