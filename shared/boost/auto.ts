@@ -91,9 +91,11 @@ export function isOnlyAutoFromRule(policies: ReadonlyMap<string, Resolved>): boo
   return asking.length > 0 && asking.every((each) => isAuto(each) && isFromRule(each) && asksNothingElse(each));
 }
 
-/** Whether every amount that the pod has comes from a rule. */
-export const isOnlyFromRules = (policies: ReadonlyMap<string, Resolved>): boolean =>
-  [...policies.values()].every(({ sources }) => AMOUNT_KEYS.every((key) => !sources[key] || isRule(sources[key])));
+/** Whether the pod has amounts, and every one of them comes from a rule. */
+export function isOnlyFromRules(policies: ReadonlyMap<string, Resolved>): boolean {
+  const ofAmounts = [...policies.values()].flatMap(({ sources }) => AMOUNT_KEYS.flatMap((key) => sources[key] ?? []));
+  return ofAmounts.length > 0 && ofAmounts.every(isRule);
+}
 
 /** A pod that only a rule's `auto` boosts gets few warnings: of its own invalid settings, of a refusal, and advice. */
 export const isReportedWhenQuiet = ({ reason }: Warning): boolean =>
