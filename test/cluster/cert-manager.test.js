@@ -112,7 +112,7 @@ test("an external ClusterIssuer takes over", async (t) => {
 test("doctor fails on a Certificate that cannot be issued, while the old one still serves", async (t) => {
   await helm(["upgrade"], issuedBy({ kind: "ClusterIssuer", name: "misspelt" }));
   const finding = await until("cert-manager's message", async () =>
-    (await problems()).find(({ message }) => /does not exist/.test(message)),
+    (await problems()).find(({ message }) => /not found/.test(message)),
   );
   t.match(finding, {
     check: "certificate",
