@@ -28,7 +28,7 @@ export const wrong: Pod = {};
 for (const source of ["packed", "git"]) {
   t.test(`from ${source === "git" ? "a git URL" : "npm pack"}`, needsNode(), async (t) => {
     const cwd = join(process.env.PACKAGES, source);
-    const program = [systemNode, join(cwd, "node_modules/.bin/startup-boost")];
+    const program = [systemNode, join(cwd, "global/bin/startup-boost")];
     const servers = await Promise.all([startWebhook(cluster, [], { program }), startUpdater(undefined, { program })]);
     t.teardown(() => Promise.all([unregister(cluster, "startup-boost"), ...servers.map((server) => server.stop())]));
     t.strictSame(await boostedAndBack(t, cluster), [600, 200]);

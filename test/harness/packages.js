@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { copySources } from "../../deploy/publish/sources.js";
 import { ROOT, run } from "./run.js";
 
-/** Fills `folder` with two projects that depend on the package: `packed` and `git`. */
+/** Fills `folder` with two projects that depend on the package: `packed` and `git`. Each has a `global` prefix too. */
 export async function installPackage(folder) {
   // A repository of the files as they are now, committed or not.
   const source = join(folder, "source");
@@ -20,6 +20,8 @@ export async function installPackage(folder) {
     const cwd = join(folder, name);
     mkdirSync(cwd);
     writeFileSync(join(cwd, "package.json"), "{}");
-    await run("npm", ["install", "--no-audit", "--no-fund", spec], { cwd });
+    const install = ["install", "--no-audit", "--no-fund", spec];
+    await run("npm", install, { cwd });
+    await run("npm", [...install, "--global", "--prefix", join(cwd, "global")], { cwd });
   }
 }
