@@ -74,7 +74,7 @@ async function checkTrust(api: Api, { name, webhook, tlsSecret, hasOneCaBundle }
   if (!service || !tlsSecret) return [ok("the caBundle is current")];
   const ofSecret = await checkSecret(api, service, tlsSecret, cas).catch((error) => [notCheckedFor(error)]);
   const ofOthers = hasOneCaBundle ? [] : [fail(`the webhooks of ${name} have different caBundles`, CURE)];
-  return [...ofSecret, ...ofOthers, ...(await checkReplicas(api, service, cas))];
+  return [...ofSecret, ...(await checkReplicas(api, service, cas)), ...ofOthers];
 }
 
 export async function checkCertificate(api: Api, installation: Installation): Promise<Finding[]> {

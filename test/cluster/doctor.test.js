@@ -145,7 +145,7 @@ test("pods that are older than the install, where only one namespace is served",
 });
 
 test("all is well, with a probe in the namespace that is served", async (t) => {
-  await passesWith(t, [], /^(OK .*\n){10}\nAll is well/);
+  await passesWith(t, [], /^(OK .*\n){12}\nAll is well/);
   await passesWith(t, [], /a dry-run pod in shop came back boosted/);
   const proxy = await startProxy(t);
   proxy.fault = ({ url }) => (url.startsWith(WEBHOOK_CONFIGURATIONS) ? 403 : undefined);
@@ -296,7 +296,7 @@ test("checks that a user may not run", async (t) => {
   await passesWith(
     t,
     args,
-    /^OK +cluster .*\n(WARN .* not checked: .*\n +cure: .*\n){9}\nNo failure, 9 checks not completed\.\n$/,
+    /^OK +cluster .*\n(WARN .* not checked: .*\n +cure: .*\n){11}\nNo failure, 11 checks not completed\.\n$/,
   );
 
   const namespace = await scratch(t);
