@@ -7,8 +7,12 @@ import type { FailedCreate } from "../kube/failed-create.ts";
 import { controllerOf, type Pod } from "../kube/pod.ts";
 import type { Cluster } from "./cluster.ts";
 
+/** A quota that is new or contended refuses a pod of any size, and so does one that wants a value to be set. */
+const AT_ANY_SIZE = /status unknown for quota|cannot be fulfilled on resourcequotas|failed quota/;
+
 /** A refusal that has none of these words, such as that for a missing service account, is not about a size. */
-export const mayBeForABoost = (message: string): boolean => /denied|quota|cpu|memory|resources/i.test(message);
+export const mayBeForABoost = (message: string): boolean =>
+  /denied|cpu|memory/i.test(message) && !AT_ANY_SIZE.test(message);
 
 /** A boost is cut to fit the ResourceQuotas that we know, and the updater takes their loans back. */
 const isByKnownQuota = ({ message }: FailedCreate, { quotas = [] }: Cluster): boolean =>

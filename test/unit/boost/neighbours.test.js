@@ -134,6 +134,13 @@ t.test("after a refusal that a boost may have caused, that controller's pods get
     [forbidden("exceeded quota: for-the-team, requested: limits.cpu=4"), "1", /^50m\/200m .*for-the-team/],
     [forbidden("exceeded quota: q, requested: limits.cpu=4"), "1", /^50m\/4 $/],
     [forbidden('error looking up service account shop/web: serviceaccount "web" not found'), "1", /^50m\/4 $/],
+    [forbidden("exceeded quota: count, requested: pods=1, used: pods=4, limited: pods=4"), "1", /^50m\/4 $/],
+    [forbidden("status unknown for quota: new, resources: limits.cpu"), "1", /^50m\/4 $/],
+    [
+      'Error creating: Operation cannot be fulfilled on resourcequotas "cpu": the object has been modified',
+      "1",
+      /^50m\/4 $/,
+    ],
     [forbidden(POLICY), "another controller", /^50m\/4 $/],
   ];
   const admitted = (message, uid) => {
