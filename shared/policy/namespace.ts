@@ -6,7 +6,7 @@ import { ENABLED_LABEL } from "../names.ts";
 import type { Warning } from "../reasons.ts";
 import { AUTO, isOnce } from "./amount.ts";
 import { readSettings, settingKeys } from "./annotations.ts";
-import { type Layer, type Policy, SIZE_KEYS } from "./policy.ts";
+import { KEYS_OF, type Layer, type Policy } from "./policy.ts";
 
 /** A label selector needs a list of values. The chart's webhook configuration has the same one. */
 export const OPTED_IN = ["true", "True", "TRUE", "yes", "Yes", "YES", "on", "On", "ON"];
@@ -72,7 +72,7 @@ export function layerOfNamespace(namespace: NamespaceSettings, container: string
   const policy: Policy = { cpu: AUTO, hold: "auto", ...policies.get(""), ...policies.get(container) };
   if (rule?.policy.enabled === false) delete policy.enabled;
   for (const resource of RESOURCES) {
-    if (isOnce(rule?.policy[resource])) for (const key of Object.values(SIZE_KEYS[resource])) delete policy[key];
+    if (isOnce(rule?.policy[resource])) for (const key of KEYS_OF[resource]) delete policy[key];
   }
   return { source: sourceOfNamespace(namespace), policy };
 }

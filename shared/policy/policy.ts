@@ -83,6 +83,12 @@ export const SIZE_KEYS = {
   },
 } as const;
 
+/** The keys that `1x` for a resource switches off. */
+export const KEYS_OF: Record<Resource, Key[]> = {
+  cpu: Object.values(SIZE_KEYS.cpu),
+  memory: [...Object.values(SIZE_KEYS.memory), "oom-bump"],
+};
+
 /** The keys that apply to a plain init container. It runs to completion, so the others have no meaning for it. */
 export const INIT_KEYS: readonly string[] = ["cpu", "cpu-limit", "timeout", "when-full", "enabled"];
 

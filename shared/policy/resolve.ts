@@ -8,7 +8,7 @@ import { isOnce } from "./amount.ts";
 import { readAnnotations } from "./annotations.ts";
 import { readCsa } from "./csa.ts";
 import { hasOptedIn, hasOptedOut, layerOfNamespace, type NamespaceSettings } from "./namespace.ts";
-import { INIT_KEYS, type Key, type Layer, type Policy, SIZE_KEYS } from "./policy.ts";
+import { INIT_KEYS, KEYS_OF, type Layer, type Policy, SIZE_KEYS } from "./policy.ts";
 import { type Rule, ruleForContainer, rulesForPod } from "./rules.ts";
 import { readVpa, type Vpa } from "./vpa.ts";
 
@@ -26,11 +26,6 @@ export interface Resolved {
   /** Its amounts stand for `cpu: auto`. */
   wasAuto?: true;
 }
-
-const KEYS_OF: Record<Resource, Key[]> = {
-  cpu: Object.values(SIZE_KEYS.cpu),
-  memory: [...Object.values(SIZE_KEYS.memory), "oom-bump"],
-};
 
 /** Later layers win, key by key. */
 function merge(layers: readonly (Layer | undefined)[]): Resolved {

@@ -42,6 +42,12 @@ t.test("it holds the boost, and is as quiet as a rule", async (t) => {
   t.equal(planIn(admitted({ cpu: "200m" })), null);
 });
 
+t.test("a rule's memory: 1x keeps its oom-bump out too", async (t) => {
+  const settings = { "startup-boost/oom-bump": "2x" };
+  const bumpUnder = (rule) => planIn(admitted({ rule, settings })).containers[0].oomBump;
+  t.strictSame([bumpUnder(undefined), bumpUnder({ memory: "1x" })], ["2x", undefined]);
+});
+
 t.test("a slip in its annotations is dropped with a warning", async (t) => {
   const result = admitted({ settings: { "startup-boost/cpu": "1,5x" } });
   t.strictSame([sizeIn(result), reasonsIn(result)], ["200m/4", ["InvalidSetting"]]);
