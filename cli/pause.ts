@@ -45,20 +45,24 @@ async function metricsOf(api: Api, { metadata, spec }: V1Pod): Promise<string> {
   return (await response.setEncoding("utf8").toArray()).join("");
 }
 
-/** An updater that stands by does nothing, and reads the state before it begins to lead. */
-const showsState = (metrics: string, state: PauseState): boolean =>
-  metrics
-    .split("\n")
-    .some((line) => ["startup_boost_leader 0", `startup_boost_paused ${Number(state !== "resumed")}`].includes(line));
+/** What a replica has answered. An updater that stands by does nothing, and reads the state before it begins to lead. */
+interface Answer {
+  leads?: boolean;
+  /** Why the state is not known to be in effect there. */
+  doubt?: string;
+}
 
-/** Returns why the state is not known to be in effect on this replica, or nothing once it is. */
-async function doubtOn(api: Api, replica: V1Pod, state: PauseState): Promise<string[]> {
+async function answerOf(api: Api, replica: V1Pod, state: PauseState): Promise<Answer> {
   const deadline = Date.now() + CONFIRM_WITHIN_MS;
   try {
-    for (; Date.now() < deadline; await sleep(POLL_MS)) if (showsState(await metricsOf(api, replica), state)) return [];
-    return [`${replica.metadata?.name} does not show it yet`];
+    for (; Date.now() < deadline; await sleep(POLL_MS)) {
+      const metrics = await metricsOf(api, replica);
+      const has = (sample: string) => metrics.includes(`\nstartup_boost_${sample}`);
+      if (has("leader 0") || has(`paused{state="${state}"}`)) return { leads: has("leader 1") };
+    }
+    return { doubt: `${replica.metadata?.name} does not show it yet` };
   } catch (error) {
-    return [`${replica.metadata?.name} could not be asked: ${messageOf(error)}`];
+    return { doubt: `${replica.metadata?.name} could not be asked: ${messageOf(error)}` };
   }
 }
 
@@ -69,7 +73,10 @@ async function doubtsIn(api: Api, home: string, state: PauseState): Promise<stri
   });
   const replicas = pods.filter(({ metadata }) => !metadata?.deletionTimestamp);
   if (replicas.length === 0) return [`no replica runs in namespace ${home}; if it is installed elsewhere, give -n`];
-  return (await Promise.all(replicas.map((each) => doubtOn(api, each, state)))).flat();
+  const answers = await Promise.all(replicas.map((each) => answerOf(api, each, state)));
+  const doubts = answers.flatMap(({ doubt }) => doubt ?? []);
+  const lacksLeader = state === "now" && doubts.length === 0 && !answers.some(({ leads }) => leads);
+  return lacksLeader ? ["no updater leads, so no boost ends yet; run doctor"] : doubts;
 }
 
 const EFFECTS: Record<PauseState, string> = {

@@ -33,7 +33,7 @@ export function startController(dependencies: Dependencies, certificate?: Certif
   metrics.countFrom(() => ({
     pods: cache.pods.all(),
     queuedWrites: queue.queuedWrites,
-    isPaused: !!cache.pause?.current(),
+    pause: cache.pause?.current(),
     now: clock.now(),
   }));
 

@@ -1,7 +1,9 @@
 import { Counter, Gauge, Histogram, type Registry } from "prom-client";
 import { FIELDS, RESOURCES } from "../shared/kube/size.ts";
+import { pauseGauge } from "../shared/runtime/pause.ts";
 import type { Cause } from "../shared/runtime/retry.ts";
 import { metric } from "../shared/runtime/service.ts";
+import type { Pause } from "../shared/stored/pause.ts";
 import type { CachedPod } from "./cache/pods.ts";
 import { extraOf } from "./pod/observe/extra.ts";
 import type { ManagedPod } from "./pod/observe/managed-pod.ts";
@@ -12,7 +14,7 @@ const NO_WRITES = new WriteHistory();
 const SHORTAGES = ["HeldBack", "Partial", "Yielded"];
 
 /** What the gauges are counted from, while this process leads. */
-type Source = () => { pods: Iterable<CachedPod>; queuedWrites: number; isPaused: boolean; now: number };
+type Source = () => { pods: Iterable<CachedPod>; queuedWrites: number; pause: Pause | undefined; now: number };
 
 /** Gauges are counted from the pods at each scrape, so they cannot drift. */
 export function updaterMetrics(registry: Registry, workloadLabels = false) {
@@ -30,12 +32,12 @@ export function updaterMetrics(registry: Registry, workloadLabels = false) {
   const queued = new Gauge(metric(registry, "queued_writes", "Writes that wait for a worker."));
   const warming = new Gauge(metric(registry, "warming_pods", "Pods that are holding with hold: auto."));
   const managed = new Gauge(metric(registry, "managed_pods", "Pods in the updater's watch."));
-  const paused = new Gauge(metric(registry, "paused", "1 on the leader while startup-boost is paused."));
+  pauseGauge(registry, () => source?.().pause);
 
   function count() {
     for (const gauge of [extra.cpu, extra.memory, boosted, stuck, waiting, short, warming, managed]) gauge.reset();
     const totals = RESOURCES.flatMap((resource) => FIELDS.map((kind) => ({ resource, kind, sum: 0n })));
-    const { pods = [], queuedWrites = 0, isPaused = false, now = 0 } = source?.() ?? {};
+    const { pods = [], queuedWrites = 0, now = 0 } = source?.() ?? {};
     for (const cached of pods) {
       const { pod } = cached;
       let holds = false;
@@ -57,7 +59,6 @@ export function updaterMetrics(registry: Registry, workloadLabels = false) {
     }
     for (const { resource, kind, sum } of totals) extra[resource].set({ kind }, Number(sum) / 1000);
     queued.set(queuedWrites);
-    paused.set(Number(isPaused));
   }
   // Metrics are collected in the order that they were registered, and this one was first.
   Object.assign(extra.cpu, { collect: count });

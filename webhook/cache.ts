@@ -1,4 +1,3 @@
-import { Gauge } from "prom-client";
 import type { Cluster } from "../shared/boost/cluster.ts";
 import { daemonSetSchema } from "../shared/kube/daemon-sets.ts";
 import { failedCreateSchema } from "../shared/kube/failed-create.ts";
@@ -13,9 +12,9 @@ import { vpaSchema } from "../shared/policy/vpa.ts";
 import type { Api } from "../shared/runtime/api.ts";
 import { discover, type Server } from "../shared/runtime/discovery.ts";
 import { FAILED_CREATES, informer, VPAS } from "../shared/runtime/informer.ts";
-import { watchPause } from "../shared/runtime/pause.ts";
+import { pauseGauge, watchPause } from "../shared/runtime/pause.ts";
 import { retrying } from "../shared/runtime/retry.ts";
-import { metric, type Service } from "../shared/runtime/service.ts";
+import type { Service } from "../shared/runtime/service.ts";
 import { sleep } from "../shared/runtime/sleep.ts";
 import { watcher } from "../shared/runtime/watch.ts";
 import { messageOf } from "../shared/text.ts";
@@ -113,10 +112,7 @@ export function startCache(
   const failedCreates = informer(startWatch, { ...FAILED_CREATES, optional: true, schema: failedCreateSchema });
 
   const pause = watchPause(startWatch, home);
-  const paused = new Gauge({
-    ...metric(service.registry, "paused", "1 while startup-boost is paused."),
-    collect: (): void => paused.set(Number(!!pause.current())),
-  });
+  pauseGauge(service.registry, pause.current);
 
   let server: Server | undefined;
   service.checks.set("version", () => !!server);

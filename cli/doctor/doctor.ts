@@ -59,7 +59,7 @@ async function checksOf(api: Api, scope: Scope): Promise<Check[]> {
     ["endpoints", () => ofOurs(checkEndpoints)],
     ["certificate", async () => (ofCertificate = await ofOurs(checkCertificate))],
     ["lease", () => checkLease(api, ours)],
-    ["pause", async () => checkPause(await pause)],
+    ["pause", () => ofOurs(async () => checkPause(await pause))],
     ["dry-run", () => checkDryRun({ api, installed, ofCertificate }, scope.namespace)],
     ["namespaces", () => checkNamespaces(api, scope.namespace, ours)],
     ["rules", async () => checkRules(api, scope, settings, await surveyed())],

@@ -15,6 +15,7 @@ import { findInstallations } from "../doctor/installation.ts";
 import { ListErrors } from "../doctor/list-errors.ts";
 import { readCluster } from "../doctor/read-cluster.ts";
 import { readSettings, type Settings } from "../doctor/settings.ts";
+import { describePause, readPause } from "../pause-state.ts";
 import { type ScanFlags, scopeOf } from "../scan/flags.ts";
 import { readAllControllers, readWorkloads } from "../scan/read-pods.ts";
 import { count } from "../scan/wording.ts";
@@ -100,6 +101,8 @@ export async function preview(flags: ScanFlags, rulesFile: string): Promise<numb
   const { webhook, settings: installed, note } = await readInstalled(api);
   const settings = { ...installed, options: { ...installed.options, rules } };
   const [listErrors, notes] = [new ListErrors(), new Set([note])];
+  const pause = await readPause(api, webhook.clientConfig.service?.namespace).catch(() => undefined);
+  if (pause?.pause) notes.add(`This holds once it is resumed: ${describePause(pause)}.`);
   const parts: Outcome[][] = [];
   for (const namespace of namespaces)
     parts.push(await outcomesIn({ api, selector: flags.selector, webhook, settings, listErrors, notes }, namespace));

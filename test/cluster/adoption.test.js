@@ -1,12 +1,14 @@
 // A team previews it, switches it on, and stops it, with the chart as it is installed.
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import t from "tap";
 import { can, needsNode, startCluster } from "../harness/cluster.js";
 import { save } from "../harness/control-plane.js";
 import { startNeighbour } from "../harness/neighbour.js";
 import { addRoomyNode, confirmResizes, onNode, play } from "../harness/played.js";
 import { podOf } from "../harness/pods.js";
-import { cli, dryRun, HOME, install, releaseMetric, upgrade } from "../harness/product.js";
-import { until } from "../harness/run.js";
+import { cli, dryRun, HOME, install, releaseMetric, releasePods, upgrade } from "../harness/product.js";
+import { ROOT, run, until } from "../harness/run.js";
 import { container, planIn, pod, reasonsIn, show, sizeIn, workload } from "../harness/workloads.js";
 
 const cluster = await startCluster();
@@ -64,7 +66,7 @@ test("a preview says what rules would do under the installed caps, and writes no
 
 test("one label boosts a namespace, and each pod costs one call there and none elsewhere", async (t) => {
   await label("shop", "=true");
-  await until("both replicas to see the label", async () => {
+  await until("the label to be seen", async () => {
     const sizes = await Promise.all(Array.from({ length: 8 }, () => sizeOfNext("shop")));
     return sizes.every((size) => size === "200m/3");
   });
@@ -91,7 +93,10 @@ test("a container that is injected later is boosted there too", async (t) => {
   await startNeighbour(t, cluster, "zzz-later", namespace, ({ spec }) =>
     spec.containers.length === 1 ? [{ op: "add", path: "/spec/containers/-", value }] : [],
   );
-  const result = await dryRun(cluster, namespace, pod(APP));
+  const result = await until("the label to be seen", async () => {
+    const admitted = await dryRun(cluster, namespace, pod(APP));
+    return planIn(admitted) && admitted;
+  });
   t.strictSame([sizeIn(result), sizeIn(result, "cpu", "proxy")], ["200m/3", "100m/3"]);
 });
 
@@ -147,7 +152,11 @@ test("a pause stops every replica, and outlasts an upgrade that restarts them", 
 
   await upgrade({ ...VALUES, logLevel: "debug" });
   await done.report({ restartCount: 1 });
-  await until("a new leader", async () => (await releaseMetric(cluster, "updater", "paused")) === 1);
+  await until(
+    "a new leader",
+    async () => (await releaseMetric(cluster, "updater", "watch_healthy", 'watch="pause"')) === 1,
+  );
+  await until("the new webhook", async () => reasonsIn(await dryRun(cluster, "default", ASKING)).includes("Paused"));
   t.strictSame([await sizeOfNext("shop"), sizeIn(await starting.get())], ["200m/1", "400m/2"]);
 
   t.match(await cli(["pause", "--now"]), { code: 0 });
@@ -156,4 +165,24 @@ test("a pause stops every replica, and outlasts an upgrade that restarts them", 
 
   t.match(await cli(["resume", "-n", HOME]), { code: 0 });
   t.strictSame([await sizeOfNext("shop"), sizeIn(await done.reaches("Reboosted"))], ["200m/3", "400m/2"]);
+});
+
+test("with no updater, pause --now does not claim that boosts end", async (t) => {
+  await kubectl(["scale", "-n", HOME, "deployment/startup-boost-updater", "--replicas=0"]);
+  await until("the updaters to stop", async () => (await releasePods(cluster, "updater")).length === 0);
+  t.match(await cli(["pause", "--now"]), { code: 1, stdout: /no updater leads/ });
+});
+
+test("the runbook's command works without the plugin", async (t) => {
+  const [command] = /kubectl -n startup-boost create configmap[^`]*/.exec(
+    readFileSync(join(ROOT, "docs/runbook.md"), "utf8"),
+  );
+  await run("sh", ["-c", command]);
+  t.equal(
+    await until(
+      "both replicas",
+      async () => (await releaseMetric(cluster, "webhook", "paused", 'state="paused"')) === 2,
+    ),
+    true,
+  );
 });

@@ -14,6 +14,7 @@ import { podWriter } from "./writer.ts";
 /** A pod that has had no grant for this long goes on without: it gets what takes no room, and status says so. */
 const GRANT_TIMEOUT_MS = 2000;
 const SYNC_POLL_MS = 100;
+const UNKNOWN_PAUSE_POLL_MS = 5000;
 
 const AT_ONCE: Result = { requeueAfter: 0 };
 
@@ -91,7 +92,9 @@ export function podReconciler(dependencies: Dependencies, cache: Cache, emit: Em
     const { history } = cached;
     history?.decided(step, now);
     if (history && step.kind === "alert") writer.emitOnce(cached, history, step.event);
-    const until = earliest(["until" in step ? step.until : undefined, grantDeadlineOf(cached.borrowing)]);
+    // If there turns out to be no pause, its watch has no change to queue the pod with.
+    const pauseKnownAt = cache.pause?.watch.synced === false ? now + UNKNOWN_PAUSE_POLL_MS : undefined;
+    const until = earliest(["until" in step ? step.until : undefined, grantDeadlineOf(cached.borrowing), pauseKnownAt]);
     if (!history || step.kind === "wait" || step.kind === "alert") return requeueAt(until, now);
 
     if (now < history.notBefore[step.kind]) return requeueAt(earliest([until, history.notBefore[step.kind]]), now);

@@ -73,3 +73,14 @@ t.test("after now, a container that keeps crashing costs no writes, and is boost
   await world.setPause("resumed");
   t.equal(state(app), "600m/3 Reboosted");
 });
+
+t.test("a leader that cannot read the state lowers pods, and raises none", async (t) => {
+  const world = await startWorld();
+  world.failing.add("pause");
+  await world.start();
+  const app = world.addPod("app", x3()).change(ready);
+  await world.wait(20);
+  app.change(restart);
+  await world.wait(20);
+  t.equal(state(app), "200m/1 StartupComplete");
+});
