@@ -14,6 +14,7 @@ import {
   capOptions,
   capsOf,
   list,
+  notFromEnvironment,
   oneOf,
   optionsOf,
   outputOption,
@@ -134,9 +135,11 @@ export function createProgram(name: string, exit: (code: number) => void): Comma
     "find the workloads that a boost would help, and what to add to them",
     [
       ...scope(repeatable("-n, --namespace <name>", "default: the context's")),
-      option("--rules <file>", "show what these rules, and the namespaces that have opted in, would do"),
+      notFromEnvironment(option("--rules <file>", "show what these rules would do; never read from the environment")),
       option("--prometheus <url>", "a Prometheus that has cAdvisor's metrics, for history"),
       option("--prometheus-token-file <file>", "its bearer token (default: $STARTUP_BOOST_PROMETHEUS_TOKEN)"),
+      // This is here for its variable. On a command line, other users of the machine could read the token.
+      option("--prometheus-token <token>", "").hideHelp(),
       repeatable("--prometheus-header <header>", "a header for it, such as 'X-Scope-OrgID: shop'"),
       option("--prometheus-ca <file>", "the CA that signed its certificate"),
       seconds("--slow <duration>", "a start that takes this long is slow", 10),

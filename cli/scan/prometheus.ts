@@ -1,6 +1,7 @@
 /** A client of Prometheus' HTTP API. It follows no redirect, and no message of its holds a credential. */
 
 import { once } from "node:events";
+import { existsSync } from "node:fs";
 import * as http from "node:http";
 import * as https from "node:https";
 import { text as textOf } from "node:stream/consumers";
@@ -15,6 +16,7 @@ import type { Query } from "./queries.ts";
 
 export interface PrometheusFlags {
   prometheus?: string;
+  prometheusToken?: string;
   prometheusTokenFile?: string;
   prometheusHeader?: string[];
   prometheusCa?: string;
@@ -72,9 +74,15 @@ function parseCa(text: string): string[] {
   throw new InputError("it holds no PEM certificate");
 }
 
+async function tokenOf({ prometheusToken, prometheusTokenFile: file }: PrometheusFlags): Promise<string | undefined> {
+  if (!file) return prometheusToken && parseToken(prometheusToken);
+  // The token itself may have been given in place of a file's name, which is therefore not repeated.
+  if (file !== "-" && !existsSync(file)) throw new InputError("--prometheus-token-file: no such file");
+  return fromFile(file, BOUNDS.credentialBytes, parseToken);
+}
+
 async function headersOf(url: URL, flags: PrometheusFlags): Promise<Record<string, string>> {
-  const [file, variable] = [flags.prometheusTokenFile, process.env.STARTUP_BOOST_PROMETHEUS_TOKEN];
-  const token = file ? await fromFile(file, BOUNDS.credentialBytes, parseToken) : variable && parseToken(variable);
+  const token = await tokenOf(flags);
   return {
     ...(token ? { authorization: `Bearer ${token}` } : loginHeader("authorization", url)),
     ...Object.fromEntries((flags.prometheusHeader ?? []).map(parseHeader)),

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import t from "tap";
 import { issue } from "../../../certs/issue.ts";
 import { connectToPrometheus } from "../../../cli/scan/prometheus.ts";
+import { cli } from "../../harness/product.js";
 
 const bundle = await issue(["127.0.0.1"], 86_400_000);
 const QUERY = { endpoint: "query", parameters: { query: "up" } };
@@ -37,11 +38,12 @@ t.test("it sends a token and headers, to a server that the CA has signed", async
   t.strictSame(await ask({ prometheus }), { series: [[{ at: 1, value: 2 }]], warning: undefined });
   t.match(seen, [{ authorization: /^Bearer s3cret$/, "x-scope-orgid": "s3cret-tenant" }]);
   t.match(await problemOf({ prometheus, prometheusCa: undefined }), /cannot reach 127.0.0.1.*certificate/);
+});
 
-  process.env.STARTUP_BOOST_PROMETHEUS_TOKEN = "other";
-  t.teardown(() => delete process.env.STARTUP_BOOST_PROMETHEUS_TOKEN);
-  await ask({ prometheus, prometheusTokenFile: undefined });
-  t.equal(seen.at(-1).authorization, "Bearer other");
+t.test("the token may come from the environment, but rules to preview may not", async (t) => {
+  const env = { ...process.env, STARTUP_BOOST_PROMETHEUS_TOKEN: "s3cret s3cret", STARTUP_BOOST_RULES: "missing.yaml" };
+  const { code, stderr } = await cli(["scan", "--prometheus", "https://127.0.0.1:1"], { env });
+  t.strictSame([code, stderr], [2, "startup-boost: a token for Prometheus is one word of ASCII characters\n"]);
 });
 
 t.test("a redirect is not followed", async (t) => {
@@ -60,6 +62,7 @@ t.test("each problem names its cause, and no credential", async (t) => {
     [{ prometheus, prometheusHeader: ["s3cret"] }, /write a name and a value/],
     [{ prometheus, prometheusHeader: ["A: s3cret\nB: c"] }, /write a name and a value/],
     [{ prometheus, prometheusTokenFile: join(folder, "two") }, /two: a token for Prometheus is one word/],
+    [{ prometheus, prometheusTokenFile: "s3cret" }, /--prometheus-token-file: no such file/],
     [{ prometheus, prometheusCa: join(folder, "token") }, /token: it holds no PEM certificate/],
     [{ prometheus: "me:s3cret@localhost" }, /write a URL/],
   ];
