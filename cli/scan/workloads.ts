@@ -57,6 +57,7 @@ function workloadOf(pod: LivePod, controllers: Controllers): Named {
   return { namespace, kind: top.kind, name: top.name };
 }
 
+const SIZES_A_HEAP = /RAM(Percentage|Fraction)|-Xm[sx]|Heap|max-old-space/;
 const READ_BY_PLANNING = /startup-?(cpu-)?boost|^csa\.|config\.mirror$/i;
 
 /**
@@ -66,8 +67,10 @@ function templateOf(object: unknown): Pod | undefined {
   const { data: pod } = podSchema.safeParse(object);
   if (!pod) return undefined;
   for (const container of [...pod.spec.containers, ...(pod.spec.initContainers ?? [])]) {
-    container.command = container.args = undefined;
-    container.env = container.env?.filter(({ valueFrom }) => valueFrom?.resourceFieldRef);
+    if (!SIZES_A_HEAP.test(`${container.command} ${container.args}`)) container.command = container.args = undefined;
+    container.env = container.env?.filter(
+      ({ name, value, valueFrom }) => valueFrom?.resourceFieldRef || SIZES_A_HEAP.test(`${name} ${value}`),
+    );
   }
   const annotations = Object.entries(pod.metadata?.annotations ?? {}).filter(([key]) => READ_BY_PLANNING.test(key));
   pod.metadata = { ...pod.metadata, annotations: Object.fromEntries(annotations) };

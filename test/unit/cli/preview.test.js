@@ -62,6 +62,11 @@ t.test("the risks", async (t) => {
     ["a VPA that evicts", { vpas: vpas(undefined) }, "vpa"],
     ["a quota of requests", { cluster: quota({ "requests.cpu": "10" }) }, ""],
     ["a quota of limits", { cluster: quota({ "limits.cpu": "10" }) }, "quota"],
+    [
+      "a JVM's heap",
+      { rule: { memory: "2x" }, given: { env: [{ name: "JAVA_TOOL_OPTIONS", value: "-XX:MaxRAMPercentage=75" }] } },
+      "runtime",
+    ],
     ["an operator's pod", { owner: { apiVersion: "postgresql.cnpg.io/v1", kind: "Cluster" } }, "operator"],
   ];
   for (const [name, given, kinds] of rows)
