@@ -72,12 +72,24 @@ async function renewLeaf() {
 const doctor = async () => JSON.parse((await cli(["doctor", "-o", "json"])).stdout).findings;
 const problems = async () => (await doctor()).filter(({ result }) => result !== "ok");
 
+async function untilHealthy(t) {
+  let left;
+  await until(
+    () => `doctor to find nothing: ${JSON.stringify(left)}`,
+    async () => {
+      left = await problems();
+      return left.length === 0;
+    },
+  );
+  t.strictSame(left, []);
+}
+
 test("it issues the certificate, and injects its CA", async (t) => {
   t.strictSame(await boostedAndBack(t, cluster), [600, 200]);
   const ca = await storedIn("startup-boost-ca");
   t.strictSame(await trusted(), [String(ca)]);
   t.ok((await untilServed(ISSUED)).verify(ca.publicKey));
-  t.strictSame(await problems(), []);
+  await untilHealthy(t);
 });
 
 test("the certificate is renewed", (t) => underLoad(t, cluster, renewLeaf));
@@ -141,5 +153,6 @@ test("an uninstall releases the Lease and leaves cert-manager's two Secrets, and
   t.equal(await inHome("get", "secrets", "-o", "jsonpath={.items[*].metadata.name}"), `startup-boost-ca ${ISSUED}`);
   await upgrade(issuedBy());
   await until("the webhook to be called", () => isCalled(cluster));
-  t.strictSame(await problems(), []);
+  await inHome("wait", "--for=condition=Ready", "certificate/startup-boost-webhook", "--timeout=90s");
+  await untilHealthy(t);
 });

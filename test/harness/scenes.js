@@ -51,6 +51,7 @@ export async function startScene(cluster, { nodes = ["2"], quota, ratio, name } 
       for (const path of [
         "/apis/apps/v1/NS/deployments",
         "/apis/apps/v1/NS/daemonsets",
+        "/apis/apps/v1/NS/statefulsets",
         "/apis/apps/v1/NS/replicasets",
         "/api/v1/NS/pods",
       ])
