@@ -45,6 +45,8 @@ test("so does one that was worked out from a partial loan, or that comes just af
 test("a size that someone has chosen stays theirs", (t) => {
   const during = start(AUTO).run().resizeByAnother("300m/900m").confirm();
   t.strictSame(summary(during.settle().ready().settle()), ["300m/900m", "unboosted", "ForeignResize"]);
+  const crashed = start(AUTO).run().exit().run().settle().resizeByAnother("80m/1").confirm();
+  t.equal(sizeIn(crashed.settle().ready().settle().pod), "80m/1", "also after a crash");
   const later = start(AUTO).startAndSettle().wait(61).resizeByAnother("50m/4").confirm().settle();
   t.equal(sizeIn(later.exit().settle().startAndSettle().pod), "50m/4", "even the boosted size, a minute after its end");
 });

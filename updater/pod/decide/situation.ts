@@ -26,12 +26,13 @@ export interface Situation<State extends Boost = Boost> extends Sized {
 }
 
 export function withBoost(given: Omit<Situation, "boost" | "sizes">, boost: Boost): Situation {
-  const { container, facts } = given;
+  const { pod, container, facts } = given;
   const history: History = {
     oomKills: boost.oom?.kills ?? 0,
     ended: isOver(boost) ? boost.end.stored : boost.state === "Restarting",
     renewed: !!boost.cause,
     wasShort: !!(boost.wasShort || boost.gaveBack),
+    wasResizedBefore: (pod.generation ?? Number.POSITIVE_INFINITY) > 2,
     postStartup: boost.postStartup,
   };
   const sizes = {

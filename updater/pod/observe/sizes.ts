@@ -34,6 +34,8 @@ export interface History {
   renewed: boolean;
   /** Its request has been under its startup value. */
   wasShort: boolean;
+  /** The pod's last resize was not its first. */
+  wasResizedBefore?: boolean;
   /** Replaces the plan's. */
   postStartup: Resources | undefined;
 }
@@ -154,8 +156,12 @@ function withoutCarriedBoost(container: ManagedContainer, resource: Resource, hi
   const startups = [named.startup, startupNow(container, resource, history, named)];
   const boostsRequest = named.startup.requests > named.plannedPost.requests;
   if (boostsRequest && !sameSize(spec, post) && startups.some((startup) => sameSize(spec, startup))) return post;
-  const hasVaried = history.wasShort || history.renewed || !!container.plan.heldBack || !!container.exit;
-  return withoutCarriedRatio(container, resource, { startups, post, hasVaried });
+  const mayHaveBeenShort = history.wasShort || history.renewed || !!container.plan.heldBack || !!container.exit;
+  // Only a CPU request is lent in part. Any other is whole, or the limit is boosted alone. But after an earlier
+  // resize, a re-boost may have started from a size that nothing records any more.
+  const hasVaried = mayHaveBeenShort && ((resource === "cpu" && boostsRequest) || !!history.wasResizedBefore);
+  const limitAlone = mayHaveBeenShort ? startups.map(({ limits }) => ({ requests: post.requests, limits })) : [];
+  return withoutCarriedRatio(container, resource, { startups: [...startups, ...limitAlone], post, hasVaried });
 }
 
 export function sizesOf(container: ManagedContainer, resource: Resource, history: History, facts: Facts): Sizes {
