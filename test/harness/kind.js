@@ -131,12 +131,13 @@ export async function startKind({ node, secondNode, apiServerFlags, featureGates
       await run("docker", ["build", "--tag", PRODUCT, "--file", "deploy/Dockerfile", "."], { cwd: ROOT });
       await kind("load", "docker-image", PRODUCT);
     },
-    /** The last release's own Dockerfile needs buildx, and its bundle is built already. */
+    /** The last release's bundle is built already. */
     async loadLastRelease(checkout, tag) {
       const input = `FROM node:24-alpine
 COPY startup-boost.js /app/startup-boost.mjs
+COPY chunks /app/chunks
 USER 65532:65532
-ENTRYPOINT ["node", "/app/startup-boost.mjs"]`;
+ENTRYPOINT ["node", "--expose-gc", "/app/startup-boost.mjs"]`;
       await run("docker", ["build", "--tag", tag, "--file", "-", join(checkout, "dist")], { input });
       await kind("load", "docker-image", tag);
     },
