@@ -120,7 +120,7 @@ t.test("the updater, with the chart's rights, adopts a pod, unboosts one and let
   const { target, upstream } = await realServer();
   const authority = { server: target.origin, "certificate-authority-data": btoa(upstream.ca) };
   const file = save("updater.conf", kubeconfig(authority, { token }));
-  const updater = await startUpdater(["--no-leader-elect", "--kubeconfig", file]);
+  const updater = await startUpdater(["--no-leader-elect", "--namespace", HOME, "--kubeconfig", file]);
   t.teardown(() => updater.stop());
   t.teardown(confirmResizes(cluster, "default"));
 
