@@ -137,7 +137,9 @@ test("a pause stops every replica, and outlasts an upgrade that restarts them", 
   await done.turnReady();
   await done.reaches("unboosted");
 
+  const began = Date.now();
   t.match(await cli(["pause"]), { code: 0, stdout: /Every replica has confirmed it/ });
+  t.comment(`the command took ${Date.now() - began} ms`);
   t.equal(await releaseMetric(cluster, "webhook", "paused"), 2);
   const refused = await dryRun(cluster, "default", ASKING);
   t.strictSame(

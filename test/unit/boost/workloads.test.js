@@ -1,6 +1,7 @@
 // `cpu: auto`, init containers, containers with no request, and those that are left alone.
 import t from "tap";
 import { parseRules } from "../../../shared/index.ts";
+import { namespaceSchema } from "../../../shared/policy/namespace.ts";
 import { nodes, quota, range } from "../../harness/clusters.js";
 import { atPostStartup, review } from "../../harness/planning.js";
 import { Simulation } from "../../harness/simulation.js";
@@ -97,6 +98,10 @@ t.test(
     const { pod: pinned, warnings } = admitted("{cpu: auto, hold: auto}");
     t.strictSame([pinned.spec.containers[1].env, warnings], [[{ name: "ISTIO_CPU_LIMIT", value: "2" }], []]);
     t.strictSame(reasonsIn(admitted("{cpu: auto, pin: false}").pod), ["SizedAtStart"]);
+
+    const namespace = namespaceSchema.parse({ metadata: { labels: { "startup-boost/enabled": "true" } } });
+    const optedIn = review(pod({ spec: { containers: [container(), proxy] } }), {}, { namespace });
+    t.strictSame([optedIn.pod.spec, optedIn.warnings], [pinned.spec, []], "and in a namespace that has opted in");
   },
 );
 
