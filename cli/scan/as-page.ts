@@ -75,7 +75,7 @@ export function asPage(report: Report, scope: string, at: Date): string {
 ${coresFigure(report)}
 </div>
 ${chart("Start times", "Green is what a boost would save, as an estimate.", workloads.flatMap(startBar))}
-${chart("What the boosts give", "Green is what a start with no boost would take longer.", workloads.flatMap(gainBar))}
+${chart("What the boosts give", "Green is the time that the boost saves.", workloads.flatMap(gainBar))}
 ${chart("Requested cores", "Green is what would be freed once the pods have started.", workloads.flatMap(coresBar))}
 <h2>Every container</h2>
 <p>CPU is the request, then the limit. The annotations go on the pod template.</p>
