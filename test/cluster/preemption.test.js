@@ -1,5 +1,6 @@
 // Loans on the real kubelet, with the feature gate that lets a Deferred resize preempt. Kubernetes 1.38 turns it on.
 import t from "tap";
+import { toMilli } from "../../shared/kube/quantity.ts";
 import { needsNode, skipped, startCluster } from "../harness/cluster.js";
 import { create } from "../harness/pods.js";
 import { startUpdater, startWebhook } from "../harness/product.js";
@@ -18,7 +19,7 @@ await startWebhook(cluster);
 
 const high = { priorityClassName: "high" };
 const borrower = (boost) => pod({ ...guaranteed("100m"), boost: { cpu: "1000x", ...boost }, spec: high });
-const millicores = (app) => Number.parseInt(sizeIn(app), 10);
+const millicores = (app) => Number(toMilli(sizeIn(app).split("/")[0]));
 
 /** Each test has the node and an updater to itself, since an updater keeps the room of pods that have just left. */
 async function test(name, body, options = needsNode()) {
