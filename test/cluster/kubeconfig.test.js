@@ -1,7 +1,7 @@
 // A kubeconfig that works with kubectl works with us. Both get the same file, and the real API server judges.
 import "reflect-metadata";
 import { spawn, spawnSync } from "node:child_process";
-import { KeyObject, webcrypto } from "node:crypto";
+import { generateKeyPairSync, KeyObject, webcrypto } from "node:crypto";
 import { once } from "node:events";
 import { mkdirSync, mkdtempSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:https";
@@ -135,8 +135,9 @@ t.test("a pod uses its service account", ownRun, async (t) => {
 t.test("client certificates in files", async (t) => {
   const user = { "client-certificate": "cert", "client-key": "key" };
   await bothAre(t, holder.name, write({ user, files: { cert: holder.cert, key: holder.key } }));
-  const { key } = await selfSigned("CN=other");
-  await bothRefuse(t, write({ user, files: { cert: holder.cert, key } }), "unusable client certificate or key");
+  const rsa = generateKeyPairSync("rsa", { modulusLength: 2048 }).privateKey.export({ type: "pkcs8", format: "pem" });
+  for (const key of [(await selfSigned("CN=other")).key, rsa])
+    await bothRefuse(t, write({ user, files: { cert: holder.cert, key } }), "unusable client certificate or key");
 });
 
 t.test("impersonation", async (t) => {

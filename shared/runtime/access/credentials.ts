@@ -1,4 +1,6 @@
 // The client's credentials and the server's CA: from the kubeconfig, from the files that it names, or from a plugin.
+
+import { createPrivateKey, X509Certificate } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { createSecureContext } from "node:tls";
 import { decode, InputError, messageOf, printable } from "../../text.ts";
@@ -45,6 +47,9 @@ function checkPair({ cert, key }: Certificates, source: string): void {
   if (!cert || !key) throw new InputError(`${source} gives only one of a client certificate and its key`);
   try {
     createSecureContext({ cert, key });
+    // OpenSSL compares the two only if they are of one algorithm, and otherwise sends no certificate.
+    if (!new X509Certificate(cert).checkPrivateKey(createPrivateKey(key)))
+      throw new Error("the key is not the certificate's");
   } catch (error) {
     throw new InputError(`${source} gives an unusable client certificate or key: ${messageOf(error)}`);
   }
