@@ -109,6 +109,8 @@ export async function startKind({ node, secondNode, apiServerFlags, featureGates
   } else {
     // Boosts are cut to fit the nodes, so a suite that asks for none must see none. Static pods run on.
     await run("kubectl", ["delete", "nodes", "--all"]);
+    // The network's DaemonSet would take 100m of each node that a test plays.
+    await run("kubectl", ["delete", "daemonsets", "--all", "--all-namespaces"]);
   }
 
   /** The runtime's id of the running instance of a static pod's container. */
