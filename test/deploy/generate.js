@@ -105,7 +105,7 @@ const metrics = () =>
     declaredMetrics().map(({ from, type, name, help, labels }) => [
       `\`${name}\``,
       type.toLowerCase(),
-      labels.replaceAll('"', "`"),
+      [...labels.matchAll(/"(\w+)"/g)].map(([, label]) => `\`${label}\``).join(", "),
       from,
       help,
     ]),
