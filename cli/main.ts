@@ -2,7 +2,7 @@
 import { basename } from "node:path";
 import { CommanderError } from "commander";
 import { InputError, messageOf, printable } from "../shared/text.ts";
-import { complete } from "./complete.ts";
+import { complete } from "./completion/complete.ts";
 import { createProgram } from "./program.ts";
 import { print } from "./terminal.ts";
 

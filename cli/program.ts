@@ -5,10 +5,9 @@ import { keepHeapSmall } from "../shared/runtime/heap.ts";
 import { InputError } from "../shared/text.ts";
 import type { UpdaterFlags } from "../updater/main.ts";
 import type { WebhookFlags } from "../webhook/main.ts";
-import type { CertsFlags } from "./certs.ts";
-import { SCRIPTS } from "./completion-scripts.ts";
-import { csaOptions, withCsaFlags } from "./csa-flags.ts";
-import type { ExplainFlags } from "./explain.ts";
+import type { CertsFlags } from "./certs/certs.ts";
+import { SCRIPTS } from "./completion/scripts.ts";
+import type { ExplainFlags } from "./explain/explain.ts";
 import {
   accessOptions,
   capOptions,
@@ -25,11 +24,12 @@ import {
   serviceOptions,
   whole,
 } from "./options.ts";
-import type { PauseFlags } from "./pause.ts";
+import type { PauseFlags } from "./pause/pause.ts";
 import type { ScanFlags } from "./scan/flags.ts";
 import type { ScopeFlags } from "./scope.ts";
 import { print, remark } from "./terminal.ts";
 import type { TuneFlags } from "./tune/tune.ts";
+import { csaOptions, withCsaFlags } from "./updater/csa-flags.ts";
 
 const option = (flags: string, help: string) => new Option(flags, help);
 const seconds = (flags: string, help: string, value: number) =>
@@ -150,7 +150,7 @@ export function createProgram(name: string, exit: (code: number) => void): Comma
     ],
     async (flags) => {
       keepHeapSmall("scan");
-      if (flags.rules) return (await import("./preview/preview.ts")).preview(flags, flags.rules);
+      if (flags.rules) return (await import("./scan/preview/preview.ts")).preview(flags, flags.rules);
       return (await import("./scan/scan.ts")).scan(flags);
     },
   );
@@ -165,14 +165,14 @@ export function createProgram(name: string, exit: (code: number) => void): Comma
       ...policyOptions(),
       outputOption(),
     ],
-    async (flags) => (await import("./explain.ts")).explain(flags, optionsOf(flags)),
+    async (flags) => (await import("./explain/explain.ts")).explain(flags, optionsOf(flags)),
   );
 
   command<ScopeFlags>(
     "status",
     "list managed pods, and the extra CPU and memory that they hold",
     [...scope(), option("-w, --watch", "keep the list up to date"), outputOption(), ...accessOptions()],
-    async (flags) => (await import("./status.ts")).status(flags),
+    async (flags) => (await import("./status/status.ts")).status(flags),
   );
 
   command<ScopeFlags>(
@@ -187,11 +187,11 @@ export function createProgram(name: string, exit: (code: number) => void): Comma
     "pause",
     "stop boosting and raising pods in the whole cluster",
     [option("--now", "also end the boosts that are under way"), home(), ...accessOptions()],
-    async (flags) => (await import("./pause.ts")).setPause(flags, flags.now ? "now" : "paused"),
+    async (flags) => (await import("./pause/pause.ts")).setPause(flags, flags.now ? "now" : "paused"),
   );
 
   command<PauseFlags>("resume", "undo a pause", [home(), ...accessOptions()], async (flags) =>
-    (await import("./pause.ts")).setPause(flags, "resumed"),
+    (await import("./pause/pause.ts")).setPause(flags, "resumed"),
   );
 
   command<TuneFlags>(
@@ -225,7 +225,7 @@ export function createProgram(name: string, exit: (code: number) => void): Comma
       parsed("--days <n>", "how long they last", whole(1, 3650)).default(365),
       option("--force", "replace files that are there"),
     ],
-    async (flags) => (await import("./certs.ts")).certs(flags),
+    async (flags) => (await import("./certs/certs.ts")).certs(flags),
   );
 
   program

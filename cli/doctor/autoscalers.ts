@@ -1,5 +1,5 @@
 import type { Api } from "../../shared/runtime/api.ts";
-import { readAutoscalers, SCALE_UP_WINDOW_SECONDS } from "../autoscalers.ts";
+import { readAutoscalers, SCALE_UP_WINDOW_SECONDS } from "../scan/autoscalers.ts";
 import { type Finding, warn } from "./finding.ts";
 import type { Scope } from "./list-workloads.ts";
 import type { Owner } from "./owner.ts";

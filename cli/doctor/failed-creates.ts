@@ -4,7 +4,7 @@ import { guessController, type Named, nameOf } from "../../shared/kube/controlle
 import { failedCreateSchema } from "../../shared/kube/failed-create.ts";
 import { type Api, pages } from "../../shared/runtime/api.ts";
 import { FAILED_CREATES } from "../../shared/runtime/informer.ts";
-import type { Workload } from "../manifests.ts";
+import type { Workload } from "../explain/manifests/manifests.ts";
 import { collection } from "../scope.ts";
 
 const count = z.number().default(0);

@@ -1,7 +1,7 @@
 import type { V1JobCondition, V1Pod } from "@kubernetes/client-node";
 import { type Api, type ApiObject, pages } from "../../shared/runtime/api.ts";
 import { InputError } from "../../shared/text.ts";
-import { at, type Workload, workloadOf } from "../manifests.ts";
+import { at, type Workload, workloadOf } from "../explain/manifests/manifests.ts";
 import { collection } from "../scope.ts";
 
 const GROUPS = {

@@ -5,7 +5,7 @@ import { REASONS } from "../../shared/reasons.ts";
 import { type Api, listAll } from "../../shared/runtime/api.ts";
 import { boosts } from "../../shared/stored/plan.ts";
 import { type ManagedPod, toManagedPod } from "../../updater/pod/observe/managed-pod.ts";
-import { at, type Workload } from "../manifests.ts";
+import { at, type Workload } from "../explain/manifests/manifests.ts";
 import { collection } from "../scope.ts";
 import { checkAutoscalers } from "./autoscalers.ts";
 import { type Finding, fail, orOk, warn } from "./finding.ts";

@@ -10,7 +10,7 @@ import { settingKeys } from "../../shared/policy/annotations.ts";
 import type { Rule } from "../../shared/policy/rules.ts";
 import type { Warning } from "../../shared/reasons.ts";
 import type { Api } from "../../shared/runtime/api.ts";
-import type { Workload } from "../manifests.ts";
+import type { Workload } from "../explain/manifests/manifests.ts";
 import { type Exclusion, namespaceExclusions, podExclusion } from "./exclusions.ts";
 import { readFailedCreates, type Shortfall, shortfallOf } from "./failed-creates.ts";
 import type { Finding } from "./finding.ts";

@@ -8,7 +8,7 @@ import { readAnnotations } from "../../shared/policy/annotations.ts";
 import { type Policy, SIZE_KEYS } from "../../shared/policy/policy.ts";
 import type { Rule } from "../../shared/policy/rules.ts";
 import { REASONS, type Reason, type Warning } from "../../shared/reasons.ts";
-import { isLikelyInjected } from "../injected.ts";
+import { isLikelyInjected } from "../explain/injected.ts";
 import { type Finding, fail, ok, orOk, warn } from "./finding.ts";
 import { obstacleAmong, type Requester } from "./forecast.ts";
 import type { History } from "./history.ts";

@@ -2,11 +2,11 @@
 
 import { nameOf } from "../../shared/kube/controller-name.ts";
 import { type Api, connect } from "../../shared/runtime/api.ts";
-import { readAutoscalers } from "../autoscalers.ts";
 import { print, printJson, remark } from "../terminal.ts";
 import { asPage } from "./as-page.ts";
 import { asRules, type Selected } from "./as-rules.ts";
 import { asTable } from "./as-table.ts";
+import { readAutoscalers } from "./autoscalers.ts";
 import { type ScanFlags, scopeOf } from "./flags.ts";
 import { judge, needsCounters } from "./judge.ts";
 import { countedOncePerPod } from "./once-per-pod.ts";

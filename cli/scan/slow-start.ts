@@ -1,7 +1,7 @@
 /** Decides whether a slow start is limited by CPU or by something else. */
 
 import { describeSize } from "../../shared/kube/size.ts";
-import { SCALE_UP_WINDOW_SECONDS } from "../autoscalers.ts";
+import { SCALE_UP_WINDOW_SECONDS } from "./autoscalers.ts";
 import {
   cannotBoost,
   cpuText,

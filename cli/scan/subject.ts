@@ -4,7 +4,7 @@ import { allContainers } from "../../shared/kube/pod.ts";
 import { sizeOf } from "../../shared/kube/size.ts";
 import { PLAN_ANNOTATION, POD_LEVEL } from "../../shared/names.ts";
 import { boosts, type ContainerPlan, readPlan } from "../../shared/stored/plan.ts";
-import type { Autoscaler } from "../autoscalers.ts";
+import type { Autoscaler } from "./autoscalers.ts";
 import type { LiveContainer } from "./live-pod.ts";
 import { type Start, typicalOf } from "./start-time.ts";
 import { hasSameCpu, type Replica, type Workload } from "./workloads.ts";

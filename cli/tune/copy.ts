@@ -7,7 +7,7 @@ import { DOMAIN } from "../../shared/names.ts";
 import { parseAmount, raise } from "../../shared/policy/amount.ts";
 import { suggest } from "../../shared/policy/policy.ts";
 import { InputError, messageOf, quote } from "../../shared/text.ts";
-import { at, type Workload } from "../manifests.ts";
+import { at, type Workload } from "../explain/manifests/manifests.ts";
 
 /** The one label of a copy, so that no Service or controller selects it. */
 export const TUNE_LABEL = `${DOMAIN}/tune`;

@@ -6,7 +6,7 @@ import { spell } from "../../shared/kube/quantity.ts";
 import { DOMAIN } from "../../shared/names.ts";
 import { type Api, connect } from "../../shared/runtime/api.ts";
 import { InputError, printable, quote } from "../../shared/text.ts";
-import { at, readManifests, type Workload, workloadOf } from "../manifests.ts";
+import { at, readManifests, type Workload, workloadOf } from "../explain/manifests/manifests.ts";
 import { collection, type ScopeFlags } from "../scope.ts";
 import { print, printJson, remark } from "../terminal.ts";
 import { containerToTune, copyOf, trialsOf } from "./copy.ts";

@@ -1,5 +1,5 @@
 // How many replicas the real HPA asks for when a JVM service is rolled out under a load that one warm pod serves.
-import { SCALE_UP_WINDOW_SECONDS } from "../../cli/autoscalers.ts";
+import { SCALE_UP_WINDOW_SECONDS } from "../../cli/scan/autoscalers.ts";
 import { toMilli } from "../../shared/kube/quantity.ts";
 import { METRICS_API } from "../../shared/runtime/api.ts";
 import { say, until } from "../harness/run.js";

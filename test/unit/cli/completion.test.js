@@ -2,7 +2,7 @@ import { readFileSync, symlinkSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import { Command } from "commander";
 import t from "tap";
-import { complete } from "../../../cli/complete.ts";
+import { complete } from "../../../cli/completion/complete.ts";
 import { oneOf, parsed } from "../../../cli/options.ts";
 import { createProgram } from "../../../cli/program.ts";
 import { cli } from "../../harness/product.js";

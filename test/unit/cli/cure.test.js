@@ -1,5 +1,5 @@
 import t from "tap";
-import { cureToAdd } from "../../../cli/cure.ts";
+import { cureToAdd } from "../../../cli/status/cure.ts";
 import { review } from "../../harness/planning.js";
 import { planIn, pod } from "../../harness/workloads.js";
 

@@ -1,5 +1,5 @@
 import t from "tap";
-import { isLikelyInjected } from "../../../cli/injected.ts";
+import { isLikelyInjected } from "../../../cli/explain/injected.ts";
 import { admit } from "../../../shared/index.ts";
 
 function judge(key, value = "2x") {

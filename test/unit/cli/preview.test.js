@@ -1,7 +1,7 @@
 // What scan --rules says of one workload.
 import t from "tap";
-import { outcomeOf, totalsOf } from "../../../cli/preview/outcome.ts";
-import { previewPage } from "../../../cli/preview/render.ts";
+import { outcomeOf, totalsOf } from "../../../cli/scan/preview/outcome.ts";
+import { previewPage } from "../../../cli/scan/preview/render.ts";
 import { addPod } from "../../../cli/scan/workloads.ts";
 import { namespaceSchema, parseRules, vpaSchema } from "../../../shared/index.ts";
 import { quota } from "../../harness/clusters.js";

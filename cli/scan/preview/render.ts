@@ -1,11 +1,11 @@
 /** A preview as a table, and as an HTML page. */
 
-import { describeSize, RESOURCES, sameSize, sizeOf } from "../../shared/kube/size.ts";
-import { printable } from "../../shared/text.ts";
-import { html } from "../scan/markup.ts";
-import { page, timeText } from "../scan/page.ts";
-import { count } from "../scan/wording.ts";
-import { type Colour, paint, table } from "../terminal.ts";
+import { describeSize, RESOURCES, sameSize, sizeOf } from "../../../shared/kube/size.ts";
+import { printable } from "../../../shared/text.ts";
+import { type Colour, paint, table } from "../../terminal.ts";
+import { html } from "../markup.ts";
+import { page, timeText } from "../page.ts";
+import { count } from "../wording.ts";
 import type { Outcome, Preview } from "./outcome.ts";
 
 const nameText = ({ kind, name }: Outcome): string => `${kind.toLowerCase()}/${name}`;

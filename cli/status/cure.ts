@@ -1,4 +1,4 @@
-import { REASONS, type Reason } from "../shared/reasons.ts";
+import { REASONS, type Reason } from "../../shared/reasons.ts";
 
 /** Warnings whose message already says how to fix the problem. Those of the kind `invalid` do too. */
 const INCLUDE_THEIR_CURE: readonly Reason[] = ["BestEffort", "NotThrottled", "SizedAtStart"];

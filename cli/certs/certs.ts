@@ -1,9 +1,9 @@
 import { existsSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { isIP } from "node:net";
 import { join } from "node:path";
-import { issue } from "../certs/issue.ts";
-import { InputError, printable, quote } from "../shared/text.ts";
-import { print } from "./terminal.ts";
+import { issue } from "../../certs/issue.ts";
+import { InputError, printable, quote } from "../../shared/text.ts";
+import { print } from "../terminal.ts";
 
 export interface CertsFlags {
   out: string;

@@ -1,8 +1,8 @@
 // The HorizontalPodAutoscalers that scale by CPU use, which `scan` and `doctor` both have advice on.
 import * as z from "zod";
-import { nameOf } from "../shared/kube/controller-name.ts";
-import { type Api, listAll } from "../shared/runtime/api.ts";
-import { collection } from "./scope.ts";
+import { nameOf } from "../../shared/kube/controller-name.ts";
+import { type Api, listAll } from "../../shared/runtime/api.ts";
+import { collection } from "../scope.ts";
 
 export interface Autoscaler {
   name: string;

@@ -1,15 +1,15 @@
 import type * as z from "zod";
-import type { Cluster } from "../shared/boost/cluster.ts";
-import { limitRangeSchema } from "../shared/kube/limit-range.ts";
-import { type Node, nodeSchema, placer } from "../shared/kube/nodes.ts";
-import { priorityClassSchema } from "../shared/kube/priority.ts";
-import { quotaSchema } from "../shared/kube/quota.ts";
-import type { Selector } from "../shared/kube/selector.ts";
-import { memo } from "../shared/memo.ts";
-import { namespaceSchema } from "../shared/policy/namespace.ts";
-import { vpaSchema } from "../shared/policy/vpa.ts";
-import { CLUSTER_KINDS } from "./manifest-text.ts";
-import { type Manifest, namespaceIn, parseAt } from "./manifests.ts";
+import type { Cluster } from "../../shared/boost/cluster.ts";
+import { limitRangeSchema } from "../../shared/kube/limit-range.ts";
+import { type Node, nodeSchema, placer } from "../../shared/kube/nodes.ts";
+import { priorityClassSchema } from "../../shared/kube/priority.ts";
+import { quotaSchema } from "../../shared/kube/quota.ts";
+import type { Selector } from "../../shared/kube/selector.ts";
+import { memo } from "../../shared/memo.ts";
+import { namespaceSchema } from "../../shared/policy/namespace.ts";
+import { vpaSchema } from "../../shared/policy/vpa.ts";
+import { type Manifest, namespaceIn, parseAt } from "./manifests/manifests.ts";
+import { CLUSTER_KINDS } from "./manifests/text.ts";
 
 /** The Namespaces, LimitRanges, quotas, nodes, PriorityClasses and VPAs among the manifests, which stand in for a cluster. */
 export class OfflineCluster {

@@ -1,7 +1,7 @@
 // Finds the pod templates in an object of any kind.
-import { misspeltKeys, settingKeys } from "../shared/policy/annotations.ts";
-import { type Manifest, WORKLOAD_KINDS } from "./manifest-text.ts";
+import { misspeltKeys, settingKeys } from "../../../shared/policy/annotations.ts";
 import { at, isObject } from "./paths.ts";
+import { type Manifest, WORKLOAD_KINDS } from "./text.ts";
 
 const USUAL_PATHS = [["spec", "template"], ["spec", "jobTemplate", "spec", "template"], ["template"]];
 

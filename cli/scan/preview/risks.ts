@@ -1,13 +1,13 @@
 /** What else in the cluster may react to a workload's boost. */
 
-import { namespaceOf, type Pod } from "../../shared/kube/pod.ts";
-import { countsPod, type Quota } from "../../shared/kube/quota.ts";
-import { sizeOf } from "../../shared/kube/size.ts";
-import type { Vpa } from "../../shared/policy/vpa.ts";
-import { REASONS } from "../../shared/reasons.ts";
-import type { Plan } from "../../shared/stored/plan.ts";
+import { namespaceOf, type Pod } from "../../../shared/kube/pod.ts";
+import { countsPod, type Quota } from "../../../shared/kube/quota.ts";
+import { sizeOf } from "../../../shared/kube/size.ts";
+import type { Vpa } from "../../../shared/policy/vpa.ts";
+import { REASONS } from "../../../shared/reasons.ts";
+import type { Plan } from "../../../shared/stored/plan.ts";
 import { type Autoscaler, SCALE_UP_WINDOW_SECONDS } from "../autoscalers.ts";
-import type { Owner } from "../scan/live-pod.ts";
+import type { Owner } from "../live-pod.ts";
 
 export interface Risk {
   kind: "hpa" | "vpa" | "quota" | "operator" | "runtime";

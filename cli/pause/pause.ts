@@ -1,15 +1,15 @@
 /** `pause` and `resume` store the state, and then ask each replica whether it has taken effect. */
 import type { V1Pod } from "@kubernetes/client-node";
-import { DOMAIN } from "../shared/names.ts";
-import type { Access } from "../shared/runtime/access/kubeconfig.ts";
-import { type Api, connect, listAll, orMissing, path } from "../shared/runtime/api.ts";
-import { configMapsPath } from "../shared/runtime/pause.ts";
-import { sleep } from "../shared/runtime/sleep.ts";
-import { PAUSE_CONFIG_MAP, type PauseState } from "../shared/stored/pause.ts";
-import { InputError, messageOf, printable } from "../shared/text.ts";
-import { findHome } from "./pause-state.ts";
-import { collection } from "./scope.ts";
-import { print, remark } from "./terminal.ts";
+import { DOMAIN } from "../../shared/names.ts";
+import type { Access } from "../../shared/runtime/access/kubeconfig.ts";
+import { type Api, connect, listAll, orMissing, path } from "../../shared/runtime/api.ts";
+import { configMapsPath } from "../../shared/runtime/pause.ts";
+import { sleep } from "../../shared/runtime/sleep.ts";
+import { PAUSE_CONFIG_MAP, type PauseState } from "../../shared/stored/pause.ts";
+import { InputError, messageOf, printable } from "../../shared/text.ts";
+import { collection } from "../scope.ts";
+import { print, remark } from "../terminal.ts";
+import { findHome } from "./state.ts";
 
 export interface PauseFlags extends Access {
   namespace?: string;

@@ -1,8 +1,8 @@
-import { CSA_PREFIX } from "../shared/names.ts";
-import { settingKeys } from "../shared/policy/annotations.ts";
-import type { Warning } from "../shared/reasons.ts";
-import { printable, quote } from "../shared/text.ts";
-import type { Workload } from "./manifests.ts";
+import { CSA_PREFIX } from "../../shared/names.ts";
+import { settingKeys } from "../../shared/policy/annotations.ts";
+import type { Warning } from "../../shared/reasons.ts";
+import { printable, quote } from "../../shared/text.ts";
+import type { Workload } from "./manifests/manifests.ts";
 
 // kubectl parses YAML 1.1, which reads more bare words as booleans and numbers than YAML 1.2 does.
 const BOOLEAN = /^([yYnN]|[Yy]es|YES|[Nn]o|NO|[Oo]n|ON|[Oo]ff|OFF|[Tt]rue|TRUE|[Ff]alse|FALSE)$/;

@@ -1,8 +1,8 @@
-import { DOMAIN } from "../shared/names.ts";
-import { type Api, orMissing } from "../shared/runtime/api.ts";
-import { configMapsPath } from "../shared/runtime/pause.ts";
-import { PAUSE_CONFIG_MAP, pauseSchema, type StoredPause } from "../shared/stored/pause.ts";
-import { findInstallations } from "./doctor/installation.ts";
+import { DOMAIN } from "../../shared/names.ts";
+import { type Api, orMissing } from "../../shared/runtime/api.ts";
+import { configMapsPath } from "../../shared/runtime/pause.ts";
+import { PAUSE_CONFIG_MAP, pauseSchema, type StoredPause } from "../../shared/stored/pause.ts";
+import { findInstallations } from "../doctor/installation.ts";
 
 /** The namespace that the webhook's configuration names. It is undefined for a user who may not read that. */
 export async function findHome(api: Api): Promise<string | undefined> {

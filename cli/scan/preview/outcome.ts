@@ -1,24 +1,24 @@
 /** What the webhook would do with a workload's next pod. */
 
-import { asSubmitted } from "../../shared/boost/admit.ts";
-import type { Cluster } from "../../shared/boost/cluster.ts";
-import { type Options, planPod } from "../../shared/boost/plan-pod.ts";
-import { allContainers, type Pod } from "../../shared/kube/pod.ts";
-import { spell } from "../../shared/kube/quantity.ts";
-import { type Field, RESOURCES, type Resource, sizeOf } from "../../shared/kube/size.ts";
-import { PLAN_ANNOTATION, POD_LEVEL } from "../../shared/names.ts";
-import { settingKeys } from "../../shared/policy/annotations.ts";
-import { hasOptedOut } from "../../shared/policy/namespace.ts";
-import { ruleForContainer, rulesForPod } from "../../shared/policy/rules.ts";
-import { type Vpa, vpaFor } from "../../shared/policy/vpa.ts";
-import { REASONS, type Warning } from "../../shared/reasons.ts";
-import { boosts, type ContainerPlan, readPlan } from "../../shared/stored/plan.ts";
+import { asSubmitted } from "../../../shared/boost/admit.ts";
+import type { Cluster } from "../../../shared/boost/cluster.ts";
+import { type Options, planPod } from "../../../shared/boost/plan-pod.ts";
+import { allContainers, type Pod } from "../../../shared/kube/pod.ts";
+import { spell } from "../../../shared/kube/quantity.ts";
+import { type Field, RESOURCES, type Resource, sizeOf } from "../../../shared/kube/size.ts";
+import { PLAN_ANNOTATION, POD_LEVEL } from "../../../shared/names.ts";
+import { settingKeys } from "../../../shared/policy/annotations.ts";
+import { hasOptedOut } from "../../../shared/policy/namespace.ts";
+import { ruleForContainer, rulesForPod } from "../../../shared/policy/rules.ts";
+import { type Vpa, vpaFor } from "../../../shared/policy/vpa.ts";
+import { REASONS, type Warning } from "../../../shared/reasons.ts";
+import { boosts, type ContainerPlan, readPlan } from "../../../shared/stored/plan.ts";
+import type { Exclusion } from "../../doctor/exclusions.ts";
+import { obstacleAmong, placementOf } from "../../doctor/forecast.ts";
+import { nameOfRule } from "../../doctor/rule-use.ts";
+import { causeIn } from "../../doctor/wording.ts";
 import type { Autoscaler } from "../autoscalers.ts";
-import type { Exclusion } from "../doctor/exclusions.ts";
-import { obstacleAmong, placementOf } from "../doctor/forecast.ts";
-import { nameOfRule } from "../doctor/rule-use.ts";
-import { causeIn } from "../doctor/wording.ts";
-import type { Workload } from "../scan/workloads.ts";
+import type { Workload } from "../workloads.ts";
 import { risksOf } from "./risks.ts";
 
 /** The settings and the objects that bear on one workload. */

@@ -1,7 +1,7 @@
 import type { Option } from "commander";
-import { parseSwitch } from "../shared/policy/policy.ts";
-import type { UpdaterFlags } from "../updater/main.ts";
-import { parsed, whole } from "./options.ts";
+import { parseSwitch } from "../../shared/policy/policy.ts";
+import type { UpdaterFlags } from "../../updater/main.ts";
+import { parsed, whole } from "../options.ts";
 
 const count = whole(0, 1_000_000);
 const onOrOff = (flag: string) => parsed(`${flag} [value]`, "", parseSwitch).preset("true");

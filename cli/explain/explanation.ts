@@ -1,20 +1,20 @@
 // What `explain` has to say about one workload.
-import { admit } from "../shared/boost/admit.ts";
-import type { Cluster } from "../shared/boost/cluster.ts";
-import type { Options } from "../shared/boost/plan-pod.ts";
-import { withContainerDefaults } from "../shared/kube/defaults.ts";
-import type { Pod } from "../shared/kube/pod.ts";
-import { RESOURCES } from "../shared/kube/size.ts";
-import { containerOfKey } from "../shared/policy/annotations.ts";
-import { REASONS, type Warning } from "../shared/reasons.ts";
-import { boosts, type ContainerPlan } from "../shared/stored/plan.ts";
-import { printable } from "../shared/text.ts";
+import { admit } from "../../shared/boost/admit.ts";
+import type { Cluster } from "../../shared/boost/cluster.ts";
+import type { Options } from "../../shared/boost/plan-pod.ts";
+import { withContainerDefaults } from "../../shared/kube/defaults.ts";
+import type { Pod } from "../../shared/kube/pod.ts";
+import { RESOURCES } from "../../shared/kube/size.ts";
+import { containerOfKey } from "../../shared/policy/annotations.ts";
+import { REASONS, type Warning } from "../../shared/reasons.ts";
+import { boosts, type ContainerPlan } from "../../shared/stored/plan.ts";
+import { printable } from "../../shared/text.ts";
 import { isLikelyInjected, keyWarnedOf } from "./injected.ts";
-import { EXPLAIN_THE_RESULT, WORKLOAD_KINDS } from "./manifest-text.ts";
-import type { Workload } from "./manifests.ts";
-import { spellPath } from "./paths.ts";
+import type { Workload } from "./manifests/manifests.ts";
+import { spellPath } from "./manifests/paths.ts";
+import { isUsualPath } from "./manifests/templates.ts";
+import { EXPLAIN_THE_RESULT, WORKLOAD_KINDS } from "./manifests/text.ts";
 import { quietWarningsOf } from "./quiet-warnings.ts";
-import { isUsualPath } from "./templates.ts";
 import { unquotedValues } from "./unquoted.ts";
 
 interface Identity {

@@ -1,26 +1,26 @@
 /** `scan --rules` takes each running workload through the webhook's own planning. It writes nothing to the cluster. */
 
 import type { V1MutatingWebhook } from "@kubernetes/client-node";
-import { BOUNDS } from "../../shared/bounds.ts";
-import { nameOf } from "../../shared/kube/controller-name.ts";
-import { DOMAIN } from "../../shared/names.ts";
-import { parseRules } from "../../shared/policy/rules-file.ts";
-import { vpaSchema } from "../../shared/policy/vpa.ts";
-import { type Api, connect, listAll, orMissing } from "../../shared/runtime/api.ts";
-import { fromFile } from "../../shared/runtime/files.ts";
-import { InputError } from "../../shared/text.ts";
+import { BOUNDS } from "../../../shared/bounds.ts";
+import { nameOf } from "../../../shared/kube/controller-name.ts";
+import { DOMAIN } from "../../../shared/names.ts";
+import { parseRules } from "../../../shared/policy/rules-file.ts";
+import { vpaSchema } from "../../../shared/policy/vpa.ts";
+import { type Api, connect, listAll, orMissing } from "../../../shared/runtime/api.ts";
+import { fromFile } from "../../../shared/runtime/files.ts";
+import { InputError } from "../../../shared/text.ts";
+import { NEVER_SERVED, namespaceExclusions, podExclusion } from "../../doctor/exclusions.ts";
+import { findInstallations } from "../../doctor/installation.ts";
+import { ListErrors } from "../../doctor/list-errors.ts";
+import { readCluster } from "../../doctor/read-cluster.ts";
+import { readSettings, type Settings } from "../../doctor/settings.ts";
+import { describePause, readPause } from "../../pause/state.ts";
+import { collection } from "../../scope.ts";
+import { print, printJson, remark } from "../../terminal.ts";
 import { readAutoscalers } from "../autoscalers.ts";
-import { NEVER_SERVED, namespaceExclusions, podExclusion } from "../doctor/exclusions.ts";
-import { findInstallations } from "../doctor/installation.ts";
-import { ListErrors } from "../doctor/list-errors.ts";
-import { readCluster } from "../doctor/read-cluster.ts";
-import { readSettings, type Settings } from "../doctor/settings.ts";
-import { describePause, readPause } from "../pause-state.ts";
-import { type ScanFlags, scopeOf } from "../scan/flags.ts";
-import { readAllControllers, readWorkloads } from "../scan/read-pods.ts";
-import { count } from "../scan/wording.ts";
-import { collection } from "../scope.ts";
-import { print, printJson, remark } from "../terminal.ts";
+import { type ScanFlags, scopeOf } from "../flags.ts";
+import { readAllControllers, readWorkloads } from "../read-pods.ts";
+import { count } from "../wording.ts";
 import { type Outcome, outcomeOf, totalsOf } from "./outcome.ts";
 import { previewPage, previewTable } from "./render.ts";
 

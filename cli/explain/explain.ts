@@ -1,18 +1,18 @@
 import { setFlagsFromString } from "node:v8";
-import type { Options } from "../shared/boost/plan-pod.ts";
-import { BOUNDS } from "../shared/bounds.ts";
-import type { Selector } from "../shared/kube/selector.ts";
-import { describeSize, RESOURCES, sizeOf } from "../shared/kube/size.ts";
-import { POD_LEVEL } from "../shared/names.ts";
-import { parseRules } from "../shared/policy/rules-file.ts";
-import { fromFile } from "../shared/runtime/files.ts";
-import { boosts, type ContainerPlan } from "../shared/stored/plan.ts";
-import { InputError, printable } from "../shared/text.ts";
+import type { Options } from "../../shared/boost/plan-pod.ts";
+import { BOUNDS } from "../../shared/bounds.ts";
+import type { Selector } from "../../shared/kube/selector.ts";
+import { describeSize, RESOURCES, sizeOf } from "../../shared/kube/size.ts";
+import { POD_LEVEL } from "../../shared/names.ts";
+import { parseRules } from "../../shared/policy/rules-file.ts";
+import { fromFile } from "../../shared/runtime/files.ts";
+import { boosts, type ContainerPlan } from "../../shared/stored/plan.ts";
+import { InputError, printable } from "../../shared/text.ts";
+import { paint, print, remark, table, toJsonItem } from "../terminal.ts";
 import { type Explanation, explanationOf, isMistake, type Subject, subjectOf } from "./explanation.ts";
-import { EXPLAIN_THE_RESULT } from "./manifest-text.ts";
-import { eachManifest, workloadsOf } from "./manifests.ts";
+import { eachManifest, workloadsOf } from "./manifests/manifests.ts";
+import { EXPLAIN_THE_RESULT } from "./manifests/text.ts";
 import { OfflineCluster } from "./offline-cluster.ts";
-import { paint, print, remark, table, toJsonItem } from "./terminal.ts";
 
 export interface ExplainFlags {
   filename?: string[];

@@ -1,8 +1,8 @@
 import { distance } from "fastest-levenshtein";
-import { allContainers, type Pod } from "../shared/kube/pod.ts";
-import { containerOfKey, settingKeys } from "../shared/policy/annotations.ts";
-import type { Warning } from "../shared/reasons.ts";
-import { printable } from "../shared/text.ts";
+import { allContainers, type Pod } from "../../shared/kube/pod.ts";
+import { containerOfKey, settingKeys } from "../../shared/policy/annotations.ts";
+import type { Warning } from "../../shared/reasons.ts";
+import { printable } from "../../shared/text.ts";
 
 const isContainerName = (name: string): boolean => /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/.test(name);
 

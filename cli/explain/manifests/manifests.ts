@@ -1,16 +1,16 @@
 import * as z from "zod";
-import { BOUNDS } from "../shared/bounds.ts";
-import { labelsSchema, type Pod, podSchema } from "../shared/kube/pod.ts";
-import type { Labels } from "../shared/kube/selector.ts";
-import { misspeltKeys, settingKeys } from "../shared/policy/annotations.ts";
-import type { Warning } from "../shared/reasons.ts";
-import { fromFile, inFile, nameOfFile } from "../shared/runtime/files.ts";
-import { firstIssue, InputError, printable } from "../shared/text.ts";
-import { manifestFiles } from "./manifest-files.ts";
-import { EXPLAIN_THE_RESULT, type Manifest, manifestsIn, WORKLOAD_KINDS } from "./manifest-text.ts";
+import { BOUNDS } from "../../../shared/bounds.ts";
+import { labelsSchema, type Pod, podSchema } from "../../../shared/kube/pod.ts";
+import type { Labels } from "../../../shared/kube/selector.ts";
+import { misspeltKeys, settingKeys } from "../../../shared/policy/annotations.ts";
+import type { Warning } from "../../../shared/reasons.ts";
+import { fromFile, inFile, nameOfFile } from "../../../shared/runtime/files.ts";
+import { firstIssue, InputError, printable } from "../../../shared/text.ts";
+import { remark } from "../../terminal.ts";
+import { manifestFiles } from "./files.ts";
 import { at, isObject, spellPath } from "./paths.ts";
 import { hasSettings, isUsualPath, specOf, templatePaths } from "./templates.ts";
-import { remark } from "./terminal.ts";
+import { EXPLAIN_THE_RESULT, type Manifest, manifestsIn, WORKLOAD_KINDS } from "./text.ts";
 
 export { at, type Manifest };
 

@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { InputError } from "../shared/text.ts";
+import { InputError } from "../../../shared/text.ts";
 
 const MANIFEST_NAME = /\.(ya?ml|json)$/i;
 

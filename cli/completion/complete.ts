@@ -1,6 +1,6 @@
 // What may come next on a command line, worked out from the program's own definition.
 import type { Command, Option } from "commander";
-import { messageOf } from "../shared/text.ts";
+import { messageOf } from "../../shared/text.ts";
 
 interface Candidate {
   word: string;
