@@ -2,7 +2,7 @@ import * as z from "zod";
 import { BOUNDS } from "../bounds.ts";
 import { parseSelector } from "../kube/selector.ts";
 import { firstIssue, InputError, messageOf, printable, quote } from "../text.ts";
-import { readYaml, type YamlDocument } from "../yaml.ts";
+import { readYaml, type YamlDocument } from "../yaml/read.ts";
 import { isKey, KEYS, type Policy, parseSetting, suggest } from "./policy.ts";
 import { anyImageOf, anyOf, type Rule } from "./rules.ts";
 

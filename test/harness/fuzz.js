@@ -8,7 +8,7 @@ import { admit, BOUNDS, InputError, parseQuantity, parseRules, parseSetting } fr
 import { parseSelector } from "../../shared/kube/selector.ts";
 import { KEYS } from "../../shared/policy/policy.ts";
 import { decode } from "../../shared/text.ts";
-import { readYaml } from "../../shared/yaml.ts";
+import { readYaml } from "../../shared/yaml/read.ts";
 import { resultOf } from "../../webhook/review.ts";
 import { createServer } from "../../webhook/server.ts";
 import { anyPod } from "./arbitraries.js";

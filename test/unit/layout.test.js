@@ -6,6 +6,7 @@ import { ROOT } from "../harness/run.js";
 
 /** Each may import only itself and those before it. The first match counts, so a folder precedes its parent. */
 const PURE = [
+  "shared/yaml",
   "shared/kube",
   "shared/policy",
   "shared/stored",

@@ -1,7 +1,7 @@
 // From the text of a file to the Kubernetes objects in it, one at a time.
 import { InputError, quote } from "../../../shared/text.ts";
-import { readPiece, type YamlDocument } from "../../../shared/yaml.ts";
-import { documentPieces, lineAt, listPieces, type Piece } from "../../../shared/yaml-pieces.ts";
+import { documentPieces, lineAt, listPieces, type Piece } from "../../../shared/yaml/pieces.ts";
+import { readPiece, type YamlDocument } from "../../../shared/yaml/read.ts";
 import { at, isObject } from "./paths.ts";
 
 /** A Kubernetes object of any kind, and where in its file each part of it is. */

@@ -5,8 +5,8 @@ import { readFileSync } from "node:fs";
 import { dirname, resolve, sep } from "node:path";
 import * as z from "zod";
 import { decode, firstIssue, InputError, messageOf } from "../../text.ts";
-import { readPiece } from "../../yaml.ts";
-import { documentPieces } from "../../yaml-pieces.ts";
+import { documentPieces } from "../../yaml/pieces.ts";
+import { readPiece } from "../../yaml/read.ts";
 import { unusable } from "./unusable.ts";
 
 /** A name that was saved in a legacy code page decodes wrongly, and would then name a different user. */

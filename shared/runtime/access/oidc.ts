@@ -3,7 +3,7 @@
 // "an oidc token is renewed, and saved for the other program".
 import { dirname } from "node:path";
 import { messageOf } from "../../text.ts";
-import { withEntries } from "../../yaml-edit.ts";
+import { withEntries } from "../../yaml/edit.ts";
 import type { Origin } from "./kubeconfig.ts";
 import { type Kubeconfig, parseKubeconfig, readKubeconfig } from "./kubeconfig-file.ts";
 import { updateKubeconfig } from "./kubeconfig-update.ts";

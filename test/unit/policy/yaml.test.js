@@ -1,5 +1,5 @@
 import t from "tap";
-import { readYaml } from "../../../shared/yaml.ts";
+import { readYaml } from "../../../shared/yaml/read.ts";
 
 const indented = (depth) => Array.from({ length: depth }, (_, level) => `${" ".repeat(level)}a:`).join("\n");
 

@@ -1,5 +1,5 @@
 import t from "tap";
-import { withEntries } from "../../../shared/yaml-edit.ts";
+import { withEntries } from "../../../shared/yaml/edit.ts";
 
 t.test("an entry is set, and the rest of the text stays", async (t) => {
   const rows = [

@@ -1,8 +1,8 @@
 // From the parser's events to a tree that knows how and where each value was typed.
 import { EVENT_ID, type Event, getScalarValue, SCALAR_STYLE, type ScalarEvent } from "js-yaml";
-import { BOUNDS } from "./bounds.ts";
-import { InputError, quote } from "./text.ts";
-import { lineAt, type Piece } from "./yaml-pieces.ts";
+import { BOUNDS } from "../bounds.ts";
+import { InputError, quote } from "../text.ts";
+import { lineAt, type Piece } from "./pieces.ts";
 
 /** A bare scalar has no quotes and no `!!str`, so its text decides its type. */
 export type Scalar = { type: "scalar"; offset: number; text: string; isBare: boolean };

@@ -1,7 +1,7 @@
 // Sets entries of one map in YAML or JSON text. The rest of the text, with its comments, stays as it was typed.
 import { COLLECTION_STYLE, EVENT_ID, type Event, getScalarValue, SCALAR_STYLE, type ScalarEvent } from "js-yaml";
-import { nodeAt, parse, withoutAddedIndent } from "./yaml.ts";
-import { TreeReader } from "./yaml-tree.ts";
+import { nodeAt, parse, withoutAddedIndent } from "./read.ts";
+import { TreeReader } from "./tree.ts";
 
 type Path = readonly PropertyKey[];
 

@@ -1,8 +1,8 @@
 import { CORE_SCHEMA, type Event, load, parseEvents, YAMLException } from "js-yaml";
-import { BOUNDS } from "./bounds.ts";
-import { InputError, printable } from "./text.ts";
-import { documentPieces, lineAt, type Piece } from "./yaml-pieces.ts";
-import { type Node, type Scalar, TOO_DEEP, type Tree, TreeReader } from "./yaml-tree.ts";
+import { BOUNDS } from "../bounds.ts";
+import { InputError, printable } from "../text.ts";
+import { documentPieces, lineAt, type Piece } from "./pieces.ts";
+import { type Node, type Scalar, TOO_DEEP, type Tree, TreeReader } from "./tree.ts";
 
 export interface YamlDocument {
   value: unknown;
