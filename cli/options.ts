@@ -1,14 +1,18 @@
-import { type Command, InvalidArgumentError, Option } from "commander";
+import { InvalidArgumentError, Option } from "commander";
 import type { Options } from "../shared/boost/plan-pod.ts";
 import { parseSelector } from "../shared/kube/selector.ts";
 import { type Caps, RESOURCES } from "../shared/kube/size.ts";
 import { parseAbsolute } from "../shared/policy/amount.ts";
-import { type Policy, parseSetting, parseSwitch } from "../shared/policy/policy.ts";
-import { InputError, messageOf, quote } from "../shared/text.ts";
+import { parseDuration } from "../shared/policy/duration.ts";
+import { type Policy, parseSetting } from "../shared/policy/policy.ts";
+import { InputError, messageOf } from "../shared/text.ts";
+import { remark } from "./terminal.ts";
+
+export const option = (flags: string, help: string): Option => new Option(flags, help);
 
 /** An option whose value is read by one of our parsers. */
 export const parsed = <T>(flags: string, help: string, parse: (text: string) => T): Option =>
-  new Option(flags, help).argParser((text) => {
+  option(flags, help).argParser((text) => {
     try {
       return parse(text.trim());
     } catch (error) {
@@ -28,6 +32,32 @@ export const oneOf = (words: string[]) => (text: string) => {
 
 export const list = (text: string): string[] => text.split(/[\s,]+/).filter(Boolean);
 
+export const listOption = (flags: string, help: string, byDefault: string): Option =>
+  parsed(flags, help, list).default(list(byDefault), byDefault);
+
+export const seconds = (flags: string, help: string, byDefault: number): Option =>
+  parsed(flags, help, parseDuration).default(byDefault, `${byDefault}s`);
+
+export const repeatable = (flags: string, help: string): Option =>
+  option(flags, `${help}; may be repeated`).argParser((value, earlier: string[] = []) => [...earlier, value]);
+
+export const filesOption = (help: string): Option => repeatable("-f, --filename <file>", help);
+
+/** As with kubectl, the last one counts. */
+function lastNamespace(name: string, earlier: string | undefined): string {
+  if (earlier && earlier !== "default" && earlier !== name) remark(`Note: -n is given twice, and only ${name} counts`);
+  return name;
+}
+
+export const namespaceOption = (help = "default: the context's"): Option =>
+  option("-n, --namespace <name>", help).argParser(lastNamespace);
+
+export const scopeOptions = (namespace = namespaceOption()): Option[] => [
+  namespace,
+  option("-A, --all-namespaces", "look in every namespace"),
+  option("-l, --selector <labels>", "a label selector"),
+];
+
 const DEFAULTS = {
   until: "started",
   hold: "0s",
@@ -43,11 +73,11 @@ export const capOptions = (): Option[] => [
       parseAbsolute(text, resource),
     ),
   ),
-  new Option("--no-csa", "ignore container-startup-autoscaler's label and annotations"),
+  option("--no-csa", "ignore container-startup-autoscaler's label and annotations"),
 ];
 
 export const policyOptions = (): Option[] => [
-  new Option("--rules <file>", "a rules file"),
+  option("--rules <file>", "a rules file"),
   ...(Object.keys(DEFAULTS) as (keyof typeof DEFAULTS)[]).map((key) =>
     parsed(`--default-${key} <value>`, `for pods that do not set ${key} (default: ${DEFAULTS[key]})`, (text) =>
       parseSetting(key, text),
@@ -61,8 +91,8 @@ export const policyOptions = (): Option[] => [
 ];
 
 export const accessOptions = (): Option[] => [
-  new Option("--kubeconfig <file>", "default: $KUBECONFIG, ~/.kube/config, or the pod's service account"),
-  new Option("--context <name>", "the kubeconfig context to use"),
+  option("--kubeconfig <file>", "default: $KUBECONFIG, ~/.kube/config, or the pod's service account"),
+  option("--context <name>", "the kubeconfig context to use"),
 ];
 
 export const serviceOptions = (): Option[] => [
@@ -73,7 +103,7 @@ export const serviceOptions = (): Option[] => [
     oneOf(["trace", "debug", "info", "warn", "error", "fatal", "silent"]),
   ).default("info"),
   parsed("--metrics-port <port>", "serves /metrics, /healthz and /readyz", whole(0, 65535)).default(8080),
-  new Option("--bind-address <address>", "the address to listen on (default: all)"),
+  option("--bind-address <address>", "the address to listen on (default: all)"),
 ];
 
 export const outputOption = (): Option =>
@@ -95,38 +125,4 @@ export function optionsOf(flags: PolicyFlags): Options {
   const given = Object.entries(flags).filter(([name]) => /^default[A-Z]/.test(name));
   const defaults: Policy = Object.assign({}, ...given.map(([, policy]) => policy));
   return { defaults, max: capsOf(flags), autoCpu: flags.autoCpu, csa: flags.csa };
-}
-
-const variableOf = (flag: string) => `STARTUP_BOOST_${flag.slice(2).toUpperCase().replaceAll("-", "_")}`;
-
-const COMMAND_LINE_ONLY = new WeakSet<Option>();
-
-/** For a flag whose variable, if it is set for another command, must not change what this one does. */
-export function notFromEnvironment(option: Option): Option {
-  COMMAND_LINE_ONLY.add(option);
-  return option;
-}
-
-/**
- * Sets each flag that was not given from its environment variable. Commander's own support would read `false` as true.
- */
-export function readEnvironment(command: Command): void {
-  for (const option of command.options.filter((each) => !COMMAND_LINE_ONLY.has(each))) {
-    const name = option.attributeName();
-    const flags = option.negate ? [option.long ?? "", `--${option.long?.slice(5)}`] : [option.long ?? ""];
-    for (const flag of flags) {
-      const text = process.env[variableOf(flag)]?.trim();
-      // A Service named startup-boost makes the kubelet set STARTUP_BOOST_PORT=tcp://... in every pod of its namespace.
-      if (!text || text.startsWith("tcp://") || command.getOptionValueSource(name) === "cli") continue;
-      try {
-        const value =
-          option.required || option.optional
-            ? (option.parseArg?.(text, undefined) ?? text)
-            : parseSwitch(text) !== flag.startsWith("--no-");
-        command.setOptionValueWithSource(name, value, "env");
-      } catch (error) {
-        throw new InputError(`${variableOf(flag)}=${quote(text)}: ${messageOf(error)}`);
-      }
-    }
-  }
 }

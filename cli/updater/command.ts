@@ -1,0 +1,56 @@
+import { keepHeapSmall } from "../../shared/runtime/heap.ts";
+import { InputError } from "../../shared/text.ts";
+import type { UpdaterFlags } from "../../updater/main.ts";
+import {
+  capOptions,
+  capsOf,
+  list,
+  oneOf,
+  option,
+  type PolicyFlags,
+  parsed,
+  seconds,
+  serviceOptions,
+  whole,
+} from "../options.ts";
+import { subcommand } from "../subcommand.ts";
+import { csaOptions, withCsaFlags } from "./csa-flags.ts";
+
+export const updaterCommand = subcommand<UpdaterFlags & PolicyFlags>({
+  usage: "updater",
+  description: "resize boosted pods back once they have started",
+  options: [
+    option("--no-leader-elect", "act without holding the lease"),
+    option("--lease-name <name>", "the Lease to hold").default("startup-boost"),
+    option(
+      "--namespace <name>",
+      "of the Lease, the TLS Secret and the ConfigMap that pause writes (default: the context's, or the pod's)",
+    ),
+    parsed("--concurrency <n>", "the most writes under way at once", whole(1, 1000)).default(32),
+    option("--no-events", "emit no events"),
+    option("--workload-labels", "label the startup and warm-up metrics by namespace and workload"),
+    parsed(
+      "--on-foreign-resize <what>",
+      "adopt another's resize, or restore ours",
+      oneOf(["adopt", "restore"]),
+    ).default("adopt"),
+    ...capOptions(),
+    parsed("--include-namespaces <names>", "outside these, only undo boosts of ours", list),
+    parsed("--exclude-namespaces <names>", "in these, only undo boosts of ours", list),
+    option("--vpa", "unboost to a VerticalPodAutoscaler's recommendation"),
+    option("--tls-secret <name>", "keep a self-signed certificate in this Secret; needs --webhook-configuration"),
+    option("--webhook-configuration <name>", "gets the self-signed CA; with --drain, is deleted first"),
+    option("--drain", "unboost every pod now, then exit"),
+    option("--updater-deployment <name>", "is scaled to zero after a drain, so that it releases the Lease"),
+    seconds("--drain-timeout <duration>", "how long a drain may take", 240),
+    seconds("--shutdown-timeout <duration>", "how long writes under way may take after SIGTERM", 5),
+    ...serviceOptions(),
+    ...csaOptions(),
+  ],
+  async run(flags) {
+    if (flags.tlsSecret && !flags.webhookConfiguration)
+      throw new InputError("--tls-secret needs --webhook-configuration");
+    keepHeapSmall("updater");
+    return (await import("../../updater/main.ts")).runUpdater(withCsaFlags({ ...flags, max: capsOf(flags) }));
+  },
+});
