@@ -1,8 +1,10 @@
 import { InvalidArgumentError, Option } from "commander";
 import type { Options } from "../shared/boost/plan-pod.ts";
+import { spell } from "../shared/kube/quantity.ts";
 import { parseSelector } from "../shared/kube/selector.ts";
 import { type Caps, RESOURCES } from "../shared/kube/size.ts";
 import { parseAbsolute } from "../shared/policy/amount.ts";
+import { AUTO_CPU, AUTO_HOLD, DEFAULTS, KEYS_WITH_DEFAULTS } from "../shared/policy/defaults.ts";
 import { parseDuration } from "../shared/policy/duration.ts";
 import { type Policy, parseSetting } from "../shared/policy/policy.ts";
 import { InputError, messageOf } from "../shared/text.ts";
@@ -25,7 +27,7 @@ export const whole = (least: number, most: number) => (text: string) => {
   throw new InputError(`write a whole number from ${least} to ${most}`);
 };
 
-export const oneOf = (words: string[]) => (text: string) => {
+export const oneOf = (words: readonly string[]) => (text: string) => {
   if (words.includes(text.toLowerCase())) return text.toLowerCase();
   throw new InputError(`write one of ${words.join(", ")}`);
 };
@@ -58,14 +60,11 @@ export const scopeOptions = (namespace = namespaceOption()): Option[] => [
   option("-l, --selector <labels>", "a label selector"),
 ];
 
-const DEFAULTS = {
-  until: "started",
-  hold: "0s",
-  timeout: "10m, or 15m with hold: auto",
-  reboost: "true",
-  "when-full": "shrink",
-  "oom-bump": "off",
-} as const;
+function describeDefault(key: keyof typeof DEFAULTS): string {
+  if (key === "timeout") return `${DEFAULTS.timeout / 60}m, or ${AUTO_HOLD.timeout / 60}m with hold: auto`;
+  if (key === "hold") return `${DEFAULTS.hold}s`;
+  return String(DEFAULTS[key]) || "off";
+}
 
 export const capOptions = (): Option[] => [
   ...RESOURCES.map((resource) =>
@@ -78,13 +77,15 @@ export const capOptions = (): Option[] => [
 
 export const policyOptions = (): Option[] => [
   option("--rules <file>", "a rules file"),
-  ...(Object.keys(DEFAULTS) as (keyof typeof DEFAULTS)[]).map((key) =>
-    parsed(`--default-${key} <value>`, `for pods that do not set ${key} (default: ${DEFAULTS[key]})`, (text) =>
+  ...KEYS_WITH_DEFAULTS.map((key) =>
+    parsed(`--default-${key} <value>`, `for pods that do not set ${key} (default: ${describeDefault(key)})`, (text) =>
       parseSetting(key, text),
     ),
   ),
-  parsed("--auto-cpu <quantity>", "what cpu: auto aims at, or twice the template (default: 4)", (text) =>
-    parseAbsolute(text, "cpu"),
+  parsed(
+    "--auto-cpu <quantity>",
+    `the CPU that cpu: auto aims at, unless twice the template is more (default: ${spell(AUTO_CPU.target)})`,
+    (text) => parseAbsolute(text, "cpu"),
   ),
   ...capOptions(),
   parsed("--pinned-node-selector <selector>", "the labels of nodes that pin CPUs or memory", parseSelector),
@@ -95,19 +96,19 @@ export const accessOptions = (): Option[] => [
   option("--context <name>", "the kubeconfig context to use"),
 ];
 
+export const LOG_LEVELS = ["trace", "debug", "info", "warn", "error", "fatal", "silent"];
+
 export const serviceOptions = (): Option[] => [
   ...accessOptions(),
-  parsed(
-    "--log-level <level>",
-    "trace, debug, info, warn, error or silent",
-    oneOf(["trace", "debug", "info", "warn", "error", "fatal", "silent"]),
-  ).default("info"),
+  parsed("--log-level <level>", `one of ${LOG_LEVELS.join(", ")}`, oneOf(LOG_LEVELS)).default("info"),
   parsed("--metrics-port <port>", "serves /metrics, /healthz and /readyz", whole(0, 65535)).default(8080),
   option("--bind-address <address>", "the address to listen on (default: all)"),
 ];
 
-export const outputOption = (): Option =>
-  parsed("-o, --output <format>", "table or json", oneOf(["table", "json"])).default("table");
+export function outputOption(...more: string[]): Option {
+  const formats = ["table", "json", ...more];
+  return parsed("-o, --output <format>", `one of ${formats.join(", ")}`, oneOf(formats)).default(formats[0]);
+}
 
 export interface PolicyFlags {
   maxCpu?: bigint;

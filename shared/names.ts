@@ -6,6 +6,9 @@ export const PLAN_ANNOTATION = `${DOMAIN}/plan`;
 export const STATUS_ANNOTATION = `${DOMAIN}/status`;
 export const FIELD_MANAGER = DOMAIN;
 
+/** The chart never sends these namespaces' pods to the webhook. `make generate` copies the list there. */
+export const SYSTEM_NAMESPACES = ["kube-system", "kube-public", "kube-node-lease"];
+
 /** Stands for `spec.resources` among container names. No container can be called this. */
 export const POD_LEVEL = "(pod)";
 

@@ -3,7 +3,7 @@
 import type { V1LabelSelector, V1MutatingWebhook, V1Namespace } from "@kubernetes/client-node";
 import { type Labels, type Requirement, selects } from "../../shared/kube/selector.ts";
 import { memo } from "../../shared/memo.ts";
-import { ENABLED_LABEL } from "../../shared/names.ts";
+import { ENABLED_LABEL, SYSTEM_NAMESPACES } from "../../shared/names.ts";
 import { type Api, path } from "../../shared/runtime/api.ts";
 
 export interface Exclusion {
@@ -12,7 +12,6 @@ export interface Exclusion {
 }
 
 const NAME = "kubernetes.io/metadata.name";
-export const NEVER_SERVED = ["kube-system", "kube-public", "kube-node-lease"];
 
 const requirementsOf = ({ matchLabels = {}, matchExpressions = [] }: V1LabelSelector = {}): Requirement[] => [
   // That label only decides which of our two webhooks is called.
@@ -31,7 +30,7 @@ export const includedBy = ({ namespaceSelector }: V1MutatingWebhook): string[] =
 
 function howToServe(webhook: V1MutatingWebhook, namespace: string, { key, operator }: Requirement): string {
   if (key !== NAME) return `Change its label ${key} to suit the namespaceSelector.`;
-  if (NEVER_SERVED.includes(namespace) || namespace === webhook.clientConfig.service?.namespace)
+  if (SYSTEM_NAMESPACES.includes(namespace) || namespace === webhook.clientConfig.service?.namespace)
     return "Use another one: no value of the chart changes this.";
   return operator === "In"
     ? "Add it to the chart's namespaces.include."

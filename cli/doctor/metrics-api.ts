@@ -1,3 +1,4 @@
+import { AUTO_HOLD } from "../../shared/policy/defaults.ts";
 import { type Api, codeOf, METRICS_API } from "../../shared/runtime/api.ts";
 import { messageOf } from "../../shared/text.ts";
 import { type Finding, notCheckedFor, warn } from "./finding.ts";
@@ -12,7 +13,7 @@ export async function checkMetricsApi(api: Api, example: string): Promise<Findin
     const isAbsent = codeOf(error) === 404;
     const problem = isAbsent ? "the cluster has no metrics API" : `the metrics API fails (${messageOf(error)})`;
     return warn(
-      `${problem}, so hold: auto is a fixed hold of 5 minutes for pods such as ${example}`,
+      `${problem}, so hold: auto is a fixed hold of ${AUTO_HOLD.withoutSamples / 60} minutes for pods such as ${example}`,
       isAbsent ? "Install metrics-server." : "See why the APIService v1beta1.metrics.k8s.io is not Available.",
     );
   }

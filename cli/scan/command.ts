@@ -1,6 +1,6 @@
 import { keepHeapSmall } from "../../shared/runtime/heap.ts";
 import { notFromEnvironment } from "../environment.ts";
-import { accessOptions, oneOf, option, parsed, repeatable, scopeOptions, seconds } from "../options.ts";
+import { accessOptions, option, outputOption, repeatable, scopeOptions, seconds } from "../options.ts";
 import { subcommand } from "../subcommand.ts";
 import type { ScanFlags } from "./flags.ts";
 
@@ -17,9 +17,7 @@ export const scanCommand = subcommand<ScanFlags>({
     repeatable("--prometheus-header <header>", "a header for it, such as 'X-Scope-OrgID: shop'"),
     option("--prometheus-ca <file>", "the CA that signed its certificate"),
     seconds("--slow <duration>", "a start that takes this long is slow", 10),
-    parsed("-o, --output <format>", "table, json, rules or html", oneOf(["table", "json", "rules", "html"])).default(
-      "table",
-    ),
+    outputOption("rules", "html"),
     ...accessOptions(),
   ],
   async run(flags) {

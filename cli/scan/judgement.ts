@@ -2,6 +2,7 @@
 
 import type { Cluster } from "../../shared/boost/cluster.ts";
 import { spell } from "../../shared/kube/quantity.ts";
+import { SYSTEM_NAMESPACES } from "../../shared/names.ts";
 import { REASONS } from "../../shared/reasons.ts";
 import type { Gain } from "./gain.ts";
 import type { Subject } from "./subject.ts";
@@ -50,9 +51,9 @@ export function cannotBoost({ obstacle }: Trial): Judgement {
   return { verdict: "cannot-boost", reason };
 }
 
-export const isInKubeSystem = ({ workload }: Subject): boolean => workload.namespace === "kube-system";
+export const isInSystemNamespace = ({ workload }: Subject): boolean => SYSTEM_NAMESPACES.includes(workload.namespace);
 
-export const IN_KUBE_SYSTEM: Judgement = {
+export const inSystemNamespace = ({ workload }: Subject): Judgement => ({
   verdict: "cannot-boost",
-  reason: "pods in kube-system never reach the webhook",
-};
+  reason: `pods in ${workload.namespace} never reach the webhook`,
+});

@@ -5,8 +5,8 @@ import {
   cpuText,
   durationText,
   type Finding,
-  IN_KUBE_SYSTEM,
-  isInKubeSystem,
+  inSystemNamespace,
+  isInSystemNamespace,
   withAdvice,
 } from "./judgement.ts";
 import { hasProbe } from "./start-time.ts";
@@ -64,7 +64,7 @@ export const idlesAfterStart: Finding = (subject, { cluster }) => {
 
   const seen = `once started it used at most ${cpuText(peak)} of ${cpuText(subject.request)}, in ${durationText(history.seconds)} of history`;
   const unconfirmed = history.seconds < DAY;
-  if (isInKubeSystem(subject)) return IN_KUBE_SYSTEM;
+  if (isInSystemNamespace(subject)) return inSystemNamespace(subject);
   if (history.isPartial) {
     const reason = `${seen}, but Prometheus answered only in part, so its peak may be missing`;
     return { verdict: "oversized", reason, unconfirmed: true };

@@ -7,8 +7,8 @@ import {
   cpuText,
   durationText,
   type Finding,
-  IN_KUBE_SYSTEM,
-  isInKubeSystem,
+  inSystemNamespace,
+  isInSystemNamespace,
   type Judgement,
   type ScanContext,
   withAdvice,
@@ -113,7 +113,7 @@ function boostRequest(subject: Subject, { cluster }: ScanContext): Judgement {
 }
 
 function boost(subject: Subject, context: ScanContext): Judgement {
-  if (isInKubeSystem(subject)) return IN_KUBE_SYSTEM;
+  if (isInSystemNamespace(subject)) return inSystemNamespace(subject);
   const judgement = (subject.limit > 0 ? boostLimit : boostRequest)(subject, context);
   const asksAlready = judgement.settings && trySettings(subject, {}, context.cluster).cpu;
   return asksAlready

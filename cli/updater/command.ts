@@ -1,6 +1,7 @@
 import { keepHeapSmall } from "../../shared/runtime/heap.ts";
 import { InputError } from "../../shared/text.ts";
 import type { UpdaterFlags } from "../../updater/main.ts";
+import { ON_FOREIGN_RESIZE } from "../../updater/pod/observe/facts.ts";
 import {
   capOptions,
   capsOf,
@@ -11,10 +12,9 @@ import {
   parsed,
   seconds,
   serviceOptions,
-  whole,
 } from "../options.ts";
 import { subcommand } from "../subcommand.ts";
-import { csaOptions, withCsaFlags } from "./csa-flags.ts";
+import { csaOptions, parseConcurrency, withCsaFlags } from "./csa-flags.ts";
 
 export const updaterCommand = subcommand<UpdaterFlags & PolicyFlags>({
   usage: "updater",
@@ -26,14 +26,12 @@ export const updaterCommand = subcommand<UpdaterFlags & PolicyFlags>({
       "--namespace <name>",
       "of the Lease, the TLS Secret and the ConfigMap that pause writes (default: the context's, or the pod's)",
     ),
-    parsed("--concurrency <n>", "the most writes under way at once", whole(1, 1000)).default(32),
+    parsed("--concurrency <n>", "the most writes under way at once", parseConcurrency).default(32),
     option("--no-events", "emit no events"),
     option("--workload-labels", "label the startup and warm-up metrics by namespace and workload"),
-    parsed(
-      "--on-foreign-resize <what>",
-      "adopt another's resize, or restore ours",
-      oneOf(["adopt", "restore"]),
-    ).default("adopt"),
+    parsed("--on-foreign-resize <what>", "adopt another's resize, or restore ours", oneOf(ON_FOREIGN_RESIZE)).default(
+      "adopt",
+    ),
     ...capOptions(),
     parsed("--include-namespaces <names>", "outside these, only undo boosts of ours", list),
     parsed("--exclude-namespaces <names>", "in these, only undo boosts of ours", list),

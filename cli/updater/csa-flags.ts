@@ -3,6 +3,10 @@ import { parseSwitch } from "../../shared/policy/policy.ts";
 import type { UpdaterFlags } from "../../updater/main.ts";
 import { parsed, whole } from "../options.ts";
 
+/** Both `--concurrency` and container-startup-autoscaler's flag for it take this range. */
+export const MOST_CONCURRENT_WRITES = 1000;
+export const parseConcurrency = whole(1, MOST_CONCURRENT_WRITES);
+
 const count = whole(0, 1_000_000);
 const onOrOff = (flag: string) => parsed(`${flag} [value]`, "", parseSwitch).preset("true");
 
@@ -12,7 +16,7 @@ export const csaOptions = (): Option[] =>
     onOrOff("--leader-election-enabled"),
     parsed("--leader-election-resource-namespace <name>", "", String),
     parsed("--graceful-shutdown-timeout-secs <n>", "", count),
-    parsed("--max-concurrent-reconciles <n>", "", whole(1, 1000)),
+    parsed("--max-concurrent-reconciles <n>", "", parseConcurrency),
     onOrOff("--scale-when-unknown-resources"),
     parsed("--log-v <n>", "", Number),
     // These tune machinery that the updater does not have.

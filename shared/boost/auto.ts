@@ -4,6 +4,7 @@ import { longRunningContainers, type PodSpec } from "../kube/pod.ts";
 import { priorityOf, SYSTEM_CRITICAL_PRIORITY } from "../kube/priority.ts";
 import { max } from "../kube/quantity.ts";
 import type { Amount } from "../policy/amount.ts";
+import { AUTO_CPU } from "../policy/defaults.ts";
 import { type Policy, SIZE_KEYS } from "../policy/policy.ts";
 import { asksForBoost, asksToSize, type Resolved } from "../policy/resolve.ts";
 import { REASONS, type Warn, type Warning } from "../reasons.ts";
@@ -11,12 +12,6 @@ import type { ContainerSizes, PodSizes } from "./sizes.ts";
 import { subject } from "./wanted.ts";
 
 const AMOUNT_KEYS = Object.values(SIZE_KEYS).flatMap(({ startup, limit }) => [startup, limit]);
-
-/** In millicores. */
-const DEFAULT_TARGET = 4000n;
-
-/** Without a probe, the end of startup cannot be detected, so the boost lasts this many seconds. */
-const HOLD_WITHOUT_PROBE = 30;
 
 export const hasNoProbe = (spec: PodSpec): boolean =>
   !spec.readinessGates?.length && !longRunningContainers(spec).some((each) => each.startupProbe || each.readinessProbe);
@@ -40,7 +35,7 @@ interface AutoContext {
 
 function amountsFor(
   sizes: ContainerSizes,
-  { spec, cpu, guaranteed, target = DEFAULT_TARGET, warn }: AutoContext,
+  { spec, cpu, guaranteed, target = AUTO_CPU.target, warn }: AutoContext,
 ): Policy {
   const { limits } = sizes.template;
   if (limits === 0n) {
@@ -65,7 +60,7 @@ export function withAutoAmounts(policies: ReadonlyMap<string, Resolved>, context
     if (!resolved || !isAuto(resolved)) continue;
     const { cpu: _auto, "when-full": _whenFull, ...own } = resolved.policy;
     const needsHold = hasNoOwnProbe(context.spec, sizes.name) && !own.until?.startsWith("condition:");
-    const policy = { hold: needsHold ? HOLD_WITHOUT_PROBE : 0, pin, ...amountsFor(sizes, context), ...own };
+    const policy = { hold: needsHold ? AUTO_CPU.holdWithoutProbe : 0, pin, ...amountsFor(sizes, context), ...own };
     settled.set(sizes.name, { ...resolved, policy, wasAuto: true });
   }
   return settled;

@@ -3,6 +3,7 @@
 import { RESOURCES, type Resource, type Resources, type Size, sameSize, smaller, toResources } from "../kube/size.ts";
 import { SINCE, type Version } from "../kube/version.ts";
 import { formatAmount } from "../policy/amount.ts";
+import { AUTO_HOLD, DEFAULTS } from "../policy/defaults.ts";
 import { MAX_SECONDS } from "../policy/duration.ts";
 import type { Policy } from "../policy/policy.ts";
 import { asksForBoost, asksToSize, type Resolved } from "../policy/resolve.ts";
@@ -13,8 +14,6 @@ import { amountsOf } from "./startup-size.ts";
 /** Both resources of one container. */
 export type SizedContainer = Record<Resource, ContainerSizes>;
 
-const DEFAULT_TIMEOUT = 600;
-const AUTO_HOLD = { withoutSamples: 300, timeout: 900 };
 const UNSET: Size = { requests: 0n, limits: 0n };
 
 /** Converts the chosen size to requests and limits. A value that is also in `spelling` keeps its unit suffix. */
@@ -41,14 +40,14 @@ function restoredOf(container: SizedContainer): ContainerPlan["restored"] {
 function oomBumpOf(memory: ContainerSizes, resolved: Resolved, version: Version): string | undefined {
   const canBump = memory.resizable && memory.startup.limits > 0n && version >= SINCE.lowerMemoryLimit;
   if (!canBump || !asksForBoost(resolved)) return undefined;
-  return resolved.policy["oom-bump"]?.map(formatAmount).join() || undefined;
+  return (resolved.policy["oom-bump"] ?? DEFAULTS["oom-bump"]).map(formatAmount).join() || undefined;
 }
 
-function timeoutOf({ timeout, hold = 0 }: Policy): number | null {
+function timeoutOf({ timeout, hold = DEFAULTS.hold }: Policy): number | null {
   if (timeout !== undefined) return timeout;
   if (hold === "auto") return AUTO_HOLD.timeout;
   // The default timeout must not cut a long hold short, so it is added to the hold.
-  return hold < DEFAULT_TIMEOUT ? DEFAULT_TIMEOUT : Math.min(DEFAULT_TIMEOUT + hold, MAX_SECONDS);
+  return hold < DEFAULTS.timeout ? DEFAULTS.timeout : Math.min(DEFAULTS.timeout + hold, MAX_SECONDS);
 }
 
 /** Returns undefined if the updater would have nothing to do for this container. */
@@ -80,13 +79,13 @@ export function planContainer(
     heldBack: container.cpu.heldBack && resourcesAt(container, atCreation, spelling),
     restored,
     amounts: amountsOf(policy, sized),
-    until: policy.until ?? "started",
-    hold: policy.hold === "auto" ? AUTO_HOLD.withoutSamples : (policy.hold ?? 0),
+    until: policy.until ?? DEFAULTS.until,
+    hold: policy.hold === "auto" ? AUTO_HOLD.withoutSamples : (policy.hold ?? DEFAULTS.hold),
     autoHold: policy.hold === "auto" || undefined,
     autoCpu: resolved.wasAuto,
     timeout: timeoutOf(policy),
-    reboost: policy.reboost ?? true,
-    whenFull: policy["when-full"] ?? "shrink",
+    reboost: policy.reboost ?? DEFAULTS.reboost,
+    whenFull: policy["when-full"] ?? DEFAULTS["when-full"],
     oomBump,
     vpa: followsVpa ? policy.base?.by : undefined,
     sources,

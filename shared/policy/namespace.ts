@@ -4,11 +4,12 @@ import { changedAtOf, timesSchema } from "../kube/changed-at.ts";
 import { RESOURCES } from "../kube/size.ts";
 import { ENABLED_LABEL } from "../names.ts";
 import type { Warning } from "../reasons.ts";
-import { AUTO, isOnce } from "./amount.ts";
+import { isOnce } from "./amount.ts";
 import { readSettings, settingKeys } from "./annotations.ts";
+import { NAMESPACE_DEFAULTS } from "./defaults.ts";
 import { KEYS_OF, type Layer, type Policy } from "./policy.ts";
 
-/** A label selector needs a list of values. The chart's webhook configuration has the same one. */
+/** A label selector needs a list of values. `make generate` copies it to the chart. */
 export const OPTED_IN = ["true", "True", "TRUE", "yes", "Yes", "YES", "on", "On", "ON"];
 const OPTED_OUT = /^(false|no|off)$/i;
 
@@ -69,7 +70,7 @@ export const sourceOfNamespace = ({ name }: NamespaceSettings): string => `names
 /** The settings that a namespace gives one container. It cannot switch on what the container's rule has switched off. */
 export function layerOfNamespace(namespace: NamespaceSettings, container: string, rule: Layer | undefined): Layer {
   const { policies } = namespace;
-  const policy: Policy = { cpu: AUTO, hold: "auto", ...policies.get(""), ...policies.get(container) };
+  const policy: Policy = { ...NAMESPACE_DEFAULTS, ...policies.get(""), ...policies.get(container) };
   if (rule?.policy.enabled === false) delete policy.enabled;
   for (const resource of RESOURCES) {
     if (isOnce(rule?.policy[resource])) for (const key of KEYS_OF[resource]) delete policy[key];

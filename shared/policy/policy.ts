@@ -34,10 +34,12 @@ function parseTimeout(text: string): number | null {
   return seconds;
 }
 
-function parseWhenFull(text: string): "shrink" | "wait" {
-  const word = text.toLowerCase();
-  if (word === "shrink" || word === "wait") return word;
-  throw new InputError("write shrink or wait");
+export const WHEN_FULL = ["shrink", "wait"] as const;
+
+function parseWhenFull(text: string): (typeof WHEN_FULL)[number] {
+  const word = WHEN_FULL.find((each) => each === text.toLowerCase());
+  if (word) return word;
+  throw new InputError(`write ${WHEN_FULL.join(" or ")}`);
 }
 
 function parseOomBump(text: string): Amount[] {

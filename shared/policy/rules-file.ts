@@ -9,21 +9,21 @@ import { anyImageOf, anyOf, type Rule } from "./rules.ts";
 const patterns = z.union([z.string(), z.array(z.string())], "expected a pattern or a list of them");
 const selectorText = z.string('expected a selector, such as "app=shop,tier!=batch"');
 
+export const matchSchema = z.strictObject({
+  namespaces: patterns.optional(),
+  labels: selectorText.optional(),
+  images: patterns.optional(),
+  containers: patterns.optional(),
+  nodeLabels: selectorText.optional(),
+  runtimeClasses: patterns.optional(),
+});
+
 const fileSchema = z.object({
   rules: z
     .array(
       z.strictObject({
         name: z.string().min(1).max(253).optional(),
-        match: z
-          .strictObject({
-            namespaces: patterns.optional(),
-            labels: selectorText.optional(),
-            images: patterns.optional(),
-            containers: patterns.optional(),
-            nodeLabels: selectorText.optional(),
-            runtimeClasses: patterns.optional(),
-          })
-          .nullish(),
+        match: matchSchema.nullish(),
         boost: z.record(z.string(), z.string()),
       }),
     )

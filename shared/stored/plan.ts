@@ -1,7 +1,9 @@
 import * as z from "zod";
 import { BOUNDS } from "../bounds.ts";
 import { FIELDS, RESOURCES, type Resource, resourcesSchema, sameSize, sizeOf } from "../kube/size.ts";
+import { DEFAULTS } from "../policy/defaults.ts";
 import { MAX_SECONDS } from "../policy/duration.ts";
+import { WHEN_FULL } from "../policy/policy.ts";
 import type { Warning } from "../reasons.ts";
 import { readStored } from "./annotation.ts";
 import { nameSchema, oneOf, restoreReason } from "./later-releases.ts";
@@ -27,7 +29,7 @@ const containerPlanSchema = z.object({
   restored: z.object({ cameWith: resourcesSchema, template: resourcesSchema }).optional(),
   /** The startup keys that applied, such as `cpu: 3x`, so that a re-boost can start from another size. */
   amounts: z.record(z.string(), z.string().max(BOUNDS.settingLength)).optional(),
-  until: nameSchema.transform((until) => (UNTIL.test(until) ? until : "started")),
+  until: nameSchema.transform((until) => (UNTIL.test(until) ? until : DEFAULTS.until)),
   /** With `autoHold`, this is the hold where no use is measured. An earlier release takes it for a fixed hold. */
   hold: seconds,
   /** `hold: auto` keeps the boost until the container's measured CPU use fits its post-startup size. */
@@ -36,7 +38,7 @@ const containerPlanSchema = z.object({
   autoCpu: z.boolean().optional(),
   timeout: seconds.nullable(),
   reboost: z.boolean(),
-  whenFull: oneOf(["shrink", "wait"], "shrink"),
+  whenFull: oneOf(WHEN_FULL, DEFAULTS["when-full"]),
   oomBump: z.string().max(BOUNDS.settingLength).optional(),
   /** The VerticalPodAutoscaler whose recommendation is the post-startup CPU request. */
   vpa: z.string().max(253).optional(),

@@ -8,6 +8,7 @@ import { parseQuantity, spell } from "../kube/quantity.ts";
 import { type Labels, labelOf } from "../kube/selector.ts";
 import { FIELDS, RESOURCES, type Resources, sizeOf, toResources } from "../kube/size.ts";
 import { MANAGED_LABEL, PLAN_ANNOTATION, POD_LEVEL } from "../names.ts";
+import { DEFAULTS } from "../policy/defaults.ts";
 import { type ContainerPlan, type Plan, readPlan, templateOf, writePlan } from "./plan.ts";
 
 const LONGEST_LABEL_VALUE = 63;
@@ -43,11 +44,11 @@ function parseSizes(value: string | undefined): Resources | undefined {
 
 /** Planning reads only the sizes of an earlier plan, and sets these anew. */
 const NO_SETTINGS = {
-  until: "started",
-  hold: 0,
-  timeout: null,
-  reboost: true,
-  whenFull: "shrink",
+  until: DEFAULTS.until,
+  hold: DEFAULTS.hold,
+  timeout: DEFAULTS.timeout,
+  reboost: DEFAULTS.reboost,
+  whenFull: DEFAULTS["when-full"],
   sources: {},
 } as const;
 

@@ -3,13 +3,13 @@
 import type { V1MutatingWebhook } from "@kubernetes/client-node";
 import { BOUNDS } from "../../../shared/bounds.ts";
 import { nameOf } from "../../../shared/kube/controller-name.ts";
-import { DOMAIN } from "../../../shared/names.ts";
+import { DOMAIN, SYSTEM_NAMESPACES } from "../../../shared/names.ts";
 import { parseRules } from "../../../shared/policy/rules-file.ts";
 import { vpaSchema } from "../../../shared/policy/vpa.ts";
 import { type Api, connect, listAll, orMissing } from "../../../shared/runtime/api.ts";
 import { fromFile } from "../../../shared/runtime/files.ts";
 import { InputError } from "../../../shared/text.ts";
-import { NEVER_SERVED, namespaceExclusions, podExclusion } from "../../doctor/exclusions.ts";
+import { namespaceExclusions, podExclusion } from "../../doctor/exclusions.ts";
 import { findInstallations } from "../../doctor/installation.ts";
 import { ListErrors } from "../../doctor/list-errors.ts";
 import { readCluster } from "../../doctor/read-cluster.ts";
@@ -40,7 +40,9 @@ const DEFAULT_WEBHOOK: V1MutatingWebhook = {
   sideEffects: "None",
   clientConfig: {},
   namespaceSelector: {
-    matchExpressions: [{ key: "kubernetes.io/metadata.name", operator: "NotIn", values: [DOMAIN, ...NEVER_SERVED] }],
+    matchExpressions: [
+      { key: "kubernetes.io/metadata.name", operator: "NotIn", values: [DOMAIN, ...SYSTEM_NAMESPACES] },
+    ],
   },
 };
 

@@ -146,6 +146,7 @@ t.test("where a slow start's time goes", async (t) => {
     [{}, { cluster: { quotas } }, { verdict: "cannot-boost", reason: /^Quota/ }],
     [{ boost: { enabled: "false" } }, {}, { verdict: "cannot-boost", reason: /its own settings/ }],
     [{ namespace: "kube-system" }, {}, { verdict: "cannot-boost", reason: /kube-system/ }],
+    [{ namespace: "kube-public" }, {}, { verdict: "cannot-boost", reason: /kube-public/ }],
     [{ boost: { cpu: "3x" } }, {}, { verdict: "slow-start", reason: /run doctor/ }],
     [{ readinessProbe: undefined }, {}, { verdict: "fine", startupSeconds: null, reason: /no probe/ }],
   ];

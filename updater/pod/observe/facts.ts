@@ -29,10 +29,13 @@ export type Grant =
 /** What the node and quota reconcilers want stored in a pod's status. */
 export type Notes = Pick<Status, "yields" | "roomAt">;
 
+/** After someone else has resized a pod, the updater either takes that as its new steady size, or undoes it. */
+export const ON_FOREIGN_RESIZE = ["adopt", "restore"] as const;
+
 /** What `decide` needs to know that is not on the pod. A new leader works all of it out again. */
 export interface Facts {
   max?: Caps | undefined;
-  onForeignResize?: "adopt" | "restore" | undefined;
+  onForeignResize?: (typeof ON_FOREIGN_RESIZE)[number] | undefined;
   /** End every boost now. */
   drain?: boolean | undefined;
   /** Nothing is raised. With `now`, every boost ends too. */

@@ -1,0 +1,31 @@
+/** What applies where neither a pod, its namespace, a rule nor a flag says otherwise. Times are in seconds. */
+import { AUTO } from "./amount.ts";
+import type { Policy } from "./policy.ts";
+
+/** Each of these keys has a `--default-` flag. */
+export const DEFAULTS = {
+  until: "started",
+  hold: 0,
+  timeout: 600,
+  reboost: true,
+  "when-full": "shrink",
+  "oom-bump": [],
+} as const satisfies Policy;
+
+export const KEYS_WITH_DEFAULTS = Object.keys(DEFAULTS) as (keyof typeof DEFAULTS)[];
+
+/** What the label on a namespace gives its containers. */
+export const NAMESPACE_DEFAULTS = { cpu: AUTO, hold: "auto" } as const satisfies Policy;
+
+export const AUTO_CPU = {
+  /** The size that `cpu: auto` aims at, in millicores. */
+  target: 4000n,
+  /** Without a probe, the end of startup cannot be detected, so the boost lasts this long. */
+  holdWithoutProbe: 30,
+};
+
+export const AUTO_HOLD = {
+  /** How long `hold: auto` lasts where no CPU use is measured. */
+  withoutSamples: 300,
+  timeout: 900,
+};
