@@ -21,7 +21,7 @@ max:
 
 # What `cpu: auto` aims at, or twice the template if that is more.
 autoCpu: "4"
-# For pods that do not set until, hold, timeout, reboost, when-full or oom-bump.
+# Cluster-wide defaults for these keys: until, hold, timeout, reboost, when-full, oom-bump.
 defaults: {}
 # Boosts for workloads whose templates you do not own. Quote sizes: Helm would read +1 as 1.
 rules: []
@@ -116,7 +116,7 @@ monitoring:
   # Label the startup and warm-up metrics by namespace and workload, for the 500 that last started a pod.
   workloadLabels: false
 
-# trace, debug, info, warn or error.
+# One of trace, debug, info, warn, error, fatal, silent.
 logLevel: info
 # Installs into this namespace in place of the release's, as a subchart may need.
 namespaceOverride: ""

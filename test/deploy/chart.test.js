@@ -7,6 +7,7 @@ import { UNRELATED_VALUES } from "../../shared/policy/rules-file.ts";
 import { CHART } from "../harness/product.js";
 import { ROOT, run } from "../harness/run.js";
 import { tool } from "../harness/tools.js";
+import { chartCopies } from "./chart-copies.js";
 import { generated, render } from "./generate.js";
 
 /** As Helm, Flux and Argo CD render it: knowing the cluster's kinds. */
@@ -17,7 +18,7 @@ const objects = async (values, args = LIVE, chart = CHART) =>
 const find = (all, kind, name = "") => all.find((each) => each.kind === kind && each.metadata.name.endsWith(name));
 
 t.test("generated files are current; if not, run `make generate`", async (t) => {
-  for (const [file, text] of Object.entries(await generated()))
+  for (const [file, text] of Object.entries({ ...(await chartCopies()), ...(await generated()) }))
     t.equal(readFileSync(join(ROOT, file), "utf8"), text, file);
 });
 

@@ -8,6 +8,7 @@ import { REASONS } from "../../shared/reasons.ts";
 import { CHART, HOME } from "../harness/product.js";
 import { ROOT, run } from "../harness/run.js";
 import { tool } from "../harness/tools.js";
+import { chartCopies, lineOfKey } from "./chart-copies.js";
 
 const read = (file) => readFileSync(join(ROOT, file), "utf8");
 
@@ -70,16 +71,14 @@ function flags() {
 function values() {
   const text = read("deploy/chart/values.yaml");
   const lines = text.split("\n");
-  const rowsOf = (map, path, from) =>
+  const rowsOf = (map, path) =>
     Object.entries(map).flatMap(([key, value]) => {
-      const at = lines.findIndex(
-        (line, index) => index >= from && line.startsWith(`${"  ".repeat(path.length)}${key}:`),
-      );
+      const at = lineOfKey(lines, [...path, key]);
       const comment = /^ *# (.*)/.exec(lines[at - 1] ?? "")?.[1];
-      if (!comment && value?.constructor === Object) return rowsOf(value, [...path, key], at);
+      if (!comment && value?.constructor === Object) return rowsOf(value, [...path, key]);
       return [[`\`${[...path, key].join(".")}\``, `\`${JSON.stringify(value)}\``, comment ?? ""]];
     });
-  return table(["Value", "Default", "Meaning"], rowsOf(load(text), [], 0));
+  return table(["Value", "Default", "Meaning"], rowsOf(load(text), []));
 }
 
 const DECLARATION = /new (Counter|Gauge|Histogram)\([\s{.]*metric\([\w.]+, "(\w+)", "([^"]+)"(?:, \[([^\]]*)\])?/g;
@@ -134,5 +133,8 @@ export async function generated() {
   ]);
 }
 
-if (import.meta.main)
-  for (const [file, text] of Object.entries(await generated())) writeFileSync(join(ROOT, file), text);
+if (import.meta.main) {
+  // The chart comes first, because the manifests and its page are made from it.
+  for (const textsOf of [chartCopies, generated])
+    for (const [file, text] of Object.entries(await textsOf())) writeFileSync(join(ROOT, file), text);
+}

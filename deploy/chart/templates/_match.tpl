@@ -19,9 +19,6 @@
 {{- if gt (len $expression) 50000 }}true{{ else }}{{ $expression }}{{ end }}
 {{- end }}
 
-{{/* The values of a Namespace's label that opt it in. */}}
-{{- define "startup-boost.optedIn" }}{{ list "true" "True" "TRUE" "yes" "Yes" "YES" "on" "On" "ON" | toJson }}{{ end }}
-
 {{/* One pattern or a list of them, as a group of a regular expression. */}}
 {{- define "startup-boost.alternatives" -}}
 {{- $all := list }}

@@ -39,7 +39,7 @@ labels: {{- include "startup-boost.labels" . | nindent 2 }}
 {{- end }}
 
 {{- define "startup-boost.excluded" -}}
-{{ concat (list (include "startup-boost.namespace" .) "kube-system" "kube-public" "kube-node-lease") .Values.namespaces.exclude | uniq | toJson }}
+{{ concat (list (include "startup-boost.namespace" .)) (include "startup-boost.systemNamespaces" . | fromJsonArray) .Values.namespaces.exclude | uniq | toJson }}
 {{- end }}
 
 {{/* A released chart names its own image in Chart.yaml. That digest holds only until the values name another image. */}}
