@@ -65,7 +65,7 @@ generate: build
 # A registry may have a port, so the tag is what follows the last colon only if that has no slash.
 TAG = $(shell echo '$(IMAGE)' | sed -n 's/.*:\([^:/]*\)$$/\1/p')
 REPOSITORY = $(IMAGE:%:$(TAG)=%)
-NEEDS_TAG = @test -n '$(TAG)' || { echo 'Name the image with a tag: make $@ IMAGE=REGISTRY/startup-boost:0.1.0' >&2; exit 2; }
+NEEDS_TAG = @test -n '$(TAG)' || { echo 'Name the image with a tag: make $@ IMAGE=REGISTRY/startup-boost:0.2.0' >&2; exit 2; }
 PUSH_IMAGE = deploy/publish/push-image.sh '$(IMAGE)' '$(PLATFORMS)'
 
 image:

@@ -4,5 +4,5 @@ description: Gives Kubernetes pods extra CPU and memory while they start, and ta
 type: application
 # Managed platforms add a suffix to their versions, which reads as a pre-release.
 kubeVersion: ">=1.33.0-0"
-version: 0.1.0
-appVersion: 0.1.0
+version: 0.2.0
+appVersion: 0.2.0

@@ -12,8 +12,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
   annotations:
     helm.sh/hook: pre-delete
     helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
@@ -32,8 +32,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
   annotations:
     helm.sh/hook: pre-delete
     helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
@@ -81,8 +81,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
   annotations:
     helm.sh/hook: pre-delete
     helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
@@ -105,8 +105,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
   annotations:
     helm.sh/hook: pre-delete
     helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
@@ -135,8 +135,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
   annotations:
     helm.sh/hook: pre-delete
     helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
@@ -159,8 +159,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
   annotations:
     helm.sh/hook: pre-delete
     helm.sh/hook-weight: "1"
@@ -175,8 +175,8 @@ spec:
         app.kubernetes.io/instance: startup-boost
         app.kubernetes.io/managed-by: kubectl
         app.kubernetes.io/name: startup-boost
-        app.kubernetes.io/version: 0.1.0
-        helm.sh/chart: startup-boost-0.1.0
+        app.kubernetes.io/version: 0.2.0
+        helm.sh/chart: startup-boost-0.2.0
     spec:
       enableServiceLinks: false
       securityContext: {"runAsNonRoot":true,"seccompProfile":{"type":"RuntimeDefault"}}
@@ -200,7 +200,7 @@ spec:
       restartPolicy: Never
       containers:
         - name: drain
-          image: "startup-boost:0.1.0"
+          image: "startup-boost:0.2.0"
           imagePullPolicy: IfNotPresent
           securityContext: {"allowPrivilegeEscalation":false,"capabilities":{"drop":["ALL"]},"readOnlyRootFilesystem":true}
           args:

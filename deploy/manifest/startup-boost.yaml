@@ -17,8 +17,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
 spec:
   maxUnavailable: 1
   unhealthyPodEvictionPolicy: AlwaysAllow
@@ -39,8 +39,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
 
 ---
 # Source: startup-boost/templates/rbac.yaml
@@ -54,8 +54,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
 
 ---
 # Source: startup-boost/templates/tls.yaml
@@ -69,8 +69,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
 type: Opaque
 
 ---
@@ -85,8 +85,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
 data:
   rules.yaml: |
     rules: []
@@ -102,8 +102,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
 rules:
   - apiGroups:
     - ""
@@ -149,8 +149,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
 rules:
   - apiGroups:
     - ""
@@ -210,8 +210,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: startup-boost-webhook}
 subjects:
   - {kind: ServiceAccount, name: startup-boost-webhook, namespace: "startup-boost"}
@@ -227,8 +227,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: startup-boost-updater}
 subjects:
   - {kind: ServiceAccount, name: startup-boost-updater, namespace: "startup-boost"}
@@ -245,8 +245,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
 rules:
   - apiGroups:
     - ""
@@ -270,8 +270,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
 rules:
   - apiGroups:
     - ""
@@ -329,8 +329,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: startup-boost-webhook}
 subjects:
   - {kind: ServiceAccount, name: startup-boost-webhook, namespace: "startup-boost"}
@@ -347,8 +347,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: startup-boost-updater}
 subjects:
   - {kind: ServiceAccount, name: startup-boost-updater, namespace: "startup-boost"}
@@ -365,8 +365,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
 spec:
   clusterIP: None
   publishNotReadyAddresses: true
@@ -387,8 +387,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
 spec:
   selector:
     app.kubernetes.io/name: startup-boost
@@ -408,8 +408,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
 spec:
   replicas: 2
   selector:
@@ -423,8 +423,8 @@ spec:
         app.kubernetes.io/instance: startup-boost
         app.kubernetes.io/managed-by: kubectl
         app.kubernetes.io/name: startup-boost
-        app.kubernetes.io/version: 0.1.0
-        helm.sh/chart: startup-boost-0.1.0
+        app.kubernetes.io/version: 0.2.0
+        helm.sh/chart: startup-boost-0.2.0
     spec:
       enableServiceLinks: false
       securityContext: {"runAsNonRoot":true,"seccompProfile":{"type":"RuntimeDefault"}}
@@ -447,7 +447,7 @@ spec:
       serviceAccountName: startup-boost-updater
       containers:
         - name: updater
-          image: "startup-boost:0.1.0"
+          image: "startup-boost:0.2.0"
           imagePullPolicy: IfNotPresent
           securityContext: {"allowPrivilegeEscalation":false,"capabilities":{"drop":["ALL"]},"readOnlyRootFilesystem":true}
           args:
@@ -488,8 +488,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
 spec:
   replicas: 2
   selector:
@@ -505,8 +505,8 @@ spec:
         app.kubernetes.io/instance: startup-boost
         app.kubernetes.io/managed-by: kubectl
         app.kubernetes.io/name: startup-boost
-        app.kubernetes.io/version: 0.1.0
-        helm.sh/chart: startup-boost-0.1.0
+        app.kubernetes.io/version: 0.2.0
+        helm.sh/chart: startup-boost-0.2.0
     spec:
       enableServiceLinks: false
       securityContext: {"runAsNonRoot":true,"seccompProfile":{"type":"RuntimeDefault"}}
@@ -530,7 +530,7 @@ spec:
       terminationGracePeriodSeconds: 20
       containers:
         - name: webhook
-          image: "startup-boost:0.1.0"
+          image: "startup-boost:0.2.0"
           imagePullPolicy: IfNotPresent
           securityContext: {"allowPrivilegeEscalation":false,"capabilities":{"drop":["ALL"]},"readOnlyRootFilesystem":true}
           args:
@@ -583,8 +583,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
   annotations:
     admissions.enforcer/disabled: "true"
     startup-boost/tls-secret: startup-boost-tls
@@ -641,8 +641,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
 spec:
   failurePolicy: Ignore
   matchConstraints:
@@ -698,8 +698,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.1.0
-    helm.sh/chart: startup-boost-0.1.0
+    app.kubernetes.io/version: 0.2.0
+    helm.sh/chart: startup-boost-0.2.0
 spec:
   policyName: startup-boost-guard
   validationActions: [Deny]

@@ -102,7 +102,7 @@ t.test("the usual knobs", async (t) => {
 t.test("wrong values are refused by name", async (t) => {
   const rows = [
     [{ webhok: {} }, /webhok/],
-    [{ image: { repository: "localhost:5000/startup-boost:0.1.0" } }, /image.repository/],
+    [{ image: { repository: "localhost:5000/startup-boost:0.2.0" } }, /image.repository/],
     [{ image: {} }, /names no image: pass --set image.repository/],
     [{ image: { repository: "boost", digest: "abc" } }, /image.digest/],
     [{ tls: { mode: "acme" } }, /tls.mode/],
@@ -189,10 +189,10 @@ t.test("a released chart pins its image, until the values name another", async (
   const annotations = { "startup-boost/image-repository": "released", "startup-boost/image-digest": own };
   appendFileSync(join(chart, "Chart.yaml"), `annotations: ${JSON.stringify(annotations)}\n`);
   const rows = [
-    [{}, `released:0.1.0@${own}`],
+    [{}, `released:0.2.0@${own}`],
     [{ tag: "2" }, "released:2"],
-    [{ repository: "mine" }, "mine:0.1.0"],
-    [{ repository: "mirror", digest: own }, `mirror:0.1.0@${own}`],
+    [{ repository: "mine" }, "mine:0.2.0"],
+    [{ repository: "mirror", digest: own }, `mirror:0.2.0@${own}`],
     [{ tag: `2@${own}` }, `released:2@${own}`],
     [{ tag: `2@${own}`, digest: other }, `released:2@${other}`],
   ];
