@@ -6,15 +6,18 @@ INSTALLED := node_modules/.installed
 TAP := node_modules/.tap-built
 SOURCES := $(shell find shared webhook updater cli certs -name '*.ts') build.js package.json deploy/publish/notices.js
 
-# The Kubernetes version of the cluster suites. Unless one is asked for, the lifecycle also runs on 1.34.
+ALL_SUITES := $(patsubst test/cluster/%.test.js,%,$(sort $(wildcard test/cluster/*.test.js)))
+# These take long to build or to run. Only test-all runs them, so that test stays within an hour on a new machine.
+SLOW_SUITES := cgroup-v2 real-vpa
+SUITES ?= $(filter-out $(SLOW_SUITES),$(ALL_SUITES))
+# The Kubernetes version of the cluster suites.
 KUBE ?=
-SUITES ?=
 NAMESPACE ?= startup-boost
 PLATFORMS ?= linux/amd64,linux/arm64
 export KUBE
 
 .NOTPARALLEL:
-.PHONY: build demo test lint test-unit test-deploy test-cluster bench soak generate image deploy release
+.PHONY: build demo check test test-all lint test-unit test-deploy test-cluster bench soak generate image deploy release
 
 build: dist/startup-boost.js
 
@@ -33,10 +36,13 @@ $(TAP): $(INSTALLED) .taprc
 demo: build
 	@$(SANDBOX) test/demo.js
 
-test: lint test-unit test-deploy test-cluster
-ifeq ($(KUBE)$(SUITES),)
+check: lint test-unit
+
+test: check test-deploy test-cluster
+
+test-all: test demo
+	$(NODE) test/harness/suites.js $(SLOW_SUITES)
 	KUBE=1.34 $(NODE) test/harness/suites.js lifecycle
-endif
 
 lint: $(INSTALLED)
 	node_modules/.bin/biome ci --error-on-warnings .

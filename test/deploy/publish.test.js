@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { globSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import t from "tap";
 import { NOTICES } from "../../deploy/publish/notices.js";
@@ -9,7 +9,8 @@ const attempt = (program, args, env) =>
   run(program, args, { cwd: ROOT, check: false, env: { ...process.env, ...env } });
 
 t.test("the workflows pass actionlint", async (t) => {
-  const files = ["test", "release"].map((name) => `.github/workflows/${name}.yaml`);
+  const files = globSync(".github/workflows/*.yaml", { cwd: ROOT });
+  t.equal(files.length, 3);
   t.strictSame(await attempt(await tool("actionlint"), files), { code: 0, stdout: "", stderr: "" });
 });
 
