@@ -177,7 +177,7 @@ test("with no updater, pause --now does not claim that boosts end", async (t) =>
 
 test("the runbook's command works without the plugin", async (t) => {
   const [command] = /kubectl -n startup-boost create configmap[^`]*/.exec(
-    readFileSync(join(ROOT, "docs/runbook.md"), "utf8"),
+    readFileSync(join(ROOT, "docs/guides/runbook.md"), "utf8"),
   );
   await run("sh", ["-c", command]);
   t.equal(

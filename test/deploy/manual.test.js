@@ -27,7 +27,7 @@ function leadsSomewhere(page, link) {
 }
 
 t.test("every link leads somewhere, and the README to every page", async (t) => {
-  const pages = globSync(["*.md", "docs/*.md"], { cwd: ROOT });
+  const pages = globSync(["*.md", "docs/**/*.md"], { cwd: ROOT });
   const linksIn = (page) => [...read(page).matchAll(/\]\(([^):]+)\)/g)].map(([, link]) => link);
   for (const page of pages) {
     const broken = linksIn(page).filter((link) => !leadsSomewhere(page, link));
@@ -65,7 +65,7 @@ t.test("each recipe does what its title says", async (t) => {
 t.test(
   "the JVM's recipe fixes the processor count at the limit that the pod keeps, which pin does not do",
   async (t) => {
-    const [, yaml] = /## For the JVM[^`]*```yaml\n([^`]*)```/.exec(read("docs/runtimes.md"));
+    const [, yaml] = /## For the JVM[^`]*```yaml\n([^`]*)```/.exec(read("docs/guides/jvm.md"));
     const optionsIn = ({ spec }) => spec.containers[0].env[0].value;
     const admitted = review(load(yaml));
     const cores = Number(toMilli(planIn(admitted.pod).containers[0].postStartup.limits.cpu)) / 1000;
