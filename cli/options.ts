@@ -51,7 +51,7 @@ function lastNamespace(name: string, earlier: string | undefined): string {
   return name;
 }
 
-export const namespaceOption = (help = "default: the context's"): Option =>
+export const namespaceOption = (help = "the namespace (default: the context's)"): Option =>
   option("-n, --namespace <name>", help).argParser(lastNamespace);
 
 export const scopeOptions = (namespace = namespaceOption()): Option[] => [
@@ -88,11 +88,11 @@ export const policyOptions = (): Option[] => [
     (text) => parseAbsolute(text, "cpu"),
   ),
   ...capOptions(),
-  parsed("--pinned-node-selector <selector>", "the labels of nodes that pin CPUs or memory", parseSelector),
+  parsed("--pinned-node-selector <selector>", "selects the nodes with the static CPU or memory manager", parseSelector),
 ];
 
 export const accessOptions = (): Option[] => [
-  option("--kubeconfig <file>", "default: $KUBECONFIG, ~/.kube/config, or the pod's service account"),
+  option("--kubeconfig <file>", "the kubeconfig (default: $KUBECONFIG, ~/.kube/config, or the pod's service account)"),
   option("--context <name>", "the kubeconfig context to use"),
 ];
 
@@ -101,7 +101,7 @@ export const LOG_LEVELS = ["trace", "debug", "info", "warn", "error", "fatal", "
 export const serviceOptions = (): Option[] => [
   ...accessOptions(),
   parsed("--log-level <level>", `one of ${LOG_LEVELS.join(", ")}`, oneOf(LOG_LEVELS)).default("info"),
-  parsed("--metrics-port <port>", "serves /metrics, /healthz and /readyz", whole(0, 65535)).default(8080),
+  parsed("--metrics-port <port>", "the port that serves /metrics, /healthz and /readyz", whole(0, 65535)).default(8080),
   option("--bind-address <address>", "the address to listen on (default: all)"),
 ];
 

@@ -30,8 +30,8 @@ export function updaterMetrics(registry: Registry, workloadLabels = false) {
     metric(registry, "short_pods", "Pods that have less than their planned request, by reason.", ["reason"]),
   );
   const queued = new Gauge(metric(registry, "queued_writes", "Writes that wait for a worker."));
-  const warming = new Gauge(metric(registry, "warming_pods", "Pods that are holding with hold: auto."));
-  const managed = new Gauge(metric(registry, "managed_pods", "Pods in the updater's watch."));
+  const warming = new Gauge(metric(registry, "warming_pods", "Pods with hold: auto that are still warming up."));
+  const managed = new Gauge(metric(registry, "managed_pods", "Pods that the updater watches."));
   pauseGauge(registry, () => source?.().pause);
 
   function count() {
@@ -68,11 +68,11 @@ export function updaterMetrics(registry: Registry, workloadLabels = false) {
   );
   const labels: WorkloadLabel[] = workloadLabels ? ["namespace", "workload"] : [];
   const startup = new Histogram({
-    ...metric(registry, "startup_seconds", "Time from a container running to its having started.", labels),
+    ...metric(registry, "startup_seconds", "Time that a container took to start, from when it began to run.", labels),
     buckets: [1, 2.5, 5, 10, 20, 30, 60, 120, 300, 600],
   });
   const warmUp = new Histogram({
-    ...metric(registry, "warm_up_seconds", "Time from a container having started to its CPU use fitting.", labels),
+    ...metric(registry, "warm_up_seconds", "Time that a started container took until its CPU use fitted.", labels),
     buckets: [15, 30, 60, 120, 180, 300, 600, 900],
   });
   const labelsOf = workloadLabels ? workloadLabeller([startup, warmUp]) : () => ({});
@@ -85,7 +85,9 @@ export function updaterMetrics(registry: Registry, workloadLabels = false) {
       retries.inc({ write, cause: cause === "transient" ? "passing" : cause }),
     leader: new Gauge(metric(registry, "leader", "1 on the updater that holds the lease.")),
     resizes: new Counter(metric(registry, "resizes_total", "Resizes stored, by direction.", ["direction"])),
-    yields: new Counter(metric(registry, "yields_total", "Loans that were asked back, by whom they went to.", ["to"])),
+    yields: new Counter(
+      metric(registry, "yields_total", "Boosted requests that were given back, by what needed the room.", ["to"]),
+    ),
     outcomes: new Counter(metric(registry, "outcomes_total", "Changes reported in status, by reason.", ["reason"])),
     observeStartup: (pod: ManagedPod, seconds: number) => startup.observe(labelsOf(pod), seconds),
     observeWarmUp: (pod: ManagedPod, seconds: number) => warmUp.observe(labelsOf(pod), seconds),
@@ -93,7 +95,11 @@ export function updaterMetrics(registry: Registry, workloadLabels = false) {
       metric(registry, "usage_requests_total", "Requests to the metrics API, by result.", ["result"]),
     ),
     delay: new Histogram({
-      ...metric(registry, "unboost_delay_seconds", "Time from a boost being due to end to its resize being stored."),
+      ...metric(
+        registry,
+        "unboost_delay_seconds",
+        "Time from when a boost was due to end until its resize was stored.",
+      ),
       buckets: [0.05, 0.25, 1, 2, 5, 15, 60, 300],
     }),
   };

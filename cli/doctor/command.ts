@@ -6,7 +6,7 @@ export const doctorCommand = subcommand<ScopeFlags>({
   usage: "doctor",
   description: "check the installation, and the workloads that use it",
   options: [
-    ...scopeOptions(namespaceOption("check only this one's workloads (default: all)")),
+    ...scopeOptions(namespaceOption("check only this namespace's workloads (default: all)")),
     outputOption(),
     ...accessOptions(),
   ],

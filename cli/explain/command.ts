@@ -16,7 +16,7 @@ export const explainCommand = subcommand<ExplainFlags & PolicyFlags>({
   options: [
     filesOption("YAML or JSON, a folder of them, or - for standard input"),
     option("-R, --recursive", "read the folders in a folder too"),
-    namespaceOption("for objects that name none").default("default"),
+    namespaceOption("the namespace of objects that name none").default("default"),
     ...policyOptions(),
     outputOption(),
   ],

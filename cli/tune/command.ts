@@ -7,7 +7,7 @@ export const tuneCommand = subcommand<TuneFlags>({
   description: "start throwaway copies of deployment/NAME at several CPU sizes, and suggest a boost",
   options: [
     filesOption("take the workload from a manifest"),
-    option("-c, --container <name>", "default: the first one with a probe"),
+    option("-c, --container <name>", "the container to boost (default: the first one with a probe)"),
     listOption("--sizes <amounts>", "factors or quantities to try", "1x,2x,4x,6x,8x"),
     seconds("--timeout <duration>", "how long each copy may take to start", 300),
     option("-y, --yes", "do not ask first"),

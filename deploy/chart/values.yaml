@@ -1,87 +1,88 @@
 image:
-  # A released chart has its own image as the default. The chart in a checkout has none.
+  # The image's repository. A released chart defaults to its own image. With the chart in a clone, you must set this.
   repository: ""
-  # Default: the chart's appVersion.
+  # The image's tag. The default is the chart's appVersion.
   tag: ""
-  # Pins the image, as `sha256:...`. A released chart pins its own.
+  # The image's digest, as `sha256:...`. A released chart defaults to the digest of its own image.
   digest: ""
+  # When a node pulls the image.
   pullPolicy: IfNotPresent
 
 namespaces:
-  # Boost only in these. Empty means all.
+  # Boost only in these namespaces. An empty list means all.
   include: []
-  # Never boost in these. The release's own and the kube-* system namespaces are always left out.
+  # Never boost in these namespaces. The release's own and the kube-* system namespaces are always left out.
   exclude: []
 
 max:
   # The most CPU that a boost may give a container, such as "8".
   cpu: ""
-  # The most memory, such as 16Gi.
+  # The most memory that a boost may give a container, such as 16Gi.
   memory: ""
 
-# What `cpu: auto` aims at, or twice the template if that is more.
+# The CPU that `cpu: auto` aims at, unless twice the template's limit is more.
 autoCpu: "4"
 # Cluster-wide defaults for these keys: until, hold, timeout, reboost, when-full, oom-bump.
 defaults: {}
-# Boosts for workloads whose templates you do not own. Quote sizes: Helm would read +1 as 1.
+# Rules that boost workloads without annotations. Quote their sizes, because Helm would read +1 as 1.
 rules: []
-# The labels of nodes that pin CPUs or memory. Guaranteed pods that may land there are not boosted.
+# Selects the nodes with the static CPU or memory manager. A Guaranteed pod that could be scheduled there is not boosted.
 pinnedNodeSelector: ""
 
 csa:
-  # Honour container-startup-autoscaler's label and annotations.
+  # Read container-startup-autoscaler's label and annotations.
   enabled: true
 
 vpa:
-  # Honour VerticalPodAutoscalers. The webhook then sees every pod that has an owner.
+  # Read VerticalPodAutoscalers. The webhook is then called for every pod that has an owner.
   enabled: false
 
 tls:
-  # selfSigned, certManager or secret.
+  # Who issues the webhook's certificate: selfSigned, certManager or secret.
   mode: selfSigned
-  # For `secret`: your Secret with tls.crt and tls.key, for startup-boost-webhook.NAMESPACE.svc.
+  # In the mode `secret`, your Secret with tls.crt and tls.key, for startup-boost-webhook.NAMESPACE.svc.
   secretName: ""
-  # For `secret`: the CA that signed it, as PEM text.
+  # In the mode `secret`, the CA that signed the certificate, as PEM text.
   caBundle: ""
-  # For `certManager`: your own issuer. Empty makes a private CA.
+  # In the mode `certManager`, your own issuer. If this is empty, the chart makes a private CA.
   issuerRef: {}
 
 webhook:
-  # From two on there is a disruption budget.
+  # How many webhook pods run. With two or more, the chart adds a PodDisruptionBudget.
   replicas: 2
-  # Where it serves reviews.
+  # The port that the API server calls.
   port: 8443
-  # Where it serves metrics and health.
+  # The port for metrics and health checks.
   metricsPort: 8080
-  # For clusters whose API server cannot reach pods. The namespace must then allow it.
+  # Use the node's network, for clusters whose API server cannot reach pods. The namespace's Pod Security level must allow it.
   hostNetwork: false
   # How long the API server waits before it creates the pod unboosted.
   timeoutSeconds: 3
   # How long a replica keeps serving once it is told to stop.
   shutdownDelaySeconds: 5
-  # For the MutatingWebhookConfiguration.
+  # Annotations for the MutatingWebhookConfiguration.
   configurationAnnotations: {}
-  # More flags.
+  # More flags for the webhook.
   extraArgs: []
-  # There is no CPU limit, since throttling would delay every boosted pod.
+  # The webhook has no CPU limit, because throttling it would delay every pod that it boosts.
   resources:
     requests: {cpu: 50m, memory: 64Mi}
     limits: {memory: 512Mi}
 
 updater:
-  # One leads, and the others stand by.
+  # How many updater pods run. One is the leader, and the others stand by.
   replicas: 2
-  # Where it serves metrics and health.
+  # The port for metrics and health checks.
   metricsPort: 8080
-  # The most writes under way at once.
+  # The most writes to the API server that may be under way at once.
   concurrency: 32
-  # Whether to raise events on pods.
+  # Emit events on pods.
   events: true
-  # adopt or restore.
+  # When someone else resizes a managed pod, `adopt` keeps their size and `restore` undoes it.
   onForeignResize: adopt
-  # More flags, CSA's among them.
+  # More flags for the updater. It also takes those of container-startup-autoscaler.
   extraArgs: []
-  # Enough for 1,000 managed pods. The limit leaves room for many times that.
+  # The requests are enough for 1,000 managed pods. The limit is enough for many times that.
   resources:
     requests: {cpu: 50m, memory: 64Mi}
     limits: {memory: 1Gi}
@@ -91,46 +92,46 @@ drain:
   enabled: true
 
 guard:
-  # Keep those who may not resize a pod from changing its plan, its status and its label.
+  # Let only those who may resize a pod change what startup-boost writes on it.
   enabled: true
 
 networkPolicy:
-  # Let in only reviews and scrapes, and let out only the API server's ports.
+  # Allow only admission reviews and metrics scrapes in, and only connections to the API server's ports out.
   enabled: false
-  # Who may call the webhook, as NetworkPolicy peers. Empty means anyone.
+  # Who may call the webhook, as NetworkPolicy peers. An empty list means anyone.
   webhookFrom: []
-  # Who may scrape metrics. Empty means anyone.
+  # Who may scrape metrics. An empty list means anyone.
   metricsFrom: []
   # The API server's ports.
   apiServerPorts: [443, 6443]
 
 monitoring:
-  # A ServiceMonitor for the Prometheus Operator.
+  # Install a ServiceMonitor for the Prometheus Operator.
   serviceMonitor: false
-  # A PrometheusRule with the alerts.
+  # Install a PrometheusRule with the alerts.
   alerts: false
-  # A ConfigMap with the dashboard, for Grafana's sidecar.
+  # Install a ConfigMap with the dashboard, for Grafana's sidecar.
   dashboard: false
-  # Labels for those three.
+  # Labels for the ServiceMonitor, the PrometheusRule and the dashboard's ConfigMap.
   labels: {}
-  # Label the startup and warm-up metrics by namespace and workload, for the 500 that last started a pod.
+  # Label the startup and warm-up metrics by namespace and workload, for the 500 workloads that last started a pod.
   workloadLabels: false
 
 # One of trace, debug, info, warn, error, fatal, silent.
 logLevel: info
-# Installs into this namespace in place of the release's, as a subchart may need.
+# Install into this namespace in place of the release's. This is meant for use as a subchart.
 namespaceOverride: ""
-# Where `helm test` makes its dry-run pod. Default: the first of `namespaces.include`, or `default`.
+# The namespace of `helm test`'s dry-run pod. The default is the first of `namespaces.include`, or `default`.
 testNamespace: ""
-# How long the check of the rules, and that a drain can start, may each take, the image's pull included.
+# The time allowed for each of two hooks, with its image pull. One checks the rules, and the other that the drain can start.
 hookTimeoutSeconds: 90
-# For every object of the release.
+# Labels for every object of the release.
 commonLabels: {}
 # For every pod of the release.
 imagePullSecrets: []
 # For every pod of the release.
 priorityClassName: ""
-# For every pod of the release, beside `kubernetes.io/os: linux`.
+# For every pod of the release. It is added to `kubernetes.io/os: linux`.
 nodeSelector: {}
 # For every pod of the release.
 tolerations: []
@@ -140,9 +141,9 @@ affinity: {}
 podLabels: {}
 # For every pod of the release.
 podAnnotations: {}
-# For every pod of the release, laid over one that meets the restricted Pod Security level.
+# For every pod of the release. It is merged over a default that meets the restricted Pod Security level.
 podSecurityContext: {}
-# The same for every container.
+# For every container of the release. It is merged over such a default too.
 securityContext: {}
 # More environment variables for every container.
 extraEnv: []
