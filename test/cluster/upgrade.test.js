@@ -36,7 +36,7 @@ async function across(t, tag, change) {
 }
 
 if (can.node && last) {
-  await cluster.loadLastRelease(last, `${LAST.repository}:${LAST.tag}`);
+  await cluster.loadBuilt(last, `${LAST.repository}:${LAST.tag}`);
   await cluster.loadProduct();
   await cluster.namespace(HOME, { "pod-security.kubernetes.io/enforce": "restricted" });
   await helm(["install", "--wait"], { image: LAST }, join(last, "deploy/chart"));

@@ -43,7 +43,7 @@ const reasons = () =>
       const rows = Object.entries(REASONS)
         .filter(([, { kind }]) => kind === wanted)
         .map(([name, { cause, cure }]) => [`\`${name}\``, cause, ...(cure ? [cure] : [])]);
-      return `### ${title}\n\n${table(["Reason", "Cause", "Cure"].slice(0, rows[0].length), rows)}`;
+      return `### ${title}\n\n${table(["Reason", "Cause", "What to do"].slice(0, rows[0].length), rows)}`;
     })
     .join("\n\n");
 
@@ -60,7 +60,7 @@ function flags() {
   const byFlag = Map.groupBy(uses, ({ row }) => row.join()).values();
   const byCommands = Map.groupBy(byFlag, (same) => same.map(({ command }) => command).join(", "));
   const section = ([commands, found]) =>
-    `## ${commands}\n\n${table(
+    `### ${commands}\n\n${table(
       ["Flag", "Meaning"],
       found.map(([{ row }]) => row),
     )}`;
@@ -127,7 +127,7 @@ export async function generated() {
       `${MADE_BY}# What tls.mode=certManager adds: a private CA, and a certificate from it.\n${issuers}`,
     ],
     page("docs/troubleshooting.md", reasons()),
-    page("docs/flags.md", flags()),
+    page("docs/commands.md", flags()),
     page("docs/chart.md", values()),
     page("docs/metrics.md", metrics()),
   ]);

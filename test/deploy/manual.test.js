@@ -1,9 +1,10 @@
-// What the manual says that a program can check: its links, and its recipes.
+// What the manual says that a program can check: its links, its commands and its recipes.
 import { existsSync, globSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { load } from "js-yaml";
 import t from "tap";
 import { toMilli } from "../../shared/kube/quantity.ts";
+import { GUIDES, listedCommands, stepsIn } from "../harness/guides.js";
 import { review } from "../harness/planning.js";
 import { cli } from "../harness/product.js";
 import { ROOT } from "../harness/run.js";
@@ -36,10 +37,37 @@ t.test("every link leads somewhere, and the README to every page", async (t) => 
   }
 });
 
-t.test("each recipe does what its title says", async (t) => {
-  const results = {};
-  for (const section of read("docs/recipes.md").split(/^## /m).slice(1)) {
-    const [, yaml] = /```yaml\n([^`]*)```/.exec(section);
+t.test("the suite `guides` runs each command of the guides, unless CONTRIBUTING.md lists it", async (t) => {
+  t.strictSame(GUIDES.toSorted(), globSync(["README.md", "docs/guides/*.md"], { cwd: ROOT }).sort());
+  const commands = GUIDES.flatMap(stepsIn).map(({ command }) => command);
+  t.strictSame(
+    listedCommands().filter((command) => !commands.includes(command)),
+    [],
+    "it lists no command that the guides have lost",
+  );
+  for (const page of GUIDES) {
+    const inSentences = read(page).match(/(?<!`)`(kubectl|helm|make|npm|startup-boost) [^`]+`/g) ?? [];
+    const unknown = inSentences.filter((code) => code !== "`kubectl boost`" && !commands.includes(code.slice(1, -1)));
+    t.strictSame(unknown, [], `${page} has no command outside its blocks`);
+  }
+});
+
+/** The first YAML block under a heading. */
+const yamlUnder = (page, heading) => /```yaml\n([^`]*)```/.exec(read(page).split(`# ${heading}\n`)[1])[1];
+
+t.test("each recipe does what its heading says", async (t) => {
+  const rows = [
+    ["README.md", "Switch it on", "400m/4", "400m/1"],
+    ["docs/annotations.md", "A service that serves well from its first request", "400m/4", "400m/1"],
+    ["docs/annotations.md", "Only a faster start", "400m/4", "400m/1"],
+    ["docs/annotations.md", "A smaller steady request", "400m/1", "200m/500m"],
+    ["docs/annotations.md", "More memory to start with", "32Mi/128Mi", "32Mi/64Mi"],
+    ["docs/guides/rollout.md", "4. Preview the whole cluster", "400m/4", "400m/1"],
+    ["docs/other-tools.md", "The HPA", "400m/4", "400m/1"],
+    ["docs/other-tools.md", "Karpenter and the cluster autoscaler", "1600m/4", "400m/1"],
+  ];
+  for (const [page, heading, ...sizes] of rows) {
+    const yaml = yamlUnder(page, heading);
     const { rules, ...annotations } = load(yaml);
     const flags = rules ? ["--rules", join(t.testdir({ rules: yaml }), "rules")] : [];
     const input = JSON.stringify(
@@ -47,34 +75,25 @@ t.test("each recipe does what its title says", async (t) => {
     );
     const { stdout } = await cli(["explain", "-f", "-", "-o", "json", ...flags], { input });
     const [{ containers, warnings }] = JSON.parse(stdout);
-    const [title] = section.split("\n");
-    const resource = title.includes("memory") ? "memory" : "cpu";
-    results[title] = [show(containers[0].startup, resource), show(containers[0].postStartup, resource), ...warnings];
+    const resource = heading.includes("memory") ? "memory" : "cpu";
+    const [{ startup, postStartup }] = containers;
+    t.strictSame([show(startup, resource), show(postStartup, resource), ...warnings], sizes, heading);
   }
-  t.strictSame(results, {
-    "A service that serves well from its first request": ["400m/4", "400m/1"],
-    "Only a faster start": ["400m/4", "400m/1"],
-    "A smaller steady request": ["400m/1", "200m/500m"],
-    "More memory to start with": ["32Mi/128Mi", "32Mi/64Mi"],
-    "A whole cluster": ["400m/4", "400m/1"],
-    "Beside an HPA": ["400m/4", "400m/1"],
-    "Beside Karpenter": ["1600m/4", "400m/1"],
-  });
 });
 
 t.test(
   "the JVM's recipe fixes the processor count at the limit that the pod keeps, which pin does not do",
   async (t) => {
-    const [, yaml] = /## For the JVM[^`]*```yaml\n([^`]*)```/.exec(read("docs/guides/jvm.md"));
+    const yaml = yamlUnder("docs/guides/jvm.md", "The JVM");
     const optionsIn = ({ spec }) => spec.containers[0].env[0].value;
-    const admitted = review(load(yaml));
+    const admitted = review(load(yaml).spec.template);
     const cores = Number(toMilli(planIn(admitted.pod).containers[0].postStartup.limits.cpu)) / 1000;
     t.strictSame(
       [admitted.warnings, optionsIn(admitted.pod).split(" ")[0]],
       [[], `-XX:ActiveProcessorCount=${Math.ceil(cores)}`],
     );
 
-    const onlyPinned = load(yaml.replace("-XX:ActiveProcessorCount=1 ", ""));
+    const onlyPinned = load(yaml.replace("-XX:ActiveProcessorCount=1 ", "")).spec.template;
     onlyPinned.metadata.annotations["startup-boost/pin"] = "true";
     t.equal(optionsIn(review(onlyPinned).pod), "-XX:MaxRAMPercentage=75");
     t.notMatch(read("README.md"), /\bpin\b/, "so the README does not say to pin");

@@ -36,7 +36,7 @@ async function startOwn({ node, secondNode, apiServerFlags, featureGates }) {
     secondNodeName: secondNode && can.node && CAN_EMULATE ? await startEmulatedNode() : undefined,
     host: "127.0.0.1",
     loadProduct: async () => worker.load(await packProduct()),
-    loadLastRelease: async (checkout, tag) => worker.load(await packProduct(checkout, tag)),
+    loadBuilt: async (checkout, tag) => worker.load(await packProduct(checkout, tag)),
   };
 }
 

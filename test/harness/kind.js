@@ -133,8 +133,8 @@ export async function startKind({ node, secondNode, apiServerFlags, featureGates
       await run("docker", ["build", "--tag", PRODUCT, "--file", "deploy/Dockerfile", "."], { cwd: ROOT });
       await kind("load", "docker-image", PRODUCT);
     },
-    /** The last release's bundle is built already. */
-    async loadLastRelease(checkout, tag) {
+    /** Packs a checkout whose bundle is built already. */
+    async loadBuilt(checkout, tag) {
       const input = `FROM node:24-alpine
 COPY startup-boost.js /app/startup-boost.mjs
 COPY chunks /app/chunks

@@ -4,6 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { buildCertManager } from "./cert-manager.js";
 import { prepareEmulation } from "./emulated-node.js";
+import { installPlugin } from "./guides.js";
 import { lastRelease } from "./last-release.js";
 import { prepareMonitoring } from "./monitoring.js";
 import { installPackage } from "./packages.js";
@@ -17,11 +18,22 @@ const names = process.argv.length > 2 ? process.argv.slice(2) : all;
 const unknown = names.find((name) => !all.includes(name));
 if (unknown) throw new Error(`no suite ${unknown}; there are ${all.join(", ")}`);
 
+/** Returns a folder that is removed when this process ends. */
+function temporaryFolder() {
+  const folder = mkdtempSync(join(tmpdir(), "startup-boost-packages-"));
+  process.on("exit", () => rmSync(folder, { recursive: true }));
+  return folder;
+}
+
 const place = await prepare();
+if (names.includes("guides")) {
+  say("Installing the plugin, as the README says");
+  process.env.PLUGIN = temporaryFolder();
+  await installPlugin(process.env.PLUGIN);
+}
 if (names.includes("package")) {
   say("Installing the package, from npm pack and from a git URL");
-  process.env.PACKAGES = mkdtempSync(join(tmpdir(), "startup-boost-packages-"));
-  process.on("exit", () => rmSync(process.env.PACKAGES, { recursive: true }));
+  process.env.PACKAGES = temporaryFolder();
   await installPackage(process.env.PACKAGES);
 }
 if (names.includes("cgroup-v2") && place.backEnd === "node") await prepareEmulation();
