@@ -36,9 +36,11 @@ $(TAP): $(INSTALLED) .taprc
 demo: build
 	@$(SANDBOX) test/demo.js
 
+# With fewer runs of each property test, this stays under two minutes. The target test makes all of the runs.
+check: export RUNS ?= 400
 check: lint test-unit
 
-test: check test-deploy test-cluster
+test: lint test-unit test-deploy test-cluster
 
 test-all: test demo
 	$(NODE) test/harness/suites.js $(SLOW_SUITES)

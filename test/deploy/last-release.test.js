@@ -3,14 +3,14 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import t from "tap";
-import { podLevelWithDefaults } from "../../../shared/kube/defaults.ts";
-import { describeSize, RESOURCES, sizeOf } from "../../../shared/kube/size.ts";
-import { writeStatus } from "../../../shared/stored/status.ts";
-import { anyPod } from "../../harness/arbitraries.js";
-import { lastRelease } from "../../harness/last-release.js";
-import { atPostStartup, defaulted, review } from "../../harness/planning.js";
-import { ROOMY, Simulation } from "../../harness/simulation.js";
-import { pod, sizeIn, statusIn } from "../../harness/workloads.js";
+import { podLevelWithDefaults } from "../../shared/kube/defaults.ts";
+import { describeSize, RESOURCES, sizeOf } from "../../shared/kube/size.ts";
+import { writeStatus } from "../../shared/stored/status.ts";
+import { anyPod } from "../harness/arbitraries.js";
+import { lastRelease } from "../harness/last-release.js";
+import { atPostStartup, defaulted, review } from "../harness/planning.js";
+import { ROOMY, Simulation } from "../harness/simulation.js";
+import { pod, sizeIn, statusIn } from "../harness/workloads.js";
 
 const sizesOf = ({ spec }) =>
   [spec, ...(spec.initContainers ?? []), ...spec.containers]
@@ -18,7 +18,7 @@ const sizesOf = ({ spec }) =>
     .join();
 
 t.test("pods as the first release admitted them come down", async (t) => {
-  const pods = JSON.parse(readFileSync(new URL("../../fixtures/formats/pods-1.json", import.meta.url), "utf8"));
+  const pods = JSON.parse(readFileSync(new URL("../fixtures/formats/pods-1.json", import.meta.url), "utf8"));
   t.ok(pods.length > 3);
   for (const { qosClass, pod } of pods) {
     const sim = new Simulation(pod, { qosClass }).startAndSettle().wait(60).settle();
@@ -47,7 +47,7 @@ t.test("the last release reads each of its reasons as itself", { skip: !last && 
 
 t.test("the last release reads a status with records of yields", { skip: !last && "no git history" }, async (t) => {
   const { readStatus } = await import(join(last, "shared/index.ts"));
-  const text = readFileSync(new URL("../../fixtures/formats/status-1-yields.json", import.meta.url), "utf8");
+  const text = readFileSync(new URL("../fixtures/formats/status-1-yields.json", import.meta.url), "utf8");
   t.has(readStatus(text).containers, [{ reason: "Yielded", loan: { state: "restored" }, startupSeconds: 12 }]);
 });
 
