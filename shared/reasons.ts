@@ -15,20 +15,20 @@ const reason = (kind: ReasonKind, cause: string, cure = "") => ({ kind, cause, c
 export const REASONS = {
   InvalidSetting: reason(
     "invalid",
-    "A value is ambiguous or likely a slip, so the setting was dropped.",
+    "A value is ambiguous or is probably a typing mistake, so the setting was dropped.",
     "Write it as the warning suggests.",
   ),
   UnknownKey: reason("invalid", "A key is not one of the settings.", "Correct its spelling."),
   UnknownContainer: reason("invalid", "A setting names a container that the pod does not have.", "Correct the name."),
   Misplaced: reason(
     "invalid",
-    "A setting is on the workload, or is a label, where it has no effect.",
+    "A setting is in a label, or in the workload's own annotations. It has no effect there.",
     "Move it to the annotations of the pod template.",
   ),
 
   BestEffort: reason(
     "skipped",
-    "The pod has no requests or limits, and ones added could never be removed.",
+    "The pod has no requests or limits. If a boost added some, a resize could never remove them.",
     "Give it a CPU request.",
   ),
   NothingToRaise: reason(
@@ -40,22 +40,22 @@ export const REASONS = {
   StaticPod: reason("skipped", "Static pods cannot be resized in place.", "Remove the settings from this pod."),
   InitContainer: reason(
     "skipped",
-    "A plain init container gets only a CPU boost, from Kubernetes 1.36, and a request only beside a boosted regular container.",
+    "An init container that is not a sidecar can get only a CPU boost, and only from Kubernetes 1.36. Its request is raised only if a regular container is boosted too.",
     "Size it in the template, or boost a regular container too.",
   ),
   NotThrottled: reason(
     "skipped",
     "The container has no CPU limit, so only a busy node can slow it.",
-    "A larger request gives it a larger share there: use a factor, or with no request an absolute `cpu` and `post-startup-cpu`.",
+    "To give it a larger share of a busy node, boost its request with a factor. If it has no request, set `cpu` and `post-startup-cpu` to absolute values.",
   ),
   Kueue: reason(
     "skipped",
-    "Kueue deletes a pod of its own whose containers have changed.",
+    "Kueue manages this pod directly, and would delete it when its containers were resized.",
     "Remove the settings from this pod, or take it out of the queue.",
   ),
   Operator: reason(
     "skipped",
-    "The pod's operator replaces a pod whose resources differ from its own.",
+    "The operator that owns the pod would replace it, because a boosted pod's resources differ from the ones that it set.",
     "Remove the settings from this pod.",
   ),
   VirtualNode: reason(
@@ -75,7 +75,7 @@ export const REASONS = {
   ),
   PinnedNode: reason(
     "skipped",
-    "The pod is Guaranteed and may land on a node that pins CPUs or memory, which never resizes it.",
+    "The pod is Guaranteed and may land on a node that pins CPUs or memory. Such a node never resizes a Guaranteed pod.",
     "Keep it off those nodes, or make it Burstable.",
   ),
   BoostedByVpa: reason(
@@ -86,7 +86,7 @@ export const REASONS = {
   Refused: reason(
     "skipped",
     "A policy, a webhook or a quota has refused an earlier pod of the same controller, perhaps for its boost.",
-    "Keep the boost within what it allows, with `cpu-limit` or `--max-cpu`. That controller's pods are boosted again once its FailedCreate events have gone.",
+    "Use `cpu-limit` or `--max-cpu` to keep the boost within what is allowed. That controller's pods are boosted again once its FailedCreate events have expired.",
   ),
   Paused: reason(
     "skipped",
@@ -119,7 +119,7 @@ export const REASONS = {
     "The post-startup size is above the startup size, so the pod ends at the startup size.",
     "Lower the post-startup value, or raise the template's.",
   ),
-  Capped: reason("cut", "The boost passes `--max-cpu` or `--max-memory`.", "Ask for less, or raise the cap."),
+  Capped: reason("cut", "The boost is larger than `--max-cpu` or `--max-memory`.", "Ask for less, or raise the cap."),
   LimitRange: reason(
     "cut",
     "A LimitRange would refuse the pod at one of its sizes.",
@@ -138,7 +138,7 @@ export const REASONS = {
   CouldPreempt: reason(
     "cut",
     "Another pod could be evicted for a boosted memory request, so only the limit is boosted.",
-    "To reserve the request all the same, set `when-full: wait`.",
+    "To boost the request anyway, set `when-full: wait`.",
   ),
   Swap: reason(
     "cut",
@@ -152,7 +152,7 @@ export const REASONS = {
   ),
   NodeName: reason(
     "cut",
-    "The pod names its node, and a full node would fail it for good, so its requests stay.",
+    "The pod sets `nodeName`, and the kubelet would reject it if a boosted request did not fit. So its requests are not boosted.",
     "Use node affinity in place of `nodeName`.",
   ),
 
@@ -168,7 +168,7 @@ export const REASONS = {
   ),
   CannotPin: reason(
     "advice",
-    "`pin` sees no heap share in the spec, or a fixed size could keep the JVM from starting.",
+    "`pin` cannot fix the heap's size. Either the pod's spec sets no heap percentage, or a fixed size could keep the JVM from starting.",
     "Give the program a fixed heap that suits the post-startup limit.",
   ),
   NoProbe: reason(
@@ -178,7 +178,7 @@ export const REASONS = {
   ),
   RaisedByAnother: reason(
     "advice",
-    "After the boost of one resource, something else raised the other, often a webhook that keeps them in a ratio. The unboost leaves that value alone.",
+    "After one resource was boosted, something else raised the other. This is often a webhook that keeps CPU and memory in a ratio. The unboost does not lower that other value.",
     "Boost less or only the limit, or boost both resources so that both come down.",
   ),
 
@@ -189,7 +189,7 @@ export const REASONS = {
   ),
   HeldBack: reason("progress", "The request is not boosted while there is no room for it."),
   Partial: reason("progress", "The request has as much of its boost as there is room for."),
-  Yielded: reason("progress", "The boosted request was given back, as far as another pod needed."),
+  Yielded: reason("progress", "The boosted request was lowered, by as much as another pod needed."),
   WaitingForRoom: reason(
     "progress",
     "The pod has `when-full: wait`, and no node has room for its boosted request yet.",
@@ -199,7 +199,10 @@ export const REASONS = {
     "progress",
     "The container has warmed up: its CPU use has fitted its post-startup size for a minute.",
   ),
-  HoldPassed: reason("progress", "The container has started, and `hold: auto` has ended with no warm-up measured."),
+  HoldPassed: reason(
+    "progress",
+    "The container has started. `hold: auto` has ended although no warm-up could be measured.",
+  ),
   Reboosted: reason("progress", "The container restarted and is boosted again."),
   ContainerFinished: reason("progress", "The container has ended and will not run again."),
   Drained: reason("progress", "`updater --drain` ended the boost."),
@@ -208,7 +211,7 @@ export const REASONS = {
 
   Timeout: reason(
     "trouble",
-    "The timeout passed first. CPU is given back, and memory stays until the container has started.",
+    "The timeout passed before the container had started. Its CPU is given back, and its memory stays boosted until it starts.",
     "Find out why it does not start, or raise `timeout`.",
   ),
   NeverSettled: reason(
@@ -218,7 +221,7 @@ export const REASONS = {
   ),
   NoRoom: reason(
     "trouble",
-    "There was no room for the boosted request, so it was given back. A pod that found no node is raised again once it has one.",
+    "There was no room for the boosted request, so it was given back. If the pod was unschedulable, its request is raised again once it has a node.",
     "Add capacity, boost only the limit, or set `when-full: wait`.",
   ),
   StartError: reason(
@@ -238,12 +241,12 @@ export const REASONS = {
   ),
   MemoryInUse: reason(
     "trouble",
-    "The memory limit cannot come down while more than that is in use, page cache included.",
-    "The limit is tried again, at least every 5 minutes. If it lasts, raise `post-startup-memory`.",
+    "The container uses more memory than its post-startup limit, counting its page cache. So the kubelet cannot lower the limit yet.",
+    "The updater tries again at least every 5 minutes. If the use stays that high, raise `post-startup-memory`.",
   ),
   NeverRan: reason(
     "trouble",
-    "The pod has held its boost on a node for longer than its timeout without running.",
+    "The pod has been on a node for longer than its timeout, and its container has not run yet.",
     "Fix what keeps it from running, often the image, or delete it.",
   ),
   ResizeDeferred: reason(
@@ -259,21 +262,21 @@ export const REASONS = {
   ResizeError: reason(
     "trouble",
     "The kubelet failed to apply the resize.",
-    "Read the kubelet's message. It keeps trying. If the runtime cannot resize, switch its `runtimeClasses` off in a rule, and recreate the pod.",
+    "Read the kubelet's message. The kubelet keeps trying. If the container runtime cannot resize, add a rule that disables the boost for its `runtimeClasses`, and recreate the pod.",
   ),
   ResizeUnconfirmed: reason(
     "trouble",
     "The resize was stored, but the kubelet still reports the old size.",
-    "Check that the node is Ready. If the runtime cannot resize, switch its `runtimeClasses` off in a rule, and recreate the pod.",
+    "Check that the node is Ready. If the container runtime cannot resize, add a rule that disables the boost for its `runtimeClasses`, and recreate the pod.",
   ),
   ResizeRefused: reason(
     "trouble",
     "For a minute the API server has refused the resize, failed to store it, or not answered.",
-    "Fix the LimitRange, quota, policy, webhook or RBAC rule that it names. The resize is retried within 5 minutes.",
+    "Fix the LimitRange, quota, policy, webhook or RBAC rule that the message names. The resize is retried within 5 minutes.",
   ),
   WriteFails: reason(
     "trouble",
-    "The updater's writes of the pod's status, or of a raise, keep failing or being undone.",
+    "The updater cannot write the pod's status annotation or raise its size, or something keeps undoing those writes.",
     "Fix the policy, webhook, controller or RBAC rule that stands in the way. The write is retried within 5 minutes.",
   ),
   DamagedPlan: reason(
