@@ -81,14 +81,23 @@ function values() {
   return table(["Value", "Default", "Meaning"], rowsOf(load(text), []));
 }
 
-const DECLARATION = /new (Counter|Gauge|Histogram)\([\s{.]*metric\([\w.]+, "(\w+)", "([^"]+)"(?:, \[([^\]]*)\])?/g;
+const DECLARATION =
+  /new (Counter|Gauge|Histogram)\([\s{.]*metric\(\s*[\w.]+,\s+"(\w+)",\s+"([^"]+)"(?:,\s+\[([^\]]*)\])?/g;
+
+/** Throws if the file makes a metric in a way that this cannot read, so that none is left out of the manual. */
+function declarationsIn(file) {
+  const declarations = [...read(file).matchAll(DECLARATION)];
+  const made = read(file).match(/new (Counter|Gauge|Histogram)\(/g) ?? [];
+  if (declarations.length < made.length) throw new Error(`cannot read the declaration of each metric in ${file}`);
+  return declarations;
+}
 
 export const declaredMetrics = () =>
   Object.entries({ both: "shared/runtime", webhook: "webhook", updater: "updater" }).flatMap(([from, folder]) =>
     globSync(`${folder}/**/*.ts`, { cwd: ROOT })
       .sort()
       .flatMap((file) =>
-        [...read(file).matchAll(DECLARATION)].map(([, type, name, help, labels = ""]) => ({
+        declarationsIn(file).map(([, type, name, help, labels = ""]) => ({
           from,
           type,
           name,
