@@ -84,7 +84,7 @@ export const policyOptions = (): Option[] => [
   ),
   parsed(
     "--auto-cpu <quantity>",
-    `the CPU that cpu: auto aims at, unless twice the template is more (default: ${spell(AUTO_CPU.target)})`,
+    `the CPU that cpu: auto aims at, unless twice the template's limit is more (default: ${spell(AUTO_CPU.target)})`,
     (text) => parseAbsolute(text, "cpu"),
   ),
   ...capOptions(),

@@ -70,7 +70,7 @@ export const REASONS = {
   ),
   Unsupported: reason(
     "skipped",
-    "The API server, or a kubelet that the pod may land on, could not resize it back.",
+    "The API server, or the kubelet of a node that the pod could be scheduled to, is too old to undo this boost.",
     "Upgrade to the version that the warning names.",
   ),
   PinnedNode: reason(
@@ -100,7 +100,7 @@ export const REASONS = {
   ),
   TooLarge: reason(
     "skipped",
-    "The pod is past a stated limit, or the plan would not fit in its annotations.",
+    "The pod exceeds one of startup-boost's limits on input, or the plan would take its annotations past 256 KiB.",
     "Make the pod's annotations smaller.",
   ),
   Unreadable: reason(
@@ -112,7 +112,7 @@ export const REASONS = {
   MustStayGuaranteed: reason(
     "cut",
     "A Guaranteed pod's request must equal its limit at every size.",
-    "Use `cpu` or `memory` alone, which moves both.",
+    "Set `cpu` or `memory` without a `-limit` key. That changes the request and the limit together.",
   ),
   PostStartupTooHigh: reason(
     "cut",
@@ -178,7 +178,7 @@ export const REASONS = {
   ),
   RaisedByAnother: reason(
     "advice",
-    "After one resource was boosted, something else raised the other. This is often a webhook that keeps CPU and memory in a ratio. The unboost does not lower that other value.",
+    "startup-boost raised the CPU and something else then raised the memory, or the reverse. The cause is often a webhook that keeps the two in a ratio. The unboost lowers only what startup-boost raised.",
     "Boost less or only the limit, or boost both resources so that both come down.",
   ),
 

@@ -88,7 +88,9 @@ export function updaterMetrics(registry: Registry, workloadLabels = false) {
     yields: new Counter(
       metric(registry, "yields_total", "Boosted requests that were given back, by what needed the room.", ["to"]),
     ),
-    outcomes: new Counter(metric(registry, "outcomes_total", "Changes reported in status, by reason.", ["reason"])),
+    outcomes: new Counter(
+      metric(registry, "outcomes_total", "Changes written to the status annotations of pods, by reason.", ["reason"]),
+    ),
     observeStartup: (pod: ManagedPod, seconds: number) => startup.observe(labelsOf(pod), seconds),
     observeWarmUp: (pod: ManagedPod, seconds: number) => warmUp.observe(labelsOf(pod), seconds),
     usageRequests: new Counter(

@@ -33,10 +33,12 @@ export function createServer(
 ) {
   const reviews = new Counter(metric(registry, "admissions_total", "Reviews answered, by outcome.", ["outcome"]));
   const reasons = new Counter(
-    metric(registry, "warnings_total", "Skips, cuts and other warnings, by reason.", ["reason"]),
+    metric(registry, "warnings_total", "Warnings, such as for a boost that was skipped or made smaller, by reason.", [
+      "reason",
+    ]),
   );
   const seconds = new Histogram({
-    ...metric(registry, "admission_duration_seconds", "Time from a review's body to its answer."),
+    ...metric(registry, "admission_duration_seconds", "Time from receiving an AdmissionReview to answering it."),
     buckets: [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.01, 0.05, 0.25, 1],
   });
 

@@ -37,12 +37,12 @@ export const updaterCommand = subcommand<UpdaterFlags & PolicyFlags>({
     ...capOptions(),
     parsed(
       "--include-namespaces <names>",
-      "raise pods only in these namespaces; elsewhere, only undo startup-boost's own boosts",
+      "raise resources only in these namespaces; elsewhere, only end the boosts that startup-boost made",
       list,
     ),
     parsed(
       "--exclude-namespaces <names>",
-      "raise no pod in these namespaces, and only undo startup-boost's own boosts",
+      "raise no resources in these namespaces; there, only end the boosts that startup-boost made",
       list,
     ),
     option("--vpa", "unboost to a VerticalPodAutoscaler's recommendation"),

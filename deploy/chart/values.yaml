@@ -11,7 +11,7 @@ image:
 namespaces:
   # Boost only in these namespaces. An empty list means all.
   include: []
-  # Never boost in these namespaces. The release's own and the kube-* system namespaces are always left out.
+  # Never boost in these namespaces. The release's namespace, kube-system, kube-public and kube-node-lease are always left out.
   exclude: []
 
 max:
@@ -92,7 +92,7 @@ drain:
   enabled: true
 
 guard:
-  # Let only those who may resize a pod change what startup-boost writes on it.
+  # Let only users who may resize a pod change the labels and annotations that startup-boost writes on it.
   enabled: true
 
 networkPolicy:
@@ -123,7 +123,7 @@ logLevel: info
 namespaceOverride: ""
 # The namespace of `helm test`'s dry-run pod. The default is the first of `namespaces.include`, or `default`.
 testNamespace: ""
-# The time allowed for each of two hooks, with its image pull. One checks the rules, and the other that the drain can start.
+# The timeout, with the image pull, of the Helm hooks that check the rules and check that the uninstall Job can start.
 hookTimeoutSeconds: 90
 # Labels for every object of the release.
 commonLabels: {}
@@ -143,7 +143,7 @@ podLabels: {}
 podAnnotations: {}
 # For every pod of the release. It is merged over a default that meets the restricted Pod Security level.
 podSecurityContext: {}
-# For every container of the release. It is merged over such a default too.
+# For every container of the release. It is merged over a default that meets the restricted Pod Security level.
 securityContext: {}
 # More environment variables for every container.
 extraEnv: []

@@ -218,7 +218,7 @@ t.test("it serves as a subchart, under an alias, in a namespace of its own", asy
 t.test("a rules file may hold every value but those that the manual names", async (t) => {
   const [values] = loadAll(readFileSync(join(CHART, "values.yaml"), "utf8"));
   const refused = Object.keys(values).filter((key) => key !== "rules" && !UNRELATED_VALUES.includes(key));
-  const [sentence] = /for which the commands have flags:[^.]*/.exec(readFileSync(join(ROOT, "docs/rules.md"), "utf8"));
+  const [sentence] = /from\sthis\sfile:[^.]*/.exec(readFileSync(join(ROOT, "docs/rules.md"), "utf8"));
   t.strictSame(refused.sort(), sentence.match(/(?<=`)\w+(?=`)/g).sort());
 });
 
