@@ -4,6 +4,7 @@ NODE := node_modules/.bin/node
 SANDBOX := $(NODE) test/harness/sandbox.js $(NODE)
 INSTALLED := node_modules/.installed
 TAP := node_modules/.tap-built
+UNIT_TESTS := node_modules/.bin/tap run --jobs=2 test/unit/*.test.js test/unit/*/*.test.js
 SOURCES := $(shell find shared webhook updater cli certs -name '*.ts') build.js package.json deploy/publish/notices.js
 
 ALL_SUITES := $(patsubst test/cluster/%.test.js,%,$(sort $(wildcard test/cluster/*.test.js)))
@@ -36,9 +37,9 @@ $(TAP): $(INSTALLED) .taprc
 demo: build
 	@$(SANDBOX) test/demo.js
 
-# With fewer runs of each property test, this stays under two minutes. The target test makes all of the runs.
-check: export RUNS ?= 400
-check: lint test-unit
+# To stay under two minutes, this makes fewer runs of the long property tests than test-unit, and measures no coverage.
+check: lint build $(TAP)
+	RUNS=$${RUNS:-400} $(UNIT_TESTS) --disable-coverage
 
 test: lint test-unit test-deploy test-cluster
 
@@ -51,7 +52,7 @@ lint: $(INSTALLED)
 	node_modules/.bin/tsc
 
 test-unit: build $(TAP)
-	node_modules/.bin/tap run --jobs=2 --coverage-report=none test/unit/*.test.js test/unit/*/*.test.js
+	$(UNIT_TESTS) --coverage-report=none
 	node_modules/.bin/c8 report --temp-directory=.tap/coverage --all --src=updater --include='updater/**' --check-coverage --lines=85
 
 test-deploy: build $(TAP)

@@ -82,9 +82,10 @@ t.test("for any pod and any settings", async (t) => {
       "unboosting gives exactly the post-startup size",
     );
   };
+  const numRuns = Number(process.env.RUNS ?? 2000);
   fc.assert(
     fc.property(world, (given) => void holds(given)),
-    { seed: Number(process.env.SEED ?? 3), numRuns: Number(process.env.RUNS ?? 2000), includeErrorInReport: true },
+    { seed: Number(process.env.SEED ?? 3), numRuns, includeErrorInReport: true },
   );
-  t.ok(boosted > 800, `${boosted} of them were boosted`);
+  t.ok(boosted > 0.4 * numRuns, `${boosted} of them were boosted`);
 });

@@ -216,5 +216,8 @@ t.test("where more CPU stops paying", async (t) => {
 t.test("explain says why a rule's auto leaves a pod alone, and what would help", async (t) => {
   const rules = join(t.testdir({ rules: "rules: [{boost: {cpu: auto}}]" }), "rules");
   const { code, json } = await explain(pod({ cpu: "200m" }), ["--rules", rules]);
-  t.match([code, json[0].warnings.length, json[0].notes], [0, 0, [/^not boosted: .* has no CPU limit.* use a factor/]]);
+  t.match(
+    [code, json[0].warnings.length, json[0].notes],
+    [0, 0, [/^not boosted: .* has no CPU limit.* boost its request with a factor/]],
+  );
 });
