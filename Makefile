@@ -9,7 +9,7 @@ SOURCES := $(shell find shared webhook updater cli certs -name '*.ts') build.js 
 
 ALL_SUITES := $(patsubst test/cluster/%.test.js,%,$(sort $(wildcard test/cluster/*.test.js)))
 # These take long to build or to run. Only test-all runs them, so that test stays within an hour on a new machine.
-SLOW_SUITES := cgroup-v2 real-vpa
+SLOW_SUITES := cgroup-v2 real-vpa storm
 SUITES ?= $(filter-out $(SLOW_SUITES),$(ALL_SUITES))
 # The Kubernetes version of the cluster suites.
 KUBE ?=
