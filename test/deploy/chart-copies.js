@@ -1,5 +1,4 @@
 // Helm cannot read the source, so the chart has copies of some defaults and lists. This works those copies out.
-import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { LOG_LEVELS } from "../../cli/options.ts";
 import { createProgram } from "../../cli/program.ts";
@@ -12,12 +11,10 @@ import { OPTED_IN } from "../../shared/policy/namespace.ts";
 import { KEYS, parseSetting, SIZE_KEYS } from "../../shared/policy/policy.ts";
 import { matchSchema } from "../../shared/policy/rules-file.ts";
 import { ON_FOREIGN_RESIZE } from "../../updater/pod/observe/facts.ts";
-import { ROOT, run } from "../harness/run.js";
+import { ROOT, readInRepo, run } from "../harness/run.js";
 
 const VALUES = "deploy/chart/values.yaml";
 const SCHEMA = "deploy/chart/values.schema.json";
-
-const read = (file) => readFileSync(join(ROOT, file), "utf8");
 
 /** The index of the line that has the key at `path`, such as ["webhook", "port"]. */
 export const lineOfKey = (lines, path) =>
@@ -39,7 +36,7 @@ function values() {
     "updater.onForeignResize": defaultOf("updater", "--on-foreign-resize"),
     logLevel: defaultOf("updater", "--log-level"),
   };
-  const lines = read(VALUES).split("\n");
+  const lines = readInRepo(VALUES).split("\n");
   for (const [path, value] of Object.entries(defaults)) {
     const at = lineOfKey(lines, path.split("."));
     lines[at] = lines[at].replace(/:.*/, `: ${value}`);
@@ -74,7 +71,7 @@ const schemaOfMatchField = (field) =>
 const propertiesOf = (keys, schemaOf) => Object.fromEntries(keys.map((key) => [key, schemaOf(key)]));
 
 async function schema() {
-  const whole = JSON.parse(read(SCHEMA));
+  const whole = JSON.parse(readInRepo(SCHEMA));
   const { defaults, rules, updater, logLevel } = whole.properties;
   defaults.properties = propertiesOf(KEYS_WITH_DEFAULTS, schemaOfSetting);
   rules.maxItems = BOUNDS.rules;

@@ -1,16 +1,14 @@
 // Writes the files, and the tables in docs/, that follow from the chart and the source.
-import { globSync, readFileSync, writeFileSync } from "node:fs";
+import { globSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { load } from "js-yaml";
 import { createProgram } from "../../cli/program.ts";
 import { plainManifests } from "../../deploy/publish/manifests.js";
 import { REASONS } from "../../shared/reasons.ts";
 import { CHART, HOME } from "../harness/product.js";
-import { ROOT, run } from "../harness/run.js";
+import { ROOT, readInRepo, run } from "../harness/run.js";
 import { tool } from "../harness/tools.js";
 import { chartCopies, lineOfKey } from "./chart-copies.js";
-
-const read = (file) => readFileSync(join(ROOT, file), "utf8");
 
 /** The name that kustomize is to replace. */
 const PLACEHOLDER = { image: { repository: "startup-boost" } };
@@ -69,7 +67,7 @@ function flags() {
 
 /** A value's meaning is the comment on the line above its key. A map without one gets a row for each of its keys. */
 function values() {
-  const text = read("deploy/chart/values.yaml");
+  const text = readInRepo("deploy/chart/values.yaml");
   const lines = text.split("\n");
   const rowsOf = (map, path) =>
     Object.entries(map).flatMap(([key, value]) => {
@@ -86,8 +84,8 @@ const DECLARATION =
 
 /** Throws if the file makes a metric in a way that this cannot read, so that none is left out of the manual. */
 function declarationsIn(file) {
-  const declarations = [...read(file).matchAll(DECLARATION)];
-  const made = read(file).match(/new (Counter|Gauge|Histogram)\(/g) ?? [];
+  const declarations = [...readInRepo(file).matchAll(DECLARATION)];
+  const made = readInRepo(file).match(/new (Counter|Gauge|Histogram)\(/g) ?? [];
   if (declarations.length < made.length) throw new Error(`cannot read the declaration of each metric in ${file}`);
   return declarations;
 }
@@ -127,7 +125,10 @@ export async function generated() {
   const issuers = await render(["--show-only", "templates/tls.yaml"], { tls: { mode: "certManager" } });
   const page = (file, text) => [
     file,
-    read(file).replace(/(<!-- generated -->\n)[\s\S]*(<!-- end -->)/, (_, start, end) => `${start}${text}\n${end}`),
+    readInRepo(file).replace(
+      /(<!-- generated -->\n)[\s\S]*(<!-- end -->)/,
+      (_, start, end) => `${start}${text}\n${end}`,
+    ),
   ];
   return Object.fromEntries([
     ...manifests.map(([name, text]) => [`deploy/manifest/${name}`, `${MADE_BY}${text}`]),

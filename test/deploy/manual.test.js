@@ -1,5 +1,5 @@
 // What the manual says that a program can check: its links, its commands and its recipes.
-import { existsSync, globSync, readFileSync } from "node:fs";
+import { existsSync, globSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { load } from "js-yaml";
 import t from "tap";
@@ -7,14 +7,12 @@ import { toMilli } from "../../shared/kube/quantity.ts";
 import { GUIDES, listedCommands, stepsIn } from "../harness/guides.js";
 import { review } from "../harness/planning.js";
 import { cli } from "../harness/product.js";
-import { ROOT } from "../harness/run.js";
+import { ROOT, readInRepo } from "../harness/run.js";
 import { planIn, pod, show } from "../harness/workloads.js";
-
-const read = (file) => readFileSync(join(ROOT, file), "utf8");
 
 /** As GitHub makes them. */
 const anchorsIn = (page) =>
-  [...read(page).matchAll(/^#+ (.*)$/gm)].map(([, title]) =>
+  [...readInRepo(page).matchAll(/^#+ (.*)$/gm)].map(([, title]) =>
     title
       .toLowerCase()
       .replace(/[^\w -]/g, "")
@@ -29,7 +27,7 @@ function leadsSomewhere(page, link) {
 
 t.test("every link leads somewhere, and the README to every page", async (t) => {
   const pages = globSync(["*.md", "docs/**/*.md"], { cwd: ROOT });
-  const linksIn = (page) => [...read(page).matchAll(/\]\(([^):]+)\)/g)].map(([, link]) => link);
+  const linksIn = (page) => [...readInRepo(page).matchAll(/\]\(([^):]+)\)/g)].map(([, link]) => link);
   for (const page of pages) {
     const broken = linksIn(page).filter((link) => !leadsSomewhere(page, link));
     t.strictSame(broken, [], page);
@@ -46,14 +44,14 @@ t.test("the suite `guides` runs each command of the guides, unless CONTRIBUTING.
     "it lists no command that the guides have lost",
   );
   for (const page of GUIDES) {
-    const inSentences = read(page).match(/(?<!`)`(kubectl|helm|make|npm|startup-boost) [^`]+`/g) ?? [];
+    const inSentences = readInRepo(page).match(/(?<!`)`(kubectl|helm|make|npm|startup-boost) [^`]+`/g) ?? [];
     const unknown = inSentences.filter((code) => code !== "`kubectl boost`" && !commands.includes(code.slice(1, -1)));
     t.strictSame(unknown, [], `${page} has no command outside its blocks`);
   }
 });
 
 /** The first YAML block under a heading. */
-const yamlUnder = (page, heading) => /```yaml\n([^`]*)```/.exec(read(page).split(`# ${heading}\n`)[1])[1];
+const yamlUnder = (page, heading) => /```yaml\n([^`]*)```/.exec(readInRepo(page).split(`# ${heading}\n`)[1])[1];
 
 t.test("each recipe does what its heading says", async (t) => {
   const rows = [
@@ -96,6 +94,6 @@ t.test(
     const onlyPinned = load(yaml.replace("-XX:ActiveProcessorCount=1 ", "")).spec.template;
     onlyPinned.metadata.annotations["startup-boost/pin"] = "true";
     t.equal(optionsIn(review(onlyPinned).pod), "-XX:MaxRAMPercentage=75");
-    t.notMatch(read("README.md"), /\bpin\b/, "so the README does not say to pin");
+    t.notMatch(readInRepo("README.md"), /\bpin\b/, "so the README does not say to pin");
   },
 );

@@ -1,10 +1,7 @@
 // Reads the commands of the README and the guides, so that a test can run them as a reader would.
-import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { copySources } from "../../deploy/publish/sources.js";
-import { ROOT, run } from "./run.js";
-
-const read = (page) => readFileSync(join(ROOT, page), "utf8");
+import { ROOT, readInRepo, run } from "./run.js";
 
 /** Each page goes on from the cluster that the one before it has left. */
 export const GUIDES = [
@@ -34,11 +31,11 @@ function stepsInBlock([, file, language, text]) {
 
 /** A step is a `file` to save with its `text`, or a `command`, perhaps with the `output` that the page shows. */
 export const stepsIn = (page) =>
-  [...read(page).matchAll(/(?:Save\sthis\sas\s`([^`]+)`:\s+)?```(\w+)\n([\s\S]*?)```/g)].flatMap(stepsInBlock);
+  [...readInRepo(page).matchAll(/(?:Save\sthis\sas\s`([^`]+)`:\s+)?```(\w+)\n([\s\S]*?)```/g)].flatMap(stepsInBlock);
 
 /** The commands that CONTRIBUTING.md lists as run elsewhere, or as not run. */
 export function listedCommands() {
-  const [, section] = read("CONTRIBUTING.md").split("## Commands in the guides");
+  const [, section] = readInRepo("CONTRIBUTING.md").split("## Commands in the guides");
   return [...section.matchAll(/^\| `([^`]+)` \|/gm)].map(([, command]) => command);
 }
 

@@ -1,8 +1,11 @@
 import { spawn } from "node:child_process";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 
 export const ROOT = join(import.meta.dirname, "../..");
+
+export const readInRepo = (file) => readFileSync(join(ROOT, file), "utf8");
 
 export const say = (text) => process.stderr.write(`==> ${text}\n`);
 
