@@ -38,18 +38,23 @@ export async function secondsOf(work) {
   return (performance.now() - began) / 1000;
 }
 
-/** Pods turn Ready while no updater runs. They are spread over the list, so that the last is near its end. */
-async function makeDue(cluster, count) {
+/** They are spread over the list, so that the last is near its end. */
+function chooseDue(count) {
   const left = pods.filter(({ wasDue }) => !wasDue).sort((a, b) => (a.url < b.url ? 1 : -1));
-  await inParallel(range(count), 8, async (index) => {
-    const chosen = Object.assign(left[Math.floor((index * left.length) / count)], { wasDue: true });
-    const pod = await cluster.api.send("GET", chosen.url);
-    await setStatus(cluster, pod, statusOf(pod, { ready: true }));
-  });
+  return range(count).map((index) => Object.assign(left[Math.floor((index * left.length) / count)], { wasDue: true }));
 }
 
+/** Reports each pod as a kubelet would: Ready, at the size that its spec has. */
+const reportReady = (cluster, chosen) =>
+  inParallel(chosen, 8, async ({ url }) => {
+    const pod = await cluster.api.send("GET", url);
+    await setStatus(cluster, pod, statusOf(pod, { ready: true }));
+  });
+
+/** Starts an updater after `due` pods have turned Ready while none ran. */
 export async function coldStart(cluster, due, options) {
-  await makeDue(cluster, due);
+  const chosen = chooseDue(due);
+  await reportReady(cluster, chosen);
   let updater;
   const seconds = await secondsOf(async () => {
     updater = await startUpdater(undefined, { ...options, ready: false });
@@ -58,6 +63,9 @@ export async function coldStart(cluster, due, options) {
   });
   await until("every pod", async () => (await updater.metric("managed_pods")) === pods.length, SLOWLY);
   const [peak, shared] = [peakRss(updater), sharedRss(updater)];
+  // A resize that is never confirmed counts as stuck after a minute, and some later start would have to report it.
+  await reportReady(cluster, chosen);
+  await until("the reports", async () => (await updater.metric("outcomes_total")) >= due, SLOWLY);
   await updater.stop();
   return { seconds, peak, shared };
 }

@@ -75,7 +75,6 @@ compare("500 Ready at once, to the last resize", "s", await alternate(cluster, R
 
 await Promise.all([unregister(cluster, "startup-boost"), webhook.stop(), cluster.stopControllers()]);
 await growTo(cluster, 5000, 10_000);
-// No kubelet confirms these resizes, so each later start has more pods to report as stuck.
 const starts = await inTurns(2 * RUNS, (options) => coldStart(cluster, 500, options));
 compare("Cold start on 10,000, to the last due resize", "s", starts, field("seconds"));
 compare("Updater peak RSS, cold start on 10,000", "MiB", starts, field("peak"));
