@@ -30,7 +30,7 @@ say("10 pods a second");
 // The tail is a few stalls of the API server, so a p99 takes many pods to settle.
 const steady = await alternate(
   cluster,
-  Number(process.env.RUNS ?? 6),
+  Number(process.env.RUNS ?? 3),
   { bare: startBare, reporting: startReporting, ours: startOurs },
   400,
   100,

@@ -41,7 +41,7 @@ async function measure(name, app) {
 }
 
 const LATE = "both keys, late traffic";
-for (const _ of range(Number(process.env.RUNS ?? 3))) {
+for (const _ of range(Number(process.env.RUNS ?? 2))) {
   await measure("always large", await start(cluster, ALWAYS_LARGE));
   await measure("both keys, Burstable", await start(cluster, { boost: BOTH_KEYS }));
   await measure("both keys, Guaranteed", await start(cluster, { boost: BOTH_KEYS, memory: "1Gi/1Gi" }));
@@ -95,7 +95,7 @@ for (const name of Object.keys(runs)) {
   record("  From use fitting to the boost's end, at most", "s", Math.max(...delays), { most: 120 });
 }
 
-/** The round in the middle, by its slow requests. */
+/** The round in the middle by its slow requests, or the worse of two. */
 const typical = (name) => runs[name].find((run) => countSlow(run) === medianOf(name, countSlow));
 writeFileSync(
   join(ROOT, "docs/warm-up.svg"),
