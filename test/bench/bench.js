@@ -6,7 +6,7 @@ import { table } from "../../cli/terminal.ts";
 import { lastRelease } from "../harness/last-release.js";
 import { prepareMonitoring } from "../harness/monitoring.js";
 import { ROOT, say } from "../harness/run.js";
-import { prepare, sandbox } from "../harness/sandbox.js";
+import { INTERRUPTED, prepare, sandbox } from "../harness/sandbox.js";
 import { kubernetesVersion } from "../harness/tools.js";
 import { buildService } from "./services.js";
 
@@ -40,15 +40,18 @@ if (parts.some((part) => UNDER_LOAD.includes(part))) {
   await buildService("library");
   await prepareMonitoring();
 }
+// A run takes hours, so one part that fails does not end it.
+const failed = [];
 for (const part of parts) {
   say(`Measuring: ${part}`);
   const code = await sandbox(place, ["node", `test/bench/${part}.js`]);
-  if (code !== 0) process.exit(code);
+  if (code === INTERRUPTED) process.exit(code);
+  if (code !== 0) failed.push(part);
 }
 
 const figures = readFileSync(output, "utf8")
-  .trim()
   .split("\n")
+  .filter(Boolean)
   .map((line) => JSON.parse(line));
 const short = (number) => String(Number(number.toPrecision(3)));
 function describeTarget({ unit, least, most, times }) {
@@ -66,7 +69,11 @@ const rows = figures.map(({ what, unit, value, baseline, of, holds, ...target })
   ],
 }));
 const machine = { cpu: cpus()[0].model, cores: cpus().length, node: process.version, kubernetes: kubernetesVersion() };
-writeFileSync(output, `${JSON.stringify({ machine, figures })}\n`);
+writeFileSync(output, `${JSON.stringify({ machine, figures, failed })}\n`);
 console.log(
   `${table(["WHAT", "MEASURED", "BASELINE", "RATIO", "TARGET", "HOLDS"], rows)}\n\n${readFileSync(output, "utf8")}`,
 );
+if (failed.length > 0) {
+  say(`These parts failed, so some of their figures are missing: ${failed.join(", ")}`);
+  process.exitCode = 1;
+}

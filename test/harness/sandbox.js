@@ -46,7 +46,9 @@ async function removeCgroups(list) {
   }
 }
 
-/** Gives the command's exit code, or 130 if we were interrupted. With `holdOutput`, its output comes in one piece at the end. */
+export const INTERRUPTED = 130;
+
+/** Gives the command's exit code, or `INTERRUPTED`. With `holdOutput`, its output comes in one piece at the end. */
 export async function sandbox({ backEnd, path }, command, { holdOutput } = {}) {
   const folder = mkdtempSync(join(tmpdir(), "startup-boost-"));
   const env = {
@@ -84,7 +86,7 @@ export async function sandbox({ backEnd, path }, command, { holdOutput } = {}) {
   if (process.env.KEEP_LOGS) say(`The logs are in ${folder}`);
   else rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
   for (const signal of signals) process.off(signal, interrupt);
-  return interrupted ? 130 : (code ?? 1);
+  return interrupted ? INTERRUPTED : (code ?? 1);
 }
 
 if (import.meta.main) process.exitCode = await sandbox(await prepare(), process.argv.slice(2));
