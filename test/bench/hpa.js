@@ -10,7 +10,12 @@ import { openLoop } from "./open-loop.js";
 
 const TARGET_PERCENT = 70;
 /** The boosted request of `3x` just fits on a node of two cores beside the pod that it replaces. */
-const BOOSTS = { "both keys": BOTH_KEYS, "cpu: 3x and hold: auto": { cpu: "3x", hold: "auto" }, "no boost": undefined };
+const BOOSTS = { "both keys": BOTH_KEYS, "cpu: 3x and hold: auto": { cpu: "3x", hold: "auto" } };
+const ROLLOUTS = [
+  ...Object.keys(BOOSTS).flatMap((name) => [SCALE_UP_WINDOW_SECONDS, 0].map((window) => ({ name, window }))),
+  // Each rollout replaces a warm pod. A pod with no boost may never get warm under this load, so nothing can follow it.
+  { name: "no boost", window: SCALE_UP_WINDOW_SECONDS },
+];
 /** An HPA with a window adds nothing for use that has come down before the window has passed. */
 const WATCHED_SECONDS = { least: 90, most: SCALE_UP_WINDOW_SECONDS + 90 };
 const SLOWLY = { seconds: 600, every: 2000 };
@@ -91,15 +96,14 @@ async function measure(boost, window) {
 await rollOut(ALWAYS_LARGE);
 let isDone = false;
 const load = openLoop(nextUrl, perSecond, () => isDone);
-for (const [name, boost] of Object.entries(BOOSTS)) {
-  for (const window of [SCALE_UP_WINDOW_SECONDS, 0]) {
-    await untilOneWarmPod();
-    const { replicas, percent, seconds } = await measure(boost, window);
-    const what = `${name}, ${window ? `a scale-up window of ${window} s` : "no window"}`;
-    say(`${what}: ${replicas} replicas, ${percent}%, watched for ${seconds} s`);
-    record(`Most replicas in a rollout of one, ${what}`, "replicas", replicas, window && boost ? { most: 1 } : {});
-    record("  The highest utilization that the HPA read", "%", percent);
-  }
+for (const { name, window } of ROLLOUTS) {
+  const boost = BOOSTS[name];
+  await untilOneWarmPod();
+  const { replicas, percent, seconds } = await measure(boost, window);
+  const what = `${name}, ${window ? `a scale-up window of ${window} s` : "no window"}`;
+  say(`${what}: ${replicas} replicas, ${percent}%, watched for ${seconds} s`);
+  record(`Most replicas in a rollout of one, ${what}`, "replicas", replicas, window && boost ? { most: 1 } : {});
+  record("  The highest utilization that the HPA read", "%", percent);
 }
 isDone = true;
 await load;
