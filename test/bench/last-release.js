@@ -10,7 +10,7 @@ import { inParallel, range, say, until } from "../harness/run.js";
 import { median, privateRss, record } from "./figures.js";
 import { coldStart, growTo } from "./fleet.js";
 import { typicalPod } from "./typical.js";
-import { alternate, delayAt, lastResize, startOurs } from "./unboost-rounds.js";
+import { delayAt, lastResize, round, startOurs } from "./unboost-rounds.js";
 
 const RUNS = Number(process.env.RUNS ?? 3);
 const REST_MS = 30_000;
@@ -29,8 +29,8 @@ const compare = (what, unit, { ours, last }, figure = median) =>
 /** Runs `measure` for each release so many times. They take turns at going first. */
 async function inTurns(times, measure) {
   const results = { last: [], ours: [] };
-  for (const round of range(times))
-    for (const name of round % 2 ? ["ours", "last"] : ["last", "ours"])
+  for (const index of range(times))
+    for (const name of index % 2 ? ["ours", "last"] : ["last", "ours"])
       results[name].push(await measure(RELEASES[name]));
   return results;
 }
@@ -54,11 +54,9 @@ async function footprint(options) {
   return { atRest, loaded };
 }
 
-const field = (name) => (rounds) => median(rounds.map((round) => round[name]));
-const resizers = {
-  last: (namespace) => startOurs(namespace, [], RELEASES.last),
-  ours: (namespace) => startOurs(namespace, [], RELEASES.ours),
-};
+const field = (name) => (rounds) => median(rounds.map((each) => each[name]));
+const unboosting = (count, gapMs) => (options) =>
+  round(cluster, (namespace) => startOurs(namespace, [], options), count, gapMs);
 
 say("Memory");
 const memory = await inTurns(1, footprint);
@@ -66,12 +64,13 @@ compare("Private memory of the updater, at rest", "MiB", memory, field("atRest")
 compare("Private memory of the updater, 1,000 managed pods", "MiB", memory, field("loaded"));
 
 say("10 pods a second");
-const steady = await alternate(cluster, RUNS, resizers, 400, 100);
+// The tail is a few stalls of the API server, so a p99 takes many pods to settle.
+const steady = await inTurns(2 * RUNS, unboosting(400, 100));
 for (const percent of [50, 99])
   compare(`Ready to resize stored, p${percent}`, "ms", steady, (rounds) => delayAt(percent, rounds));
 
 say("500 pods within a second");
-compare("500 Ready at once, to the last resize", "s", await alternate(cluster, RUNS, resizers, 500, 2), lastResize);
+compare("500 Ready at once, to the last resize", "s", await inTurns(RUNS, unboosting(500, 2)), lastResize);
 
 await Promise.all([unregister(cluster, "startup-boost"), webhook.stop(), cluster.stopControllers()]);
 await growTo(cluster, 5000, 10_000);
