@@ -6,11 +6,11 @@ import { NODE_AS_IN_IMAGE } from "../harness/images.js";
 import { lastRelease } from "../harness/last-release.js";
 import { addRoomyNode, confirmResizes, playMany } from "../harness/played.js";
 import { startUpdater, startWebhook, unregister } from "../harness/product.js";
-import { inParallel, range, say, until } from "../harness/run.js";
+import { inParallel, say, until } from "../harness/run.js";
 import { median, privateRss, record } from "./figures.js";
 import { coldStart, growTo } from "./fleet.js";
 import { typicalPod } from "./typical.js";
-import { delayAt, lastResize, round, startOurs } from "./unboost-rounds.js";
+import { delayAt, inTurns, lastResize, round, startOurs } from "./unboost-rounds.js";
 
 const RUNS = Number(process.env.RUNS ?? 3);
 const REST_MS = 30_000;
@@ -25,15 +25,6 @@ const webhook = await startWebhook(cluster);
 
 const compare = (what, unit, { ours, last }, figure = median) =>
   record(what, unit, figure(ours), { baseline: figure(last), of: "the last release", times: 1.1 });
-
-/** Runs `measure` for each release so many times. They take turns at going first. */
-async function inTurns(times, measure) {
-  const results = { last: [], ours: [] };
-  for (const index of range(times))
-    for (const name of index % 2 ? ["ours", "last"] : ["last", "ours"])
-      results[name].push(await measure(RELEASES[name]));
-  return results;
-}
 
 /** Private memory at rest, and at rest again after it has unboosted 1,000 pods. */
 async function footprint(options) {
@@ -59,21 +50,22 @@ const unboosting = (count, gapMs) => (options) =>
   round(cluster, (namespace) => startOurs(namespace, [], options), count, gapMs);
 
 say("Memory");
-const memory = await inTurns(1, footprint);
+const memory = await inTurns(1, RELEASES, footprint);
 compare("Private memory of the updater, at rest", "MiB", memory, field("atRest"));
 compare("Private memory of the updater, 1,000 managed pods", "MiB", memory, field("loaded"));
 
 say("10 pods a second");
 // The tail is a few stalls of the API server, so a p99 takes many pods to settle.
-const steady = await inTurns(2 * RUNS, unboosting(400, 100));
+const steady = await inTurns(2 * RUNS, RELEASES, unboosting(400, 100));
 for (const percent of [50, 99])
   compare(`Ready to resize stored, p${percent}`, "ms", steady, (rounds) => delayAt(percent, rounds));
 
 say("500 pods within a second");
-compare("500 Ready at once, to the last resize", "s", await inTurns(RUNS, unboosting(500, 2)), lastResize);
+const bursts = await inTurns(RUNS, RELEASES, unboosting(500, 2));
+compare("500 Ready at once, to the last resize", "s", bursts, lastResize);
 
 await Promise.all([unregister(cluster, "startup-boost"), webhook.stop(), cluster.stopControllers()]);
 await growTo(cluster, 5000, 10_000);
-const starts = await inTurns(2 * RUNS, (options) => coldStart(cluster, 500, options));
+const starts = await inTurns(2 * RUNS, RELEASES, (options) => coldStart(cluster, 500, options));
 compare("Cold start on 10,000, to the last due resize", "s", starts, field("seconds"));
 compare("Updater peak RSS, cold start on 10,000", "MiB", starts, field("peak"));

@@ -49,11 +49,17 @@ export async function round(cluster, start, count, gapMs, args) {
   return { namespace, delays: [...delays.values()], seconds: (lastAt - began) / 1000 };
 }
 
-export async function alternate(cluster, times, resizers, ...shape) {
-  const rounds = Object.fromEntries(Object.keys(resizers).map((name) => [name, []]));
-  for (const _ of range(times))
-    for (const [name, start] of Object.entries(resizers)) rounds[name].push(await round(cluster, start, ...shape));
-  return rounds;
+/** Measures each candidate so many times, and gives the results by name. They take turns at going first. */
+export async function inTurns(times, candidates, measure) {
+  const names = Object.keys(candidates);
+  const results = Object.fromEntries(names.map((name) => [name, []]));
+  for (const turn of range(times)) {
+    for (const place of range(names.length)) {
+      const name = names[(turn + place) % names.length];
+      results[name].push(await measure(candidates[name]));
+    }
+  }
+  return results;
 }
 
 export const delayAt = (percent, rounds) =>

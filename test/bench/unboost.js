@@ -8,7 +8,9 @@ import { startWebhook } from "../harness/product.js";
 import { say, until } from "../harness/run.js";
 import { record, rss } from "./figures.js";
 import { typicalPod } from "./typical.js";
-import { alternate, delayAt, lastResize, round, startOurs } from "./unboost-rounds.js";
+import { delayAt, inTurns, lastResize, round, startOurs } from "./unboost-rounds.js";
+
+const RUNS = Number(process.env.RUNS ?? 3);
 
 const cluster = await startCluster({ node: false });
 await addRoomyNode(cluster);
@@ -27,14 +29,8 @@ async function startReporting(namespace) {
 
 const of = "bare loop";
 say("10 pods a second");
-// The tail is a few stalls of the API server, so a p99 takes many pods to settle.
-const steady = await alternate(
-  cluster,
-  Number(process.env.RUNS ?? 3),
-  { bare: startBare, reporting: startReporting, ours: startOurs },
-  400,
-  100,
-);
+const resizers = { bare: startBare, reporting: startReporting, ours: startOurs };
+const steady = await inTurns(RUNS, resizers, (start) => round(cluster, start, 400, 100));
 for (const percent of [50, 99]) {
   const what = `Ready to resize stored, p${percent}`;
   const figure = (rounds) => delayAt(percent, rounds);
@@ -43,7 +39,7 @@ for (const percent of [50, 99]) {
 }
 
 say("500 pods within a second");
-const burst = await alternate(cluster, 3, { bare: startBare, ours: startOurs }, 500, 2);
+const burst = await inTurns(3, { bare: startBare, ours: startOurs }, (start) => round(cluster, start, 500, 2));
 record("500 Ready at once, to the last resize", "s", lastResize(burst.ours), {
   baseline: lastResize(burst.bare),
   of,
