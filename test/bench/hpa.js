@@ -12,7 +12,9 @@ const TARGET_PERCENT = 70;
 /** The boosted request of `3x` just fits on a node of two cores beside the pod that it replaces. */
 const BOOSTS = { "both keys": BOTH_KEYS, "cpu: 3x and hold: auto": { cpu: "3x", hold: "auto" } };
 const ROLLOUTS = [
-  ...Object.keys(BOOSTS).flatMap((name) => [SCALE_UP_WINDOW_SECONDS, 0].map((window) => ({ name, window }))),
+  ...Object.entries(BOOSTS).flatMap(([name, boost]) =>
+    [SCALE_UP_WINDOW_SECONDS, 0].map((window) => ({ name, boost, window })),
+  ),
   // Each rollout replaces a warm pod. A pod with no boost may never get warm under this load, so nothing can follow it.
   { name: "no boost", window: SCALE_UP_WINDOW_SECONDS },
 ];
@@ -96,8 +98,7 @@ async function measure(boost, window) {
 await rollOut(ALWAYS_LARGE);
 let isDone = false;
 const load = openLoop(nextUrl, perSecond, () => isDone);
-for (const { name, window } of ROLLOUTS) {
-  const boost = BOOSTS[name];
+for (const { name, boost, window } of ROLLOUTS) {
   await untilOneWarmPod();
   const { replicas, percent, seconds } = await measure(boost, window);
   const what = `${name}, ${window ? `a scale-up window of ${window} s` : "no window"}`;

@@ -40,7 +40,7 @@ const KINDS = {
   granted: [granted],
 };
 const runs = Object.fromEntries(["plain", ...Object.keys(KINDS)].map((name) => [name, []]));
-// Readiness is probed once a second, which is a sixth of a start, so it takes many to compare two.
+// Readiness is probed once a second, which is a sixth of a start, so one start of each kind cannot be compared.
 for (const index of range(Number(process.env.RUNS ?? 5))) {
   for (const [name, kind] of Object.entries(KINDS)) runs[name].push((await start(...kind)).seconds);
   if (index % 3 === 1) runs.plain.push((await start("250m")).seconds);
