@@ -56,7 +56,7 @@ compare("Private memory of the updater, 1,000 managed pods", "MiB", memory, fiel
 
 say("10 pods a second");
 // The tail is a few stalls of the API server, so a p99 takes many pods to settle.
-const steady = await inTurns(2 * RUNS, RELEASES, unboosting(400, 100));
+const steady = await inTurns(3 * RUNS, RELEASES, unboosting(400, 100));
 for (const percent of [50, 99])
   compare(`Ready to resize stored, p${percent}`, "ms", steady, (rounds) => delayAt(percent, rounds));
 
