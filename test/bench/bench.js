@@ -22,10 +22,10 @@ const PARTS = [
   "bystanders",
   "scale",
   "holding",
-  "last-release",
   "chaos",
   "scan",
   "explain",
+  "last-release",
 ];
 const parts = process.argv.length > 2 ? process.argv.slice(2) : PARTS;
 if (!parts.every((part) => PARTS.includes(part))) throw new Error(`the parts are ${PARTS.join(", ")}`);

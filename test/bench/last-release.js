@@ -12,7 +12,8 @@ import { coldStart, growTo } from "./fleet.js";
 import { typicalPod } from "./typical.js";
 import { delayAt, inTurns, lastResize, round, startOurs } from "./unboost-rounds.js";
 
-const RUNS = Number(process.env.RUNS ?? 3);
+/** Fewer rounds cannot tell a tenth from noise. A p99 needs the most, since it is a few stalls of the API server. */
+const ROUNDS = { steady: 9, burst: 3, coldStart: 6 };
 const REST_MS = 30_000;
 
 const checkout = await lastRelease();
@@ -55,17 +56,16 @@ compare("Private memory of the updater, at rest", "MiB", memory, field("atRest")
 compare("Private memory of the updater, 1,000 managed pods", "MiB", memory, field("loaded"));
 
 say("10 pods a second");
-// The tail is a few stalls of the API server, so a p99 takes many pods to settle.
-const steady = await inTurns(3 * RUNS, RELEASES, unboosting(400, 100));
+const steady = await inTurns(ROUNDS.steady, RELEASES, unboosting(400, 100));
 for (const percent of [50, 99])
   compare(`Ready to resize stored, p${percent}`, "ms", steady, (rounds) => delayAt(percent, rounds));
 
 say("500 pods within a second");
-const bursts = await inTurns(RUNS, RELEASES, unboosting(500, 2));
+const bursts = await inTurns(ROUNDS.burst, RELEASES, unboosting(500, 2));
 compare("500 Ready at once, to the last resize", "s", bursts, lastResize);
 
 await Promise.all([unregister(cluster, "startup-boost"), webhook.stop(), cluster.stopControllers()]);
 await growTo(cluster, 5000, 10_000);
-const starts = await inTurns(2 * RUNS, RELEASES, (options) => coldStart(cluster, 500, options));
+const starts = await inTurns(ROUNDS.coldStart, RELEASES, (options) => coldStart(cluster, 500, options));
 compare("Cold start on 10,000, to the last due resize", "s", starts, field("seconds"));
 compare("Updater peak RSS, cold start on 10,000", "MiB", starts, field("peak"));
