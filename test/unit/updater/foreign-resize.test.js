@@ -42,6 +42,15 @@ test("so does one that was worked out from a partial loan, or that comes just af
   }
 });
 
+const FIXED_LIMIT = { cpu: "200m/1", boost: { cpu: "2x", "cpu-limit": "4" } };
+
+test("a request that the updater raises after a VPA's resize is not taken for the VPA's", (t) => {
+  const sim = start({ ...FIXED_LIMIT, spec: { schedulerName: "other" } });
+  sim.run().ready().resizeByVpa(210).step();
+  t.equal(sizeIn(sim.exit().settle().pod), "420m/4200m", "the re-boost doubles the request once");
+  t.equal(sizeIn(sim.startAndSettle().pod), "210m/1050m");
+});
+
 test("a size that someone has chosen stays theirs", (t) => {
   const during = start(AUTO).run().resizeByAnother("300m/900m").confirm();
   t.strictSame(summary(during.settle().ready().settle()), ["300m/900m", "unboosted", "ForeignResize"]);

@@ -34,9 +34,11 @@ export function withoutCarriedRatio(
   { startups, post, hasVaried }: Boosted,
 ): Size | undefined {
   const spec = sizeOf(container.spec, resource);
-  if (spec.requests === 0n || post.requests === 0n || sameRatio(spec, post)) return undefined;
+  // A request that we have raised is a part of the boost, and not of their resize.
+  const theirs = container.own.includes(`requests.${resource}`) ? { ...spec, requests: post.requests } : spec;
+  if (theirs.requests === 0n || post.requests === 0n || sameRatio(theirs, post)) return undefined;
   const mayBeAnyRatio = hasVaried && [...container.own, ...container.foreign].includes(`requests.${resource}`);
   const isCarried =
-    startups.some((startup) => sameRatio(spec, startup)) || (mayBeAnyRatio && hasHigherRatio(spec, post));
-  return isCarried ? withRequestRoundedDown(post, spec.requests, resource) : undefined;
+    startups.some((startup) => sameRatio(theirs, startup)) || (mayBeAnyRatio && hasHigherRatio(theirs, post));
+  return isCarried ? withRequestRoundedDown(post, theirs.requests, resource) : undefined;
 }
