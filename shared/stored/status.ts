@@ -75,6 +75,8 @@ const storedContainerSchema = z.object({
   oom: z.object({ kills: count, instance: count }).optional(),
   /** Replaces the plan's, after a resize by someone else or a VPA's recommendation. */
   postStartup: resourcesSchema.optional(),
+  /** The resize by someone else that `postStartup` was worked out from, while the spec still has it. */
+  correctedFrom: resourcesSchema.optional(),
 });
 type StoredContainer = z.infer<typeof storedContainerSchema>;
 

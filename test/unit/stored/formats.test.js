@@ -63,6 +63,11 @@ t.test("version 1 with a request that has been short", async (t) => {
   t.strictSame(JSON.parse(writeStatus(readStatus(text))), JSON.parse(text));
 });
 
+t.test("version 1 with a corrected resize", async (t) => {
+  const text = fixture("status-1-corrected.json");
+  t.strictSame(JSON.parse(writeStatus(readStatus(text))), JSON.parse(text));
+});
+
 t.test("version 1 with hold: auto", async (t) => {
   const [plan, status] = [fixture("plan-1-auto.json"), fixture("status-1-warm-up.json")];
   t.strictSame(JSON.parse(writePlan(readPlan(plan))), JSON.parse(plan));

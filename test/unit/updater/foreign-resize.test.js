@@ -51,6 +51,13 @@ test("a request that the updater raises after a VPA's resize is not taken for th
   t.equal(sizeIn(sim.startAndSettle().pod), "210m/1050m");
 });
 
+test("a VPA's resize during a re-boost is corrected once, though that changes the size of the next re-boost", (t) => {
+  const sim = start(FIXED_LIMIT).startAndSettle().resizeByVpa(410).confirm().settle();
+  t.equal(sizeIn(sim.exit().settle().run().settle().pod), "820m/4");
+  t.equal(sizeIn(sim.resizeByVpa(430).confirm().settle().pod), "430m/2097m");
+  t.equal(sizeIn(sim.ready().settle().pod), "430m/2150m");
+});
+
 test("a size that someone has chosen stays theirs", (t) => {
   const during = start(AUTO).run().resizeByAnother("300m/900m").confirm();
   t.strictSame(summary(during.settle().ready().settle()), ["300m/900m", "unboosted", "ForeignResize"]);

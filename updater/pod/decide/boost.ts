@@ -13,7 +13,7 @@ import { timeOf } from "../observe/instance.ts";
 /** What every state carries. The fields are those of status, which explains them. */
 export type Carried = Pick<
   ContainerStatus,
-  "instance" | "cause" | "gaveBack" | "wasShort" | "loan" | "oom" | "postStartup"
+  "instance" | "cause" | "gaveBack" | "wasShort" | "loan" | "oom" | "postStartup" | "correctedFrom"
 > & {
   /** A re-boost or an OOM bump that status does not show yet, and for which the spec is to be raised. */
   toRaise?: boolean;
@@ -86,8 +86,9 @@ function storedFields({
   loan,
   oom,
   postStartup,
+  correctedFrom,
 }: Carried): Omit<Carried, "toRaise"> {
-  return { instance, cause, gaveBack, wasShort, loan, oom, postStartup };
+  return { instance, cause, gaveBack, wasShort, loan, oom, postStartup, correctedFrom };
 }
 
 export const carried = (boost: Boost): Carried => ({ ...storedFields(boost), toRaise: boost.toRaise });

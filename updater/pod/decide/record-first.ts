@@ -9,7 +9,7 @@ import type { Facts } from "../observe/facts.ts";
 import type { ManagedPod } from "../observe/managed-pod.ts";
 import { isOver, writeBoost } from "./boost.ts";
 import type { Report } from "./report.ts";
-import { hasUnsavedResize, postStartupToStore, type Situation } from "./situation.ts";
+import { boostToStore, hasUnsavedResize, type Situation } from "./situation.ts";
 
 /** Another pod may be waiting for the resize, which is made without its record if that takes longer. */
 const BEFORE_A_RESIZE = { urgent: true, timeoutMs: 2000 };
@@ -31,7 +31,7 @@ const isUnrecorded = (situation: Situation): boolean =>
 /** The phase and the reason stay as they are, because the resize has not been made yet. */
 function recordOf(situation: Situation): ContainerStatus {
   const { name, stored } = situation.container;
-  const boost = writeBoost({ ...situation.boost, postStartup: postStartupToStore(situation) });
+  const boost = writeBoost(boostToStore(situation));
   // A boost that was given back whole shows as unboosted. Together with an end, that would read as confirmed.
   const phase = !stored || (stored.phase === "unboosted" && boost.endedAt) ? "boosted" : stored.phase;
   return { name, phase, reason: stored?.reason ?? "Starting", message: stored?.message, ...boost };

@@ -12,7 +12,7 @@ import { csaStatus } from "./csa-status.ts";
 import { type Change, changeEvent, isWorthAnEvent, type PodEvent, skipEvent } from "./event.ts";
 import { isAtFloor, isShort, isShortageSettled } from "./loan.ts";
 import { phaseOf, type Refused } from "./phase.ts";
-import { adoptsResize, earliest, isAllDown, postStartupToStore, type Situation } from "./situation.ts";
+import { adoptsResize, boostToStore, earliest, isAllDown, type Situation } from "./situation.ts";
 
 export interface Report {
   kind: "report";
@@ -50,7 +50,7 @@ function statusOf(given: Situation, refused: Refused): { status?: ContainerStatu
     name: situation.container.name,
     ...summary,
     message: summary.message && printable(summary.message, MESSAGE_LENGTH),
-    ...writeBoost({ ...situation.boost, postStartup: postStartupToStore(situation) }),
+    ...writeBoost(boostToStore(situation)),
   };
   return { status, until };
 }

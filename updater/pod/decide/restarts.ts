@@ -25,7 +25,8 @@ function reboost({ boost, container, facts }: Situation): Boost {
   const instance = state === "down" && exit ? exit.instance + 1 : restartCount;
   // The restart count may have begun again, and later OOM kills must still count as new.
   const oom = boost.oom && { ...boost.oom, instance: Math.min(boost.oom.instance, instance) };
-  return { state: "Waiting", instance, cause: "Reboosted", oom, postStartup: boost.postStartup, toRaise: true };
+  const { postStartup, correctedFrom } = boost;
+  return { state: "Waiting", instance, cause: "Reboosted", oom, postStartup, correctedFrom, toRaise: true };
 }
 
 /**

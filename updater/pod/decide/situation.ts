@@ -34,6 +34,7 @@ export function withBoost(given: Omit<Situation, "boost" | "sizes">, boost: Boos
     wasShort: !!(boost.wasShort || boost.gaveBack),
     wasResizedBefore: (pod.generation ?? Number.POSITIVE_INFINITY) > 2,
     postStartup: boost.postStartup,
+    correctedFrom: boost.correctedFrom,
   };
   const sizes = {
     cpu: sizesOf(container, "cpu", history, facts),
@@ -101,7 +102,7 @@ export const wasLoweredByUs = (situation: Situation): boolean =>
   showsAnEnding(situation) && !plannedSizes(situation)[0]?.foreign;
 
 /** The post-startup size for status to keep, where it is not the plan's. */
-export function postStartupToStore(situation: Situation): Resources | undefined {
+function postStartupToStore(situation: Situation): Resources | undefined {
   const { boost, sizes, container } = situation;
   if (!isOver(boost) && !adoptsResize(situation)) return boost.postStartup;
   const { plan, actual } = container;
@@ -111,6 +112,14 @@ export function postStartupToStore(situation: Situation): Resources | undefined 
     bound ? smaller(sizes[resource].post, sizeOf(bound, resource)) : sizes[resource].post;
   const asPlanned = RESOURCES.every((resource) => sameSize(post(resource), sizeOf(plan.postStartup, resource)));
   return asPlanned ? undefined : toResources(post, plan.postStartup);
+}
+
+/** The boost with the sizes that status is to keep. */
+export function boostToStore(situation: Situation): Boost {
+  const { boost, sizes, container } = situation;
+  const isCorrected = RESOURCES.some((resource) => sizes[resource].carriesBoost);
+  const correctedFrom = isCorrected ? toResources((resource) => sizes[resource].spec, container.spec) : undefined;
+  return { ...boost, postStartup: postStartupToStore(situation), correctedFrom };
 }
 
 /** A resize of ours would overwrite the only record of someone else's, so status has to store that first. */

@@ -5,9 +5,16 @@ import type { ManagedPod } from "./managed-pod.ts";
 import { sizesOf } from "./sizes.ts";
 
 function extraIn(container: ManagedContainer, resource: Resource, field: Field): bigint {
-  const { phase, oom, endedAt, cause, wasShort = false, postStartup } = container.stored ?? {};
+  const { phase, oom, endedAt, cause, wasShort = false, postStartup, correctedFrom } = container.stored ?? {};
   if (phase === "unboosted") return 0n;
-  const history = { oomKills: oom?.kills ?? 0, ended: !!endedAt, renewed: !!cause, wasShort, postStartup };
+  const history = {
+    oomKills: oom?.kills ?? 0,
+    ended: !!endedAt,
+    renewed: !!cause,
+    wasShort,
+    postStartup,
+    correctedFrom,
+  };
   const { spec, down, planned } = sizesOf(container, resource, history, {});
   return planned ? max(0n, max(spec[field], sizeOf(container.actual, resource)[field]) - down[field]) : 0n;
 }

@@ -38,6 +38,8 @@ export interface History {
   wasResizedBefore?: boolean;
   /** Replaces the plan's. */
   postStartup: Resources | undefined;
+  /** The resize by someone else that `postStartup` was worked out from. */
+  correctedFrom?: Resources | undefined;
 }
 
 /** One resource of one container. A value that we did not boost is the spec's in all of these. */
@@ -153,6 +155,10 @@ function withoutCarriedBoost(container: ManagedContainer, resource: Resource, hi
     return { ...post, requests: mayBeExact(container, resource) ? post.limits : justUnder(post.limits, resource) };
   }
   if (!wasResizedWhileBoosted(container)) return undefined;
+  // Their resize has changed the size that a re-boost starts from, so it cannot be worked out a second time.
+  const hasTheirRequest = !isTheirs("requests") || spec.requests === post.requests;
+  const isCorrected = hasTheirRequest && spec.limits === sizeOf(history.correctedFrom, resource).limits;
+  if (isCorrected && spec.limits !== post.limits) return post;
   const startups = [named.startup, startupNow(container, resource, history, named)];
   const boostsRequest = named.startup.requests > named.plannedPost.requests;
   if (boostsRequest && !sameSize(spec, post) && startups.some((startup) => sameSize(spec, startup))) return post;
