@@ -58,6 +58,14 @@ test("a VPA's resize during a re-boost is corrected once, though that changes th
   t.equal(sizeIn(sim.ready().settle().pod), "430m/2150m");
 });
 
+test("a VPA's resize that happens to keep the boosted limit ends at the post-startup limit", (t) => {
+  const sim = start(FIXED_LIMIT).run();
+  const seen = structuredClone(sim.pod);
+  seen.status.containerStatuses[0].resources.requests.cpu = "210m";
+  t.equal(sizeIn(sim.resizeByVpa(210, { seen }).confirm().settle().pod), "210m/4");
+  t.equal(sizeIn(sim.ready().settle().pod), "210m/1");
+});
+
 test("a size that someone has chosen stays theirs", (t) => {
   const during = start(AUTO).run().resizeByAnother("300m/900m").confirm();
   t.strictSame(summary(during.settle().ready().settle()), ["300m/900m", "unboosted", "ForeignResize"]);

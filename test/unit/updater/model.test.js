@@ -161,10 +161,21 @@ function holds({ cpu, boost, startupProbe, podLevel, schedulerName, kubelet, ans
   assert.ok(sim.writes.length <= bound, `${sim.writes.length} writes, more than ${bound}`);
 }
 
+/**
+ * From a stale size, the ratio can give just the limit that the spec has. The write is then that of a resizer which sets
+ * only requests, and ends as theirs does. foreign-resize.test.js has that case, so such a history is left out here.
+ */
+function resizeByVpa(sim, name, past, seen) {
+  const cpu = () => sizeOf(sim.containers.find((each) => each.name === name).resources, "cpu");
+  const before = cpu();
+  sim.resizeByVpa(100 + 10 * past.length, { name, seen });
+  fc.pre(cpu().limits !== before.limits || cpu().requests === before.requests);
+}
+
 /** It reads the pod as it is now, or as it was a moment ago. */
 const VPA_ACTIONS = {
-  vpa: (sim, name, past) => sim.resizeByVpa(100 + 10 * past.length, { name }),
-  staleVpa: (sim, name, past) => sim.resizeByVpa(100 + 10 * past.length, { name, seen: past.at(-2) ?? sim.pod }),
+  vpa: (sim, name, past) => resizeByVpa(sim, name, past, sim.pod),
+  staleVpa: (sim, name, past) => resizeByVpa(sim, name, past, past.at(-2) ?? sim.pod),
 };
 
 const historyWithVpa = fc.record({
