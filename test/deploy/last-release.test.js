@@ -51,6 +51,12 @@ t.test("the last release reads a status with records of yields", { skip: !last &
   t.has(readStatus(text).containers, [{ reason: "Yielded", loan: { state: "restored" }, startupSeconds: 12 }]);
 });
 
+t.test("the last release reads a status with a corrected resize", { skip: !last && "no git history" }, async (t) => {
+  const { readStatus } = await import(join(last, "shared/index.ts"));
+  const text = readFileSync(new URL("../fixtures/formats/status-1-corrected.json", import.meta.url), "utf8");
+  t.has(readStatus(text).containers, [{ postStartup: { requests: { cpu: "430m" }, limits: { cpu: "2150m" } } }]);
+});
+
 t.test("to the last release, hold: auto is a hold of 5 minutes", { skip: !last && "no git history" }, async (t) => {
   const { decide } = await import(join(last, "updater/decide/decide.ts"));
   const { toManagedPod } = await import(join(last, "updater/observe/managed-pod.ts"));
