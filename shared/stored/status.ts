@@ -14,7 +14,7 @@ const count = z
 export const MESSAGE_LENGTH = 240;
 
 /** An upper estimate of one container's status, for which admission leaves room in the annotations. */
-export const STATUS_BYTES = 1280;
+export const STATUS_BYTES = 1536;
 
 const storedContainerSchema = z.object({
   name: z.string(),

@@ -7,7 +7,7 @@ import { caBundle, certificatesIn, renewalTime } from "../../../certs/trust.ts";
 import { REASONS, readPlan, readStatus } from "../../../shared/index.ts";
 import { pauseSchema } from "../../../shared/stored/pause.ts";
 import { writePlan } from "../../../shared/stored/plan.ts";
-import { writeStatus } from "../../../shared/stored/status.ts";
+import { MESSAGE_LENGTH, STATUS_BYTES, writeStatus } from "../../../shared/stored/status.ts";
 
 const fixture = (name) => readFileSync(new URL(`../../fixtures/formats/${name}`, import.meta.url), "utf8");
 const HOST = "startup-boost-webhook.startup-boost.svc";
@@ -66,6 +66,23 @@ t.test("version 1 with a request that has been short", async (t) => {
 t.test("version 1 with a corrected resize", async (t) => {
   const text = fixture("status-1-corrected.json");
   t.strictSame(JSON.parse(writeStatus(readStatus(text))), JSON.parse(text));
+});
+
+t.test("a container's status with every field fits the room that admission leaves for it", async (t) => {
+  const time = "2026-01-01T00:00:00.000Z";
+  const size = { requests: { cpu: "12345m", memory: "12345678901" }, limits: { cpu: "12345m", memory: "12345678901" } };
+  const [reason] = Object.keys(REASONS).sort((a, b) => b.length - a.length);
+  const outcome = "in its last minute it used up to 12345m; a CPU request of 12345m would fit";
+  const container = {
+    ...{ name: "c".repeat(63), phase: "unboosted", reason, message: "m".repeat(MESSAGE_LENGTH), instance: 10_000 },
+    ...{ cause: "Reboosted", gaveBack: "StartError", wasShort: true, oom: { kills: 10, instance: 10_000 } },
+    loan: { state: "restored", to: `pod ${"p".repeat(253)}` },
+    ...{ ranAt: time, startedAt: time, runningSince: time, endedAt: time, endedBy: reason, startupSeconds: 3599.999 },
+    ...{ warmUp: { peakMillicores: 12_345, seconds: 3599.999, outcome }, postStartup: size, correctedFrom: size },
+  };
+  const text = writeStatus({ version: 1, containers: [container] });
+  t.strictSame(readStatus(text).containers, [container]);
+  t.ok(text.length <= STATUS_BYTES, `${text.length} bytes`);
 });
 
 t.test("version 1 with hold: auto", async (t) => {
