@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option } from "commander";
 import type { Options } from "../shared/boost/plan-pod.ts";
-import { spell } from "../shared/kube/quantity.ts";
+import { formatMilli } from "../shared/kube/quantity.ts";
 import { parseSelector } from "../shared/kube/selector.ts";
 import { type Caps, RESOURCES } from "../shared/kube/size.ts";
 import { parseAbsolute } from "../shared/policy/amount.ts";
@@ -8,7 +8,7 @@ import { AUTO_CPU, AUTO_HOLD, DEFAULTS, KEYS_WITH_DEFAULTS } from "../shared/pol
 import { parseDuration } from "../shared/policy/duration.ts";
 import { type Policy, parseSetting } from "../shared/policy/policy.ts";
 import { InputError, messageOf } from "../shared/text.ts";
-import { remark } from "./terminal.ts";
+import { printToStderr } from "./terminal.ts";
 
 export const option = (flags: string, help: string): Option => new Option(flags, help);
 
@@ -47,7 +47,8 @@ export const filesOption = (help: string): Option => repeatable("-f, --filename 
 
 /** As with kubectl, the last one counts. */
 function lastNamespace(name: string, earlier: string | undefined): string {
-  if (earlier && earlier !== "default" && earlier !== name) remark(`Note: -n is given twice, and only ${name} counts`);
+  if (earlier && earlier !== "default" && earlier !== name)
+    printToStderr(`Note: -n is given twice, and only ${name} counts`);
   return name;
 }
 
@@ -84,7 +85,7 @@ export const policyOptions = (): Option[] => [
   ),
   parsed(
     "--auto-cpu <quantity>",
-    `the CPU that cpu: auto aims at, unless twice the template's limit is more (default: ${spell(AUTO_CPU.target)})`,
+    `the CPU that cpu: auto aims at, unless twice the template's limit is more (default: ${formatMilli(AUTO_CPU.target)})`,
     (text) => parseAbsolute(text, "cpu"),
   ),
   ...capOptions(),

@@ -11,7 +11,7 @@ export const paint = (colour: Colour | undefined, text: string): string =>
 export const print = (text: string): void => void process.stdout.write(`${text}\n`);
 
 /** Writes progress and notes to stderr, so that they stay out of piped output. */
-export const remark = (text: string): void => void process.stderr.write(`${printable(text, 1000)}\n`);
+export const printToStderr = (text: string): void => void process.stderr.write(`${printable(text, 1000)}\n`);
 
 /** JSON.stringify does not escape some control codes, which a terminal would interpret. */
 const toSafeJson = (value: unknown, indent: number): string =>

@@ -22,7 +22,7 @@ export function admitter(cache: ClusterCache, options: Options): Admit {
     const now = Date.now();
     const namespace = namespaceOf(pod);
     const counting = [...cache.quotasOf(namespace)].filter(
-      (quota) => quota.allowances.length > 0 && countsPod(quota, pod.spec),
+      (quota) => quota.hardLimits.length > 0 && countsPod(quota, pod.spec),
     );
 
     // On reinvocation, the reservation from the first pass is released, so that the pod is not counted twice.

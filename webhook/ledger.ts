@@ -1,5 +1,5 @@
 import type { Boost } from "../shared/boost/plan-pod.ts";
-import type { Allowance, Quota } from "../shared/kube/quota.ts";
+import type { HardLimit, Quota } from "../shared/kube/quota.ts";
 import { Reservations } from "./reservations.ts";
 
 /**
@@ -11,10 +11,10 @@ const EXPIRY_MS = 5000;
 type Account = Map<string, Reservations>;
 
 const keyOf = (namespace: string, quota: Quota): string => `${namespace}/${quota.name}`;
-const nameOf = ({ field, resource }: Allowance): string => `${field}.${resource}`;
+const nameOf = ({ field, resource }: HardLimit): string => `${field}.${resource}`;
 
 /** A quota may limit both `cpu` and `requests.cpu`. They count the same thing, so they share their reservations. */
-const allowancesByName = (quota: Quota) => new Map(quota.allowances.map((each) => [nameOf(each), each]));
+const allowancesByName = (quota: Quota) => new Map(quota.hardLimits.map((each) => [nameOf(each), each]));
 
 /**
  * A ResourceQuota's `status.used` lags behind admission. This tracks the admitted pods that it does not include yet, so
@@ -26,11 +26,11 @@ export class Ledger {
   /** Returns the quota with the reservations added to its usage. */
   projected(namespace: string, quota: Quota, now: number): Quota {
     const account = this.#accounts.get(keyOf(namespace, quota));
-    const allowances = quota.allowances.map((allowance) => {
-      const reserved = account?.get(nameOf(allowance))?.totalAt(now) ?? 0n;
-      return { ...allowance, used: allowance.used + reserved };
+    const hardLimits = quota.hardLimits.map((hardLimit) => {
+      const reserved = account?.get(nameOf(hardLimit))?.totalAt(now) ?? 0n;
+      return { ...hardLimit, used: hardLimit.used + reserved };
     });
-    return { ...quota, allowances };
+    return { ...quota, hardLimits };
   }
 
   add(namespace: string, quota: Quota, totals: Boost["totals"], plan: string, now: number): void {
@@ -53,9 +53,9 @@ export class Ledger {
   settle(namespace: string, before: Quota, after: Quota): void {
     const account = this.#accounts.get(keyOf(namespace, before));
     if (!account) return;
-    const allowances = allowancesByName(after);
+    const hardLimits = allowancesByName(after);
     for (const [name, earlier] of allowancesByName(before)) {
-      const later = allowances.get(name);
+      const later = hardLimits.get(name);
       if (!later) account.delete(name);
       else if (later.used > earlier.used) account.get(name)?.release(later.used - earlier.used);
     }

@@ -8,7 +8,7 @@ import { parseRules } from "../../shared/policy/rules-file.ts";
 import { fromFile } from "../../shared/runtime/files.ts";
 import { boosts, type ContainerPlan } from "../../shared/stored/plan.ts";
 import { InputError, printable } from "../../shared/text.ts";
-import { paint, print, remark, table, toJsonItem } from "../terminal.ts";
+import { paint, print, printToStderr, table, toJsonItem } from "../terminal.ts";
 import { type Explanation, explanationOf, isMistake, type Subject, subjectOf } from "./explanation.ts";
 import { eachManifest, workloadsOf } from "./manifests/manifests.ts";
 import { EXPLAIN_THE_RESULT } from "./manifests/text.ts";
@@ -34,7 +34,8 @@ async function readInput(files: string[], flags: ExplainFlags) {
   const subjects: Subject[] = [];
   const cluster = new OfflineCluster();
   for await (const manifest of eachManifest(files, flags.recursive)) {
-    if (manifest.kind === "Kustomization") remark(`Note: a Kustomization is not followed; ${EXPLAIN_THE_RESULT}`);
+    if (manifest.kind === "Kustomization")
+      printToStderr(`Note: a Kustomization is not followed; ${EXPLAIN_THE_RESULT}`);
     cluster.add(manifest);
     for (const workload of workloadsOf(manifest, flags.namespace)) subjects.push(subjectOf(workload));
   }
@@ -121,7 +122,7 @@ export async function explain(flags: ExplainFlags, options: Options): Promise<nu
   collectGarbageEarly();
   const rules = flags.rules ? await fromFile(flags.rules, BOUNDS.rulesBytes, parseRules) : undefined;
   const { subjects, clusterIn } = await readInput(flags.filename, flags);
-  if (subjects.length === 0) remark("No pod or workload was found in the input.");
+  if (subjects.length === 0) printToStderr("No pod or workload was found in the input.");
 
   const isJson = flags.output === "json";
   let hasMistakes = false;

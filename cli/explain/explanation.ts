@@ -11,7 +11,7 @@ import { boosts, type ContainerPlan } from "../../shared/stored/plan.ts";
 import { printable } from "../../shared/text.ts";
 import { isLikelyInjected, keyWarnedOf } from "./injected.ts";
 import type { Workload } from "./manifests/manifests.ts";
-import { spellPath } from "./manifests/paths.ts";
+import { formatPath } from "./manifests/paths.ts";
 import { isUsualPath } from "./manifests/templates.ts";
 import { EXPLAIN_THE_RESULT, WORKLOAD_KINDS } from "./manifests/text.ts";
 import { quietWarningsOf } from "./quiet-warnings.ts";
@@ -40,7 +40,7 @@ export interface Explanation extends Identity {
 
 export function subjectOf(workload: Workload): Subject {
   const { kind, name, namespace, pod, templatePath, misplaced } = workload;
-  const template = isUsualPath(templatePath) ? undefined : spellPath(templatePath);
+  const template = isUsualPath(templatePath) ? undefined : formatPath(templatePath);
   return { kind, name, namespace, template, pod, mistakes: [...misplaced, ...unquotedValues(workload)] };
 }
 

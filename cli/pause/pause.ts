@@ -8,7 +8,7 @@ import { sleep } from "../../shared/runtime/sleep.ts";
 import { PAUSE_CONFIG_MAP, type PauseState } from "../../shared/stored/pause.ts";
 import { InputError, messageOf, printable } from "../../shared/text.ts";
 import { collection } from "../scope.ts";
-import { print, remark } from "../terminal.ts";
+import { print, printToStderr } from "../terminal.ts";
 import { findHome } from "./state.ts";
 
 export interface PauseFlags extends Access {
@@ -49,7 +49,7 @@ async function metricsOf(api: Api, { metadata, spec }: V1Pod): Promise<string> {
 interface Answer {
   leads?: boolean;
   /** Why the state is not known to be in effect there. */
-  doubt?: string;
+  warning?: string;
 }
 
 async function answerOf(api: Api, replica: V1Pod, state: PauseState): Promise<Answer> {
@@ -60,13 +60,13 @@ async function answerOf(api: Api, replica: V1Pod, state: PauseState): Promise<An
       const has = (sample: string) => metrics.includes(`\nstartup_boost_${sample}`);
       if (has("leader 0") || has(`paused{state="${state}"}`)) return { leads: has("leader 1") };
     }
-    return { doubt: `${replica.metadata?.name} does not show it yet` };
+    return { warning: `${replica.metadata?.name} does not show it yet` };
   } catch (error) {
-    return { doubt: `${replica.metadata?.name} could not be asked: ${messageOf(error)}` };
+    return { warning: `${replica.metadata?.name} could not be asked: ${messageOf(error)}` };
   }
 }
 
-async function doubtsIn(api: Api, home: string, state: PauseState): Promise<string[]> {
+async function warningsIn(api: Api, home: string, state: PauseState): Promise<string[]> {
   const pods = await listAll<V1Pod>(api, collection("/api/v1", "pods", home), {
     labelSelector: `app.kubernetes.io/name=${DOMAIN},app.kubernetes.io/component in (webhook,updater)`,
     fieldSelector: "status.phase=Running",
@@ -74,9 +74,9 @@ async function doubtsIn(api: Api, home: string, state: PauseState): Promise<stri
   const replicas = pods.filter(({ metadata }) => !metadata?.deletionTimestamp);
   if (replicas.length === 0) return [`no replica runs in namespace ${home}; if it is installed elsewhere, give -n`];
   const answers = await Promise.all(replicas.map((each) => answerOf(api, each, state)));
-  const doubts = answers.flatMap(({ doubt }) => doubt ?? []);
-  const lacksLeader = state === "now" && doubts.length === 0 && !answers.some(({ leads }) => leads);
-  return lacksLeader ? ["no updater leads, so no boost ends yet; run doctor"] : doubts;
+  const warnings = answers.flatMap(({ warning }) => warning ?? []);
+  const lacksLeader = state === "now" && warnings.length === 0 && !answers.some(({ leads }) => leads);
+  return lacksLeader ? ["no updater leads, so no boost ends yet; run doctor"] : warnings;
 }
 
 const EFFECTS: Record<PauseState, string> = {
@@ -90,9 +90,9 @@ export async function setPause(flags: PauseFlags, state: PauseState): Promise<nu
   const api = await connect(flags);
   const home = await homeOf(api, flags);
   await store(api, home, state);
-  remark(`Stored in ConfigMap ${home}/${PAUSE_CONFIG_MAP}`);
-  const doubts = await doubtsIn(api, home, state).catch((error) => [messageOf(error)]);
-  print(doubts.length > 0 ? "It is stored, but not confirmed:" : `${EFFECTS[state]} Every replica has confirmed it.`);
-  for (const doubt of doubts) print(`  ${printable(doubt)}`);
-  return doubts.length > 0 ? 1 : 0;
+  printToStderr(`Stored in ConfigMap ${home}/${PAUSE_CONFIG_MAP}`);
+  const warnings = await warningsIn(api, home, state).catch((error) => [messageOf(error)]);
+  print(warnings.length > 0 ? "It is stored, but not confirmed:" : `${EFFECTS[state]} Every replica has confirmed it.`);
+  for (const warning of warnings) print(`  ${printable(warning)}`);
+  return warnings.length > 0 ? 1 : 0;
 }

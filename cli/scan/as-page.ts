@@ -60,7 +60,7 @@ const HEAD = ["Workload", "Pods", "Start", "CPU", "Uses", "Gain", "Verdict", "Wh
 
 const coresFigure = (report: Report): Markup =>
   words.hasHistory(report)
-    ? html`<div><b>${words.count(report.totals.coresFreed, "core")}</b>freed by lower requests after the start${words.doubtOfCores(report)}</div>`
+    ? html`<div><b>${words.count(report.totals.coresFreed, "core")}</b>freed by lower requests after the start${words.caveatOnCores(report)}</div>`
     : html`<div><b>not measured</b>how many cores lower requests would free, which takes a history from Prometheus</div>`;
 
 export function asPage(report: Report, scope: string, at: Date): string {

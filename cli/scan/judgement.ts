@@ -1,7 +1,7 @@
 /** The verdicts, and the words that their reasons share. */
 
 import type { Cluster } from "../../shared/boost/cluster.ts";
-import { spell } from "../../shared/kube/quantity.ts";
+import { formatMilli } from "../../shared/kube/quantity.ts";
 import { SYSTEM_NAMESPACES } from "../../shared/names.ts";
 import { REASONS } from "../../shared/reasons.ts";
 import type { Gain } from "./gain.ts";
@@ -33,7 +33,7 @@ export interface ScanContext {
 
 export type Finding = (subject: Subject, context: ScanContext) => Judgement | undefined;
 
-export const cpuText = (millicores: number): string => spell(BigInt(Math.ceil(millicores)));
+export const cpuText = (millicores: number): string => formatMilli(BigInt(Math.ceil(millicores)));
 
 export function durationText(seconds: number): string {
   if (seconds < 120) return `${Math.round(seconds)} s`;

@@ -2,7 +2,7 @@
 
 import { createInterface } from "node:readline";
 import { type Api, path } from "../../shared/runtime/api.ts";
-import { remark } from "../terminal.ts";
+import { printToStderr } from "../terminal.ts";
 import { countersOf, parseLine, type Sample, THROTTLED, USAGE } from "./cadvisor.ts";
 import type { SourceNote } from "./report.ts";
 import { askEach } from "./sources.ts";
@@ -45,7 +45,7 @@ export async function addKubeletCounters(api: Api, subjects: readonly Subject[])
   }
   if (byNode.size === 0) return [];
   const nodes = [...byNode].sort(([, a], [, b]) => b.length - a.length).slice(0, MAX_NODES);
-  remark(`Asking ${count(nodes.length, "kubelet")}`);
+  printToStderr(`Asking ${count(nodes.length, "kubelet")}`);
   const note = await askEach(NAME, nodes, ([node, here]) => askKubelet(api, node, here));
   const cut = byNode.size > nodes.length ? `only ${nodes.length} of ${byNode.size} were asked` : undefined;
   return [{ ...note, problem: note.problem ?? cut }];

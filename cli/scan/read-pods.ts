@@ -7,7 +7,7 @@ import type { Labels } from "../../shared/kube/selector.ts";
 import { type Api, type Page, pages, path } from "../../shared/runtime/api.ts";
 import { streamedList } from "../../shared/runtime/watch-events.ts";
 import { collection } from "../scope.ts";
-import { remark } from "../terminal.ts";
+import { printToStderr } from "../terminal.ts";
 import { type Owner, ownersSchema } from "./live-pod.ts";
 import type { SourceNote } from "./report.ts";
 import { optional } from "./sources.ts";
@@ -47,7 +47,7 @@ async function gather(list: AsyncIterable<Page<unknown>>, controllers: Controlle
   for await (const { items } of list) {
     for (const pod of items ?? []) {
       if (!addPod(workloads, pod, controllers)) unreadable++;
-      if (++pods % PROGRESS_EVERY === 0) remark(`Read ${pods} pods`);
+      if (++pods % PROGRESS_EVERY === 0) printToStderr(`Read ${pods} pods`);
     }
   }
   return { workloads: [...workloads.values()], pods, unreadable };

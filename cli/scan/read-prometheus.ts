@@ -1,7 +1,7 @@
 /** Reads each container's history, its counters as they were when it had started, and how its earlier pods started. */
 
 import { printable } from "../../shared/text.ts";
-import { remark } from "../terminal.ts";
+import { printToStderr } from "../terminal.ts";
 import { THROTTLED, USAGE } from "./cadvisor.ts";
 import { needsEarlierStarts } from "./gain.ts";
 import { needsCounters, needsHistory } from "./judge.ts";
@@ -49,7 +49,7 @@ export async function addPrometheusFigures(
   const subjects = all.filter(
     (each) => needsHistory(each) || needsEarlierStarts(each) || needsCounters(each, slowSeconds),
   );
-  remark(`Asking Prometheus about ${count(subjects.length, "container")}`);
+  printToStderr(`Asking Prometheus about ${count(subjects.length, "container")}`);
   const note = await askEach("Prometheus", subjects, addFigures);
   return firstWarning ? { ...note, problem: `it answered in part: ${printable(firstWarning, 200)}` } : note;
 }

@@ -2,7 +2,7 @@
 
 import { nameOf } from "../../shared/kube/controller-name.ts";
 import { type Api, connect } from "../../shared/runtime/api.ts";
-import { print, printJson, remark } from "../terminal.ts";
+import { print, printJson, printToStderr } from "../terminal.ts";
 import { asPage } from "./as-page.ts";
 import { asRules, type Selected } from "./as-rules.ts";
 import { asTable } from "./as-table.ts";
@@ -96,7 +96,7 @@ export async function scan(flags: ScanFlags): Promise<number> {
   const prometheus = await connectToPrometheus(flags);
   const api = await connect(flags);
   const { namespaces, scope } = scopeOf(api, flags);
-  remark(`Reading the pods of ${scope}`);
+  printToStderr(`Reading the pods of ${scope}`);
   const parts: Awaited<ReturnType<typeof scanOne>>[] = [];
   for (const namespace of namespaces) parts.push(await scanOne({ api, prometheus, namespace, flags, notes: [] }));
   const judged = parts.flatMap((each) => each.judged).sort(largestGainFirst);
@@ -110,7 +110,7 @@ export async function scan(flags: ScanFlags): Promise<number> {
     const neighbours = parts.flatMap((each) => each.neighbours);
     const { text, leftOut } = asRules(report, await withSelectors(api, judged, neighbours));
     print(text);
-    for (const line of leftOut) remark(line);
+    for (const line of leftOut) printToStderr(line);
   }
   return 0;
 }

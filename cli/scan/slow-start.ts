@@ -77,8 +77,8 @@ function evidenceOf(subject: Subject): { text: string; unconfirmed: boolean } {
   if (usage && !usage.isUpperBound)
     return { text: `throttled at ${limit} for ${Math.round(100 * usage.throttled)}% of its start`, unconfirmed: false };
   if (usage) return { text: `throttled at ${limit}, though perhaps after its start`, unconfirmed: true };
-  const doubt = subject.typical?.start.isShared ? ", unless the time is another container's" : "";
-  return { text: `slow under ${limit}${doubt}`, unconfirmed: true };
+  const warning = subject.typical?.start.isShared ? ", unless the time is another container's" : "";
+  return { text: `slow under ${limit}${warning}`, unconfirmed: true };
 }
 
 /** A container that runs to its end has no traffic to warm up for. */

@@ -29,7 +29,7 @@ export const annotationLines = ({ annotations = {} }: Entry): string[] =>
   Object.entries(annotations).map(([key, value]) => `${key}: "${value}"`);
 
 /** Goes after a total of cores that rests on a short history. */
-export const doubtOfCores = ({ workloads }: Report): string =>
+export const caveatOnCores = ({ workloads }: Report): string =>
   workloads.some(({ coresFreed, unconfirmed }) => coresFreed && unconfirmed)
     ? ", going by less than a day's history"
     : "";
@@ -56,7 +56,7 @@ export function summaryLines(report: Report): string[] {
         ]
       : []),
     ...(coresFreed > 0
-      ? [`Lower requests after the start would free ${count(coresFreed, "core")}${doubtOfCores(report)}.`]
+      ? [`Lower requests after the start would free ${count(coresFreed, "core")}${caveatOnCores(report)}.`]
       : []),
   ];
 }

@@ -1,6 +1,6 @@
 import type { V1Pod } from "@kubernetes/client-node";
 import { pino } from "pino";
-import { spell } from "../../shared/kube/quantity.ts";
+import { formatMilli } from "../../shared/kube/quantity.ts";
 import { describeSize, type Field, RESOURCES, type Resource, type Resources, sizeOf } from "../../shared/kube/size.ts";
 import { MANAGED_LABEL } from "../../shared/names.ts";
 import { REASONS, type Reason } from "../../shared/reasons.ts";
@@ -67,7 +67,7 @@ function linesOf(pod: ManagedPod, now: number, pause: Pause | undefined): Line[]
 
 function summarise(pods: ManagedPod[], stored: StoredPause | undefined) {
   const total = (resource: Resource, field: Field) =>
-    spell(pods.reduce((sum, pod) => sum + extraOf(pod, resource, field), 0n));
+    formatMilli(pods.reduce((sum, pod) => sum + extraOf(pod, resource, field), 0n));
   const totals = (field: Field) => ({ cpu: total("cpu", field), memory: total("memory", field) });
   const order = (line: Line) => `${line.namespace}/${line.pod}`;
   const containers = pods

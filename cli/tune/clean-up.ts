@@ -3,7 +3,7 @@ import { type Api, codeOf, listAll } from "../../shared/runtime/api.ts";
 import { sleep } from "../../shared/runtime/sleep.ts";
 import { InputError, messageOf } from "../../shared/text.ts";
 import { collection } from "../scope.ts";
-import { remark } from "../terminal.ts";
+import { printToStderr } from "../terminal.ts";
 import { TUNE_LABEL } from "./copy.ts";
 
 /** One run of `tune`. */
@@ -44,7 +44,7 @@ export async function createOwner(
     return { apiVersion: "batch/v1", kind: "Job", name: metadata?.name ?? "", uid: metadata?.uid ?? "" };
   } catch (error) {
     if (codeOf(error) === 403)
-      remark(`No Job can own the copy, so it would outlive a killed process: ${messageOf(error)}`);
+      printToStderr(`No Job can own the copy, so it would outlive a killed process: ${messageOf(error)}`);
     return undefined;
   }
 }

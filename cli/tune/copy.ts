@@ -1,7 +1,7 @@
 import type { V1Container, V1Pod, V1PodSpec } from "@kubernetes/client-node";
 import { hasPodLevel } from "../../shared/kube/defaults.ts";
 import { type Container, longRunningContainers } from "../../shared/kube/pod.ts";
-import { spell } from "../../shared/kube/quantity.ts";
+import { formatMilli } from "../../shared/kube/quantity.ts";
 import { type Size, sizeOf } from "../../shared/kube/size.ts";
 import { DOMAIN } from "../../shared/names.ts";
 import { parseAmount, raise } from "../../shared/policy/amount.ts";
@@ -68,7 +68,7 @@ export function copyOf(workload: Workload, template: V1Pod, container: string, {
     // A pod that never restarts may have no RestartContainer policy.
     const { resources, resizePolicy: _, ...rest } = each;
     if (each.name !== container) return { ...rest, resources };
-    const cpu = (field: keyof Size) => ({ ...resources?.[field], cpu: spell(size[field]) });
+    const cpu = (field: keyof Size) => ({ ...resources?.[field], cpu: formatMilli(size[field]) });
     return { ...rest, resources: { ...resources, requests: cpu("requests"), limits: cpu("limits") } };
   };
   const claims = (at(workload.manifest.value, ["spec", "volumeClaimTemplates"]) ?? []) as V1Pod[];

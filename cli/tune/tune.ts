@@ -2,13 +2,13 @@ import { randomUUID } from "node:crypto";
 import { createInterface } from "node:readline/promises";
 import type { V1Pod } from "@kubernetes/client-node";
 import { longRunningContainers } from "../../shared/kube/pod.ts";
-import { spell } from "../../shared/kube/quantity.ts";
+import { formatMilli } from "../../shared/kube/quantity.ts";
 import { DOMAIN } from "../../shared/names.ts";
 import { type Api, connect } from "../../shared/runtime/api.ts";
 import { InputError, printable, quote } from "../../shared/text.ts";
 import { at, readManifests, type Workload, workloadOf } from "../explain/manifests/manifests.ts";
 import { collection, type ScopeFlags } from "../scope.ts";
-import { print, printJson, remark } from "../terminal.ts";
+import { print, printJson, printToStderr } from "../terminal.ts";
 import { containerToTune, copyOf, trialsOf } from "./copy.ts";
 import { draw, knee, type Point } from "./curve.ts";
 import { measure } from "./measure.ts";
@@ -66,7 +66,7 @@ function progressOf(title: string) {
     if (process.stderr.isTTY) return void process.stderr.write(`\r\x1b[K${printable(`${title}: ${text}`)}`);
     if (Date.now() - shownAt < 10_000) return;
     shownAt = Date.now();
-    remark(`${title}: ${text}`);
+    printToStderr(`${title}: ${text}`);
   };
 }
 
@@ -78,8 +78,8 @@ function report(workload: Workload, container: string, points: Point[], json: bo
     const { kind, name, namespace } = workload;
     const results = points.map(({ amount, size, seconds, problem }) => ({
       amount,
-      request: spell(size.requests),
-      limit: spell(size.limits),
+      request: formatMilli(size.requests),
+      limit: formatMilli(size.limits),
       seconds,
       problem,
     }));
@@ -105,8 +105,8 @@ export async function tune(flags: TuneFlags, target: string | undefined): Promis
   const trials = trialsOf(container, flags.sizes);
   const template = at(manifest.typed?.() ?? manifest.value, templatePath) as V1Pod;
 
-  remark(`This starts ${trials.length} copies of the pod of ${kind} ${namespace}/${name}, one at a time.`);
-  remark("Each runs your real program with its real Secrets and volumes, and does whatever that does at start.");
+  printToStderr(`This starts ${trials.length} copies of the pod of ${kind} ${namespace}/${name}, one at a time.`);
+  printToStderr("Each runs your real program with its real Secrets and volumes, and does whatever that does at start.");
   if (!flags.yes && (flags.filename?.includes("-") || !(await confirms())))
     throw new InputError("nothing was started; pass --yes to go on without being asked");
 
@@ -130,7 +130,7 @@ export async function tune(flags: TuneFlags, target: string | undefined): Promis
       progressOf(title),
     );
     if (process.stderr.isTTY) process.stderr.write("\r\x1b[K");
-    remark(
+    printToStderr(
       stop.signal.aborted
         ? "Interrupted. The copies are removed."
         : `${title}: ${outcome.problem ?? `started in ${outcome.seconds} s`}`,

@@ -16,9 +16,9 @@ export type SizedContainer = Record<Resource, ContainerSizes>;
 
 const UNSET: Size = { requests: 0n, limits: 0n };
 
-/** Converts the chosen size to requests and limits. A value that is also in `spelling` keeps its unit suffix. */
-export const resourcesAt = (container: SizedContainer, which: WhichSize, spelling?: Resources | null): Resources =>
-  toResources((resource) => which(container[resource]), spelling);
+/** Converts the chosen size to requests and limits. A value that is also in `asWritten` keeps its unit suffix. */
+export const resourcesAt = (container: SizedContainer, which: WhichSize, asWritten?: Resources | null): Resources =>
+  toResources((resource) => which(container[resource]), asWritten);
 
 export const differ = (container: SizedContainer, one: WhichSize, other: WhichSize): boolean =>
   RESOURCES.some((resource) => !sameSize(one(container[resource]), other(container[resource])));
@@ -70,13 +70,13 @@ export function planContainer(
 
   const sized = RESOURCES.filter((resource) => container[resource].resizable && asksToSize(policy, resource));
   const followsVpa = sized.includes("cpu") && !policy["post-startup-cpu"] && !policy["post-startup-cpu-limit"];
-  const spelling = earlier ? templateOf(earlier) : container.cpu.written;
+  const asWritten = earlier ? templateOf(earlier) : container.cpu.written;
   return {
     name: container.cpu.name,
-    startup: resourcesAt(container, (each) => each.startup, spelling),
-    postStartup: resourcesAt(container, (each) => each.postStartup, spelling),
-    template: endsOffTemplate ? resourcesAt(container, storedTemplate, spelling) : undefined,
-    heldBack: container.cpu.heldBack && resourcesAt(container, atCreation, spelling),
+    startup: resourcesAt(container, (each) => each.startup, asWritten),
+    postStartup: resourcesAt(container, (each) => each.postStartup, asWritten),
+    template: endsOffTemplate ? resourcesAt(container, storedTemplate, asWritten) : undefined,
+    heldBack: container.cpu.heldBack && resourcesAt(container, atCreation, asWritten),
     restored,
     amounts: amountsOf(policy, sized),
     until: policy.until ?? DEFAULTS.until,

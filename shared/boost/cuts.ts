@@ -1,5 +1,5 @@
 import type { LimitRange } from "../kube/limit-range.ts";
-import { max, spell, toMilli } from "../kube/quantity.ts";
+import { formatMilli, max, toMilli } from "../kube/quantity.ts";
 import { FIELDS } from "../kube/size.ts";
 import type { Warn } from "../reasons.ts";
 import type { Constraints } from "./constraints.ts";
@@ -14,7 +14,7 @@ type Cut = (pod: PodSizes, constraints: Constraints, warn: Warn) => void;
 
 const toCap: Cut = ({ resource, all }, { cap }, warn) => {
   if (cap !== undefined && lowerEach(all, ({ current }, field) => max(cap, current[field]))) {
-    warn("Capped", `the ${resource} boost is cut to ${spell(cap)} by --max-${resource}`);
+    warn("Capped", `the ${resource} boost is cut to ${formatMilli(cap)} by --max-${resource}`);
   }
 };
 
@@ -67,15 +67,15 @@ const toLimitRangeMax: Cut = (pod, { limitRanges }, warn) => {
     if (maxima?.[resource] === undefined) continue;
     const most = toMilli(maxima[resource]);
     if (lowerToRangeMax(pod, type, most)) {
-      warn("LimitRange", `the ${resource} boost is cut by LimitRange ${name}: ${type} max is ${spell(most)}`);
+      warn("LimitRange", `the ${resource} boost is cut by LimitRange ${name}: ${type} max is ${formatMilli(most)}`);
     }
   }
 };
 
 const toQuotaHeadroom: Cut = (pod, { spec, quotas, mayUseQuota }, warn) => {
   const overhead = toMilli(spec.overhead?.[pod.resource]);
-  for (const { name, allowances } of quotas) {
-    for (const { resource, field, hard, used } of allowances) {
+  for (const { name, hardLimits } of quotas) {
+    for (const { resource, field, hard, used } of hardLimits) {
       if (resource !== pod.resource || !lowerTotal(pod, field, mayUseQuota ? hard - used - overhead : 0n)) continue;
       const quota = `ResourceQuota ${name} (${field}.${resource})`;
       if (mayUseQuota) warn("Quota", `the ${resource} boost is cut to the headroom of ${quota}`);
@@ -89,7 +89,7 @@ const toNodeSize: Cut = (pod, { spec, allocatable }, warn) => {
   if (allocatable !== undefined && lowerTotal(pod, "requests", allocatable - overhead)) {
     warn(
       "NodeSize",
-      `the ${pod.resource} request is cut to fit the largest node it may land on (${spell(allocatable)} allocatable)`,
+      `the ${pod.resource} request is cut to fit the largest node it may land on (${formatMilli(allocatable)} allocatable)`,
     );
   }
 };

@@ -5,9 +5,9 @@
  */
 import { min } from "../kube/quantity.ts";
 import {
-  isExact,
   justUnder,
   type Resource,
+  requestEqualsLimit,
   type Size,
   sameRatio,
   sizeOf,
@@ -31,6 +31,6 @@ export function unboostedAfterLaterWebhook(
   if (current.limits !== created.limits) return undefined;
   if (template.limits === 0n) return current;
   // With `RequestsOnly` the limit stays, and the request stops there.
-  const most = isExact(template) ? template.limits : justUnder(template.limits, resource);
+  const most = requestEqualsLimit(template) ? template.limits : justUnder(template.limits, resource);
   return { requests: min(current.requests, most), limits: template.limits };
 }

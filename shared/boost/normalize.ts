@@ -1,6 +1,6 @@
 import { type LimitRange, limitWithinRatio, raiseIntoRange } from "../kube/limit-range.ts";
 import { min } from "../kube/quantity.ts";
-import { isExact, justUnder, mapSize, sameSize, smaller } from "../kube/size.ts";
+import { justUnder, mapSize, requestEqualsLimit, sameSize, smaller } from "../kube/size.ts";
 import type { Constraints } from "./constraints.ts";
 import { lowerEach, lowerSums, lowerTo } from "./lower.ts";
 import { type ContainerSizes, coveringContainers, type PodSizes } from "./sizes.ts";
@@ -16,15 +16,15 @@ function lowerLimitsToRequests(pod: PodSizes): void {
 
 /** A pod is Burstable if one container's request is under its limit. Prefers a container where that is already so. */
 const containerToKeepBurstable = ({ decideQos }: PodSizes): ContainerSizes | undefined =>
-  decideQos.find(isAlwaysBurstable) ?? decideQos.find(({ template }) => !isExact(template));
+  decideQos.find(isAlwaysBurstable) ?? decideQos.find(({ template }) => !requestEqualsLimit(template));
 
 function keepStartupBurstable(sizes: ContainerSizes): void {
-  if (isExact(sizes.startup)) lowerTo(sizes, "requests", justUnder(sizes.startup.limits, sizes.resource));
+  if (requestEqualsLimit(sizes.startup)) lowerTo(sizes, "requests", justUnder(sizes.startup.limits, sizes.resource));
 }
 
 function keepPostStartupBurstable(sizes: ContainerSizes): void {
   const { resource, startup, postStartup } = sizes;
-  if (!isExact(postStartup)) return;
+  if (!requestEqualsLimit(postStartup)) return;
   sizes.postStartup = { ...postStartup, requests: min(startup.requests, justUnder(postStartup.limits, resource)) };
 }
 

@@ -3,7 +3,7 @@ import type { PodSpec } from "../kube/pod.ts";
 import { canPreempt } from "../kube/priority.ts";
 import { toMilli } from "../kube/quantity.ts";
 import { countsPod } from "../kube/quota.ts";
-import { type Caps, isExact, RESOURCES, type Resource, sameSize } from "../kube/size.ts";
+import { type Caps, RESOURCES, type Resource, requestEqualsLimit, sameSize } from "../kube/size.ts";
 import type { Warn } from "../reasons.ts";
 import { removeUnboostedRequests } from "./added-request.ts";
 import { applyPolicies, type PolicyContext } from "./apply-policies.ts";
@@ -48,7 +48,7 @@ const staysAtTemplate = ({ template, startup, postStartup, restoreTo }: Containe
  * Whether the other resource keeps the pod Burstable. CPU is preferred for that, as it costs 1m and memory costs 1Mi.
  */
 function otherKeepsBurstable(resource: Resource, { cpu, memory }: SizesByResource): boolean {
-  if (resource === "memory") return cpu.decideQos.some(({ template }) => !isExact(template));
+  if (resource === "memory") return cpu.decideQos.some(({ template }) => !requestEqualsLimit(template));
   return memory.decideQos.some(isAlwaysBurstable);
 }
 

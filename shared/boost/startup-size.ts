@@ -1,5 +1,5 @@
 import { max, min } from "../kube/quantity.ts";
-import { isExact, justUnder, larger, mapSize, type Resource, type Size, sizeOf } from "../kube/size.ts";
+import { justUnder, larger, mapSize, type Resource, requestEqualsLimit, type Size, sizeOf } from "../kube/size.ts";
 import { applyToLimit, formatSetting, raise } from "../policy/amount.ts";
 import { type Policy, parseSetting, SIZE_KEYS } from "../policy/policy.ts";
 import type { ContainerPlan } from "../stored/plan.ts";
@@ -48,8 +48,9 @@ function readAmounts({ amounts }: ContainerPlan, resource: Resource): Policy {
 export function startupFrom(plan: ContainerPlan, base: Size, resource: Resource): Size {
   const raised = applyStartupKeys(readAmounts(plan, resource), base, resource);
   // A request equal to the limit could change the QoS class, so it is allowed only if the plan's startup size has one.
-  const mayBeEqual = isExact(sizeOf(plan.startup, resource));
-  if (mayBeEqual && isExact(base)) return mapSize(() => min(raised.requests, raised.limits));
-  if (!mayBeEqual && isExact(raised)) return larger(base, { ...raised, requests: justUnder(raised.limits, resource) });
+  const mayBeEqual = requestEqualsLimit(sizeOf(plan.startup, resource));
+  if (mayBeEqual && requestEqualsLimit(base)) return mapSize(() => min(raised.requests, raised.limits));
+  if (!mayBeEqual && requestEqualsLimit(raised))
+    return larger(base, { ...raised, requests: justUnder(raised.limits, resource) });
   return larger(base, requestWithinLimit(raised, resource));
 }

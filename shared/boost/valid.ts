@@ -1,18 +1,18 @@
 /** Checks whether the API server would accept a pod at creation, and at every resize of its unboost. */
 
 import { type LimitRange, refuses } from "../kube/limit-range.ts";
-import { isExact, type Size, sameSize } from "../kube/size.ts";
+import { requestEqualsLimit, type Size, sameSize } from "../kube/size.ts";
 import type { Constraints } from "./constraints.ts";
 import { type ContainerSizes, coveringContainers, type PodSizes, totalOf, type WhichSize } from "./sizes.ts";
 
 /** Whether the request differs from the limit at every size. One such container keeps the pod Burstable throughout. */
 export const isAlwaysBurstable = ({ template, startup, postStartup }: ContainerSizes): boolean =>
-  !isExact(template) && !isExact(startup) && !isExact(postStartup);
+  !requestEqualsLimit(template) && !requestEqualsLimit(startup) && !requestEqualsLimit(postStartup);
 
 function isValidAt(pod: PodSizes, which: WhichSize, guaranteed: boolean): boolean {
   const { all, decideQos, podLevel } = pod;
   const requestsWithinLimits = all.map(which).every(({ requests, limits }) => limits === 0n || requests <= limits);
-  const staysGuaranteed = !guaranteed || decideQos.map(which).every(isExact);
+  const staysGuaranteed = !guaranteed || decideQos.map(which).every(requestEqualsLimit);
   const podLevelCovers = !podLevel || sameSize(which(podLevel), coveringContainers(pod, podLevel, which));
   return requestsWithinLimits && staysGuaranteed && podLevelCovers;
 }

@@ -55,7 +55,7 @@ export const topologySchema = z
 
 export type Room = Record<Resource, bigint>;
 
-/** Facts about the nodes that a pod may be scheduled to. */
+/** What is known of the nodes that a pod may be scheduled to. */
 export interface Placement {
   /** The nodes' allocatable resources. A node is omitted if another is at least as large in both CPU and memory. */
   rooms: Room[];

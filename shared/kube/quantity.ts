@@ -66,7 +66,7 @@ export const toMilli = (value: string | number | undefined): bigint =>
 export const canonical = (value: string | number): string => formatQuantity(readOrThrow(value));
 
 /** Writes a computed value in whichever canonical form is shorter. */
-export const spell = memo((milli: bigint): string => {
+export const formatMilli = memo((milli: bigint): string => {
   const decimal = formatQuantity({ milli, format: "decimal" });
   const binary = formatQuantity({ milli, format: "binary" });
   return binary.length < decimal.length ? binary : decimal;

@@ -18,7 +18,7 @@ const amounts = z
 
 const scopeSchema = z.object({ scopeName: z.string(), operator: z.string(), values: z.array(z.string()).nullish() });
 
-export interface Allowance {
+export interface HardLimit {
   resource: Resource;
   field: Field;
   hard: bigint;
@@ -38,14 +38,14 @@ export const quotaSchema = z
     status: z.object({ hard: amounts, used: amounts }).nullish(),
   })
   .transform(({ metadata, spec, status }) => {
-    const allowances: Allowance[] = [];
+    const hardLimits: HardLimit[] = [];
     for (const resource of RESOURCES) {
       for (const field of FIELDS) {
         for (const key of [`${field}.${resource}` as const, ...(field === "requests" ? [resource] : [])]) {
           // Quota admission enforces `status.hard`, which lags behind `spec.hard`. The lower of the two is used.
           const hard = [spec?.hard?.[key], status?.hard?.[key]].filter((value) => value !== undefined).map(toMilli);
           if (hard.length > 0)
-            allowances.push({ resource, field, hard: hard.reduce(min), used: toMilli(status?.used?.[key]) });
+            hardLimits.push({ resource, field, hard: hard.reduce(min), used: toMilli(status?.used?.[key]) });
         }
       }
     }
@@ -53,7 +53,7 @@ export const quotaSchema = z
       ...(spec?.scopes?.map((scopeName) => ({ scopeName, operator: "Exists" })) ?? []),
       ...(spec?.scopeSelector?.matchExpressions ?? []),
     ];
-    return { name: metadata.name, scopes, allowances };
+    return { name: metadata.name, scopes, hardLimits };
   });
 export type Quota = z.infer<typeof quotaSchema>;
 

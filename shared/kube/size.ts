@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { canonical, divideUp, MAX_INT64, max, min, quantitySchema, spell, toMilli } from "./quantity.ts";
+import { canonical, divideUp, formatMilli, MAX_INT64, max, min, quantitySchema, toMilli } from "./quantity.ts";
 
 export const RESOURCES = ["cpu", "memory"] as const;
 export type Resource = (typeof RESOURCES)[number];
@@ -77,13 +77,13 @@ export function sameRatio(a: Size, b: Size): boolean {
 }
 
 /** Whether the request equals the limit, as the Guaranteed class requires. */
-export const isExact = (size: Size): boolean => size.limits > 0n && size.requests === size.limits;
+export const requestEqualsLimit = (size: Size): boolean => size.limits > 0n && size.requests === size.limits;
 
 export type Qos = "Guaranteed" | "Burstable" | "BestEffort";
 
 /** Returns the QoS class. `sizes` holds CPU and memory of every container, or of `spec.resources` if the pod has it. */
 export function qosOf(sizes: readonly Size[]): Qos {
-  if (sizes.every(isExact)) return "Guaranteed";
+  if (sizes.every(requestEqualsLimit)) return "Guaranteed";
   return sizes.some((size) => size.requests > 0n || size.limits > 0n) ? "Burstable" : "BestEffort";
 }
 
@@ -95,7 +95,7 @@ export function toResources(size: (resource: Resource) => Size, like: Resources 
     for (const field of FIELDS) {
       const given = like?.[field]?.[resource];
       if (given !== undefined && toMilli(given) === values[field]) resources[field][resource] = canonical(given);
-      else if (values[field] > 0n) resources[field][resource] = spell(values[field]);
+      else if (values[field] > 0n) resources[field][resource] = formatMilli(values[field]);
     }
   }
   return resources;
@@ -103,4 +103,4 @@ export function toResources(size: (resource: Resource) => Size, like: Resources 
 
 /** `200m/1`: the request, then the limit. */
 export const describeSize = (size: Size): string =>
-  FIELDS.map((field) => (size[field] > 0n ? spell(size[field]) : "-")).join("/");
+  FIELDS.map((field) => (size[field] > 0n ? formatMilli(size[field]) : "-")).join("/");

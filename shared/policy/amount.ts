@@ -1,5 +1,5 @@
 import { BOUNDS } from "../bounds.ts";
-import { MAX_INT64, max, parseQuantity, spell } from "../kube/quantity.ts";
+import { formatMilli, MAX_INT64, max, parseQuantity } from "../kube/quantity.ts";
 import { type Resource, roundUp, type Size, scale, withRequest } from "../kube/size.ts";
 import { InputError } from "../text.ts";
 
@@ -91,7 +91,7 @@ export function parseLimit(text: string, resource: Resource, other = parseAmount
 }
 
 export function formatAmount({ op, value }: Amount): string {
-  return op === "times" ? `${Number(value) / Number(ONCE)}x` : `${op === "plus" ? "+" : ""}${spell(value)}`;
+  return op === "times" ? `${Number(value) / Number(ONCE)}x` : `${op === "plus" ? "+" : ""}${formatMilli(value)}`;
 }
 
 /** An amount as the value of a setting, which `parseAmount` or `parseLimit` reads back. */
@@ -99,7 +99,7 @@ export function formatSetting(amount: Amount, resource: Resource): string {
   const { op, value, ofRequest } = amount;
   if (op === "times") return ofRequest ? `request*${Number(value) / Number(ONCE)}` : formatAmount(amount);
   // Kubernetes formats 1000 cores as `1k`, which `parseAmount` would reject.
-  const quantity = resource === "cpu" && value % 1000n === 0n ? `${value / 1000n}` : spell(value);
+  const quantity = resource === "cpu" && value % 1000n === 0n ? `${value / 1000n}` : formatMilli(value);
   return `${ofRequest ? "request" : ""}${op === "plus" ? "+" : ""}${quantity}`;
 }
 

@@ -8,10 +8,10 @@ const known = (name: string | undefined) => (name !== undefined && isReason(name
 
 /**
  * Returns the stored reason, if this release knows it. Release a2bf623 stored some reasons as an older stand-in, with the
- * real one in a second field, which is passed as `exact`.
+ * real one in a second field, which is passed as `real`.
  */
-export const restoreReason = (stored: string | undefined, exact: string | undefined): Reason | undefined =>
-  known(exact) ?? known(stored);
+export const restoreReason = (stored: string | undefined, real: string | undefined): Reason | undefined =>
+  known(real) ?? known(stored);
 
 /** Reads a value that is not one of `values`, and so is a later release's, as `otherwise`. */
 export const oneOf = <const Value extends string>(values: readonly Value[], otherwise: NoInfer<Value>) =>

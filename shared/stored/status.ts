@@ -110,12 +110,16 @@ const yieldRecordSchema = z.object({
   pod: z.string().max(UID_LENGTH),
   /** Its controller, or the pod itself if it has none. */
   owner: z.string().max(UID_LENGTH),
-  /** When the yield was made, or when it was found to be in vain. */
+  /** When the yield was made, or when it was found to have failed. */
   at: z.iso.datetime(),
   /** The pod stayed Pending all the same. */
   inVain: z.boolean().optional(),
 });
 export type YieldRecord = z.infer<typeof yieldRecordSchema>;
+
+export const hasFailed = (record: YieldRecord): boolean => !!record.inVain;
+
+export const asFailed = (record: YieldRecord, at: string): YieldRecord => ({ ...record, at, inVain: true });
 
 const statusSchema = z.object({
   version: z.literal(1),

@@ -4,7 +4,7 @@
  * `app.startup-boost/plan: 200m_1_512Mi_1Gi`. That is the request and limit of CPU and then of memory, with 0 for none.
  */
 import { allContainers, isPlainInit, type Pod } from "../kube/pod.ts";
-import { parseQuantity, spell } from "../kube/quantity.ts";
+import { formatMilli, parseQuantity } from "../kube/quantity.ts";
 import { type Labels, labelOf } from "../kube/selector.ts";
 import { FIELDS, RESOURCES, type Resources, sizeOf, toResources } from "../kube/size.ts";
 import { MANAGED_LABEL, PLAN_ANNOTATION, POD_LEVEL } from "../names.ts";
@@ -17,15 +17,15 @@ const keyOf = (name: string): string => (name === POD_LEVEL ? PLAN_ANNOTATION : 
 
 export const isTemplateLabel = (key: string): boolean => key === PLAN_ANNOTATION || key.endsWith(`.${PLAN_ANNOTATION}`);
 
-const spellSizes = (resources: Resources): string =>
-  RESOURCES.flatMap((resource) => FIELDS.map((field) => spell(sizeOf(resources, resource)[field]))).join("_");
+const formatSizes = (resources: Resources): string =>
+  RESOURCES.flatMap((resource) => FIELDS.map((field) => formatMilli(sizeOf(resources, resource)[field]))).join("_");
 
 /** A label for each container that is created above its template's size. */
 export function templateLabels({ containers }: Plan): Labels {
   const labels: Record<string, string> = {};
   for (const plan of containers) {
-    const value = spellSizes(templateOf(plan));
-    const isNeeded = value !== spellSizes(plan.heldBack ?? plan.startup);
+    const value = formatSizes(templateOf(plan));
+    const isNeeded = value !== formatSizes(plan.heldBack ?? plan.startup);
     if (isNeeded && value.length <= LONGEST_LABEL_VALUE) labels[keyOf(plan.name)] = value;
   }
   return labels;

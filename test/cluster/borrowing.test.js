@@ -157,28 +157,31 @@ t.test("nobody is evicted for a boost", async (t) => {
   t.equal((await stranger.get()).status.phase, "Running");
 });
 
-t.test("a Guaranteed pod whose boost does not fit gets most of what is free, or waits if it insists", async (t) => {
-  const scene = await sceneFor(t);
-  await scene.deploy("DaemonSet", "agent", { cpu: "200m" });
-  await scene.runs(1);
-  await isKnown(scene);
-  const app = await scene.add({ ...guaranteed("600m"), boost: { cpu: "4x" } });
-  await isRaisedSoon(t, app, "1680m/1680m");
-  await app.remove();
+t.test(
+  "a Guaranteed pod whose boost does not fit gets most of what is free, or waits with when-full: wait",
+  async (t) => {
+    const scene = await sceneFor(t);
+    await scene.deploy("DaemonSet", "agent", { cpu: "200m" });
+    await scene.runs(1);
+    await isKnown(scene);
+    const app = await scene.add({ ...guaranteed("600m"), boost: { cpu: "4x" } });
+    await isRaisedSoon(t, app, "1680m/1680m");
+    await app.remove();
 
-  const other = await running(scene, { cpu: "100m" });
-  const patient = await scene.add({ ...guaranteed("600m"), boost: { cpu: "4x", "when-full": "wait" } });
-  t.match(
-    [sizeIn(patient.created), statusIn(await patient.reaches("WaitingForRoom")).phase],
-    ["1800m/1800m", "waiting"],
-  );
-  t.match(
-    (await cli(["doctor", "-n", scene.namespace])).stdout,
-    `WARN  pods          pod ${scene.namespace}/${patient.name} waits`,
-  );
-  await other.remove();
-  t.equal(sizeIn(await patient.running()), "1800m/1800m");
-});
+    const other = await running(scene, { cpu: "100m" });
+    const patient = await scene.add({ ...guaranteed("600m"), boost: { cpu: "4x", "when-full": "wait" } });
+    t.match(
+      [sizeIn(patient.created), statusIn(await patient.reaches("WaitingForRoom")).phase],
+      ["1800m/1800m", "waiting"],
+    );
+    t.match(
+      (await cli(["doctor", "-n", scene.namespace])).stdout,
+      `WARN  pods          pod ${scene.namespace}/${patient.name} waits`,
+    );
+    await other.remove();
+    t.equal(sizeIn(await patient.running()), "1800m/1800m");
+  },
+);
 
 t.test("a pod that had no room at any size gets its whole boost on a node that joins", async (t) => {
   const scene = await sceneFor(t);
@@ -231,7 +234,7 @@ t.test("a pod that waits for a volume on another node holds no raise up", nomina
   t.equal(app.resizes().length, 1);
 });
 
-t.test("a yield in vain is restored by the next leader", async (t) => {
+t.test("a yield that has failed is restored by the next leader", async (t) => {
   const scene = await sceneFor(t);
   const app = await running(scene, { ...guaranteed("500m"), boost: { cpu: "3x" }, labels: { lender: "yes" } });
   await scene.add({ cpu: "1500m", spec: { affinity: AWAY_FROM_LENDERS } });

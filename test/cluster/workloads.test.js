@@ -76,9 +76,9 @@ t.test(
   async (t) => {
     const namespace = await cluster.namespace("ordinary");
     const add = (given) => create(t, cluster, pod(given), namespace);
-    const exact = { cpu: "100m/100m", memory: "64Mi/64Mi" };
+    const equal = { cpu: "100m/100m", memory: "64Mi/64Mi" };
     const ready = { script: "touch /tmp/ready" };
-    const setup = migration({ ...exact, command: ["true"] });
+    const setup = migration({ ...equal, command: ["true"] });
     const leftAlone = await Promise.all(
       [
         { cpu: "-", memory: "-" },
@@ -91,11 +91,11 @@ t.test(
       leftAlone.map(({ created }) => planIn(created)),
       [null, null, null, null],
     );
-    const [burstable, guaranteed] = [await add({}), await add(exact)];
+    const [burstable, guaranteed] = [await add({}), await add(equal)];
     const others = await Promise.all(
       [
         { readinessProbe: undefined },
-        { ...ready, ...exact, spec: { initContainers: [setup] } },
+        { ...ready, ...equal, spec: { initContainers: [setup] } },
         { ...ready, spec: { initContainers: [container({ name: "proxy", restartPolicy: "Always", ...ready })] } },
       ].map(add),
     );

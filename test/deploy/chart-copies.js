@@ -4,7 +4,7 @@ import { LOG_LEVELS } from "../../cli/options.ts";
 import { createProgram } from "../../cli/program.ts";
 import { MOST_CONCURRENT_WRITES } from "../../cli/updater/csa-flags.ts";
 import { BOUNDS } from "../../shared/bounds.ts";
-import { spell } from "../../shared/kube/quantity.ts";
+import { formatMilli } from "../../shared/kube/quantity.ts";
 import { SYSTEM_NAMESPACES } from "../../shared/names.ts";
 import { AUTO_CPU, KEYS_WITH_DEFAULTS } from "../../shared/policy/defaults.ts";
 import { OPTED_IN } from "../../shared/policy/namespace.ts";
@@ -28,7 +28,7 @@ function values() {
   const defaultOf = (command, flag) =>
     commands.find((each) => each.name() === command).options.find(({ long }) => long === flag).defaultValue;
   const defaults = {
-    autoCpu: JSON.stringify(spell(AUTO_CPU.target)),
+    autoCpu: JSON.stringify(formatMilli(AUTO_CPU.target)),
     "webhook.port": defaultOf("webhook", "--port"),
     "webhook.metricsPort": defaultOf("webhook", "--metrics-port"),
     "updater.metricsPort": defaultOf("updater", "--metrics-port"),

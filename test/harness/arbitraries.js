@@ -10,17 +10,21 @@ const defined = (object) => JSON.parse(JSON.stringify(object));
 const UNITS = { cpu: (n) => `${n}m`, memory: (n) => `${n}Mi` };
 const amount = fc.oneof(pick(100, 200, 250, 500, 1000, 2000), fc.integer({ min: 2, max: 3000 }));
 
-function size(resource, exact) {
+function size(resource, isGuaranteed) {
   const write = UNITS[resource];
   const both = amount.map((n) => `${write(n)}/${write(n)}`);
-  if (exact) return both;
+  if (isGuaranteed) return both;
   const apart = fc.tuple(amount, fc.oneof(amount, pick(1, 2))).map(([n, more]) => `${write(n)}/${write(n + more)}`);
   return fc.oneof(both, both, apart, apart, apart, amount.map(write), pick("-", `0/${write(500)}`));
 }
 
-const container = (name, exact, extra = {}) =>
+const container = (name, isGuaranteed, extra = {}) =>
   fc
-    .record({ cpu: size("cpu", exact), memory: size("memory", exact), restarts: sometimes(pick("cpu", "memory"), 12) })
+    .record({
+      cpu: size("cpu", isGuaranteed),
+      memory: size("memory", isGuaranteed),
+      restarts: sometimes(pick("cpu", "memory"), 12),
+    })
     .map(({ restarts, ...sizes }) => ({
       name,
       image: "app",
@@ -70,13 +74,13 @@ const podLevel = pick(
   { cpu: "10", memory: "-/12Gi" },
 ).map(resources);
 
-export const anyPod = fc.boolean().chain((exact) =>
+export const anyPod = fc.boolean().chain((isGuaranteed) =>
   fc
     .record({
-      app: container("app", exact),
-      second: sometimes(container("second", exact)),
-      sidecar: sometimes(container("sidecar", exact, { restartPolicy: "Always" })),
-      init: sometimes(container("init", exact), 4),
+      app: container("app", isGuaranteed),
+      second: sometimes(container("second", isGuaranteed)),
+      sidecar: sometimes(container("sidecar", isGuaranteed, { restartPolicy: "Always" })),
+      init: sometimes(container("init", isGuaranteed), 4),
       own: sometimes(podLevel, 6),
       podWide: sometimes(settings(""), 1.25),
       forOne: sometimes(pick("app.", "app.", "sidecar.", "init.").chain(settings)),

@@ -1,7 +1,7 @@
 // A pod's history as data, for driving the pure `decide`. The cluster suites check the same against the real thing.
 import assert from "node:assert/strict";
 import jsonPatch from "fast-json-patch";
-import { min, spell } from "../../shared/kube/quantity.ts";
+import { formatMilli, min } from "../../shared/kube/quantity.ts";
 import { FIELDS, RESOURCES, sizeOf } from "../../shared/kube/size.ts";
 import { writeStatus } from "../../shared/stored/status.ts";
 import { decide } from "../../updater/pod/decide/decide.ts";
@@ -221,7 +221,10 @@ export class Simulation {
       : { requests: BigInt(request), limits: (found.limits * BigInt(request)) / found.requests };
     const changed = FIELDS.filter((field) => wanted[field] !== present[field]);
     const isValid = wanted.requests <= (wanted.limits || wanted.requests);
-    const values = changed.map((field) => [`/spec/containers/${index}/resources/${field}/cpu`, spell(wanted[field])]);
+    const values = changed.map((field) => [
+      `/spec/containers/${index}/resources/${field}/cpu`,
+      formatMilli(wanted[field]),
+    ]);
     if (isValid && values.length > 0) this.storeResize("vpa-updater", Object.fromEntries(values));
     return this;
   }

@@ -16,7 +16,7 @@ import {
   pendingPodSchema,
 } from "../capacity/plan/neighbours.ts";
 import { mayLandOn } from "../capacity/plan/node.ts";
-import { cpuAllowances, isRecent, type RefusedPod, toRefusedPod } from "../capacity/plan/quota.ts";
+import { cpuHardLimits, isRecent, type RefusedPod, toRefusedPod } from "../capacity/plan/quota.ts";
 import type { Borrower } from "../capacity/plan/share.ts";
 import type { Dependencies } from "../dependencies.ts";
 import { type ManagedPod, toManagedPod } from "../pod/observe/managed-pod.ts";
@@ -134,7 +134,7 @@ export class Cache {
   }
 
   #hasCpuQuota(namespace: string): boolean {
-    return this.quotasIn(namespace).some((quota) => cpuAllowances(quota).length > 0);
+    return this.quotasIn(namespace).some((quota) => cpuHardLimits(quota).length > 0);
   }
 
   /** Where no quota counts CPU, a borrower needs no share from the quota reconciler. */

@@ -51,7 +51,7 @@ export function podReconciler(dependencies: Dependencies, cache: Cache, emit: Em
       onForeignResize: isServed ? settings.onForeignResize : "adopt",
       vpas: isServed && pod.containers.some(({ plan }) => plan.vpa) ? cache.vpas?.in(pod.namespace) : undefined,
       kubelet: cache.node(pod.node)?.kubelet,
-      hasQuota: cache.quotasIn(pod.namespace).some(({ allowances }) => allowances.length > 0),
+      hasQuota: cache.quotasIn(pod.namespace).some(({ hardLimits }) => hardLimits.length > 0),
       grant: updateGrant(cached, now),
       notes,
       usage: cached.usage,

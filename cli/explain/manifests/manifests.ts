@@ -6,9 +6,9 @@ import { misspeltKeys, settingKeys } from "../../../shared/policy/annotations.ts
 import type { Warning } from "../../../shared/reasons.ts";
 import { fromFile, inFile, nameOfFile } from "../../../shared/runtime/files.ts";
 import { firstIssue, InputError, printable } from "../../../shared/text.ts";
-import { remark } from "../../terminal.ts";
+import { printToStderr } from "../../terminal.ts";
 import { manifestFiles } from "./files.ts";
-import { at, isObject, spellPath } from "./paths.ts";
+import { at, formatPath, isObject } from "./paths.ts";
 import { hasSettings, isUsualPath, specOf, templatePaths } from "./templates.ts";
 import { EXPLAIN_THE_RESULT, type Manifest, manifestsIn, WORKLOAD_KINDS } from "./text.ts";
 
@@ -21,7 +21,7 @@ const placeOf = ({ file, lineOf }: Manifest, path: PropertyKey[]) =>
 export async function* eachManifest(paths: readonly string[], recursive = false): AsyncGenerator<Manifest> {
   for (const file of manifestFiles(paths, recursive)) {
     const text = await fromFile(file, BOUNDS.manifestBytes, (whole) => whole);
-    const note = (message: string) => remark(`Note: ${nameOfFile(file)}: ${message}`);
+    const note = (message: string) => printToStderr(`Note: ${nameOfFile(file)}: ${message}`);
     try {
       for (const manifest of manifestsIn(text, note)) yield { ...manifest, file };
     } catch (error) {
@@ -104,7 +104,7 @@ type Meta = z.infer<typeof metaSchema>;
  * Finds settings that would never reach the webhook. `outer` is the metadata of the objects that enclose the template.
  */
 function misplacedIn(kind: string, path: string[], outer: Meta[], inner: Meta): Warning[] {
-  const home = spellPath([...path, "metadata", "annotations"]);
+  const home = formatPath([...path, "metadata", "annotations"]);
   const stray = (keys: string[], where: string): Warning[] =>
     [...new Set(keys)]
       .filter((key) => inner?.annotations?.[key] === undefined)

@@ -7,5 +7,5 @@ export const at = (value: unknown, path: readonly PropertyKey[]): unknown =>
   path.reduce((inner: unknown, key) => (isObject(inner) ? inner[key] : undefined), value);
 
 /** As people write it: `spec.nodeSets[0].podTemplate`. */
-export const spellPath = (path: readonly string[]): string =>
+export const formatPath = (path: readonly string[]): string =>
   path.map((key, index) => (/^\d+$/.test(key) ? `[${key}]` : index > 0 ? `.${key}` : key)).join("");

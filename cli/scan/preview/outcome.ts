@@ -4,7 +4,7 @@ import { asSubmitted } from "../../../shared/boost/admit.ts";
 import type { Cluster } from "../../../shared/boost/cluster.ts";
 import { type Options, planPod } from "../../../shared/boost/plan-pod.ts";
 import { allContainers, type Pod } from "../../../shared/kube/pod.ts";
-import { spell } from "../../../shared/kube/quantity.ts";
+import { formatMilli } from "../../../shared/kube/quantity.ts";
 import { type Field, RESOURCES, type Resource, sizeOf } from "../../../shared/kube/size.ts";
 import { PLAN_ANNOTATION, POD_LEVEL } from "../../../shared/names.ts";
 import { settingKeys } from "../../../shared/policy/annotations.ts";
@@ -22,7 +22,7 @@ import type { Workload } from "../workloads.ts";
 import { risksOf } from "./risks.ts";
 
 /** The settings and the objects that bear on one workload. */
-export interface Circumstances {
+export interface Inputs {
   options: Options;
   cluster: Cluster;
   exclusion?: Exclusion | undefined;
@@ -32,7 +32,7 @@ export interface Circumstances {
 
 const isBoost = (plan: ContainerPlan): boolean => RESOURCES.some((resource) => boosts(plan, resource));
 
-function whyNothingAsks(pod: Pod, { options: { rules = [] }, cluster }: Circumstances): string {
+function whyNothingAsks(pod: Pod, { options: { rules = [] }, cluster }: Inputs): string {
   if (settingKeys(pod.metadata?.annotations).length > 0) return "its own annotations ask for no boost";
   if (hasOptedOut(cluster.namespace)) return "its namespace has opted out of rules";
   const ofPod = rulesForPod(rules, pod, () => placementOf(pod, cluster));
@@ -40,15 +40,15 @@ function whyNothingAsks(pod: Pod, { options: { rules = [] }, cluster }: Circumst
   return rule ? `${nameOfRule(rule)} asks for no boost` : "no rule matches it";
 }
 
-function whyNot(pod: Pod, warnings: Warning[], circumstances: Circumstances): string {
-  if (circumstances.exclusion) return circumstances.exclusion.why;
+function whyNot(pod: Pod, warnings: Warning[], inputs: Inputs): string {
+  if (inputs.exclusion) return inputs.exclusion.why;
   const obstacle = obstacleAmong(warnings);
-  return obstacle ? `${obstacle.reason}: ${causeIn(obstacle)}` : whyNothingAsks(pod, circumstances);
+  return obstacle ? `${obstacle.reason}: ${causeIn(obstacle)}` : whyNothingAsks(pod, inputs);
 }
 
-export function outcomeOf(workload: Workload, circumstances: Circumstances) {
+export function outcomeOf(workload: Workload, inputs: Inputs) {
   const { namespace, kind, name, template, controller } = workload;
-  const { options, cluster, exclusion, autoscaler, vpas = [] } = circumstances;
+  const { options, cluster, exclusion, autoscaler, vpas = [] } = inputs;
   const pod = asSubmitted(template);
   const boost = exclusion ? undefined : planPod(pod, options, cluster);
   const plans = boost?.plan.containers.filter(isBoost) ?? [];
@@ -63,7 +63,7 @@ export function outcomeOf(workload: Workload, circumstances: Circumstances) {
     boostedNow: !!readPlan(template.metadata?.annotations?.[PLAN_ANNOTATION])?.containers.some(isBoost),
     containers: plans.map(({ name: container, startup, postStartup }) => ({ name: container, startup, postStartup })),
     sources: [...new Set(plans.flatMap((each) => Object.values(each.sources)))],
-    reason: boosted ? undefined : whyNot(pod, warnings, circumstances),
+    reason: boosted ? undefined : whyNot(pod, warnings, inputs),
     cuts: boosted ? warnings.flatMap(({ reason, message }) => (REASONS[reason].kind === "cut" ? message : [])) : [],
     risks: boosted
       ? risksOf({ pod, plan: boost.plan, controller, autoscaler, vpa: vpaFor(pod, vpas), quotas: cluster.quotas ?? [] })
@@ -84,7 +84,7 @@ export function totalsOf(all: readonly Outcome[]) {
   const boosted = all.filter((each) => each.boosted);
   const podsOf = (some: readonly Outcome[]) => some.reduce((sum, { pods }) => sum + pods, 0);
   const total = (resource: Resource, field: Field) =>
-    spell(boosted.reduce((sum, each) => sum + extraOf(each, resource, field) * BigInt(each.pods), 0n));
+    formatMilli(boosted.reduce((sum, each) => sum + extraOf(each, resource, field) * BigInt(each.pods), 0n));
   const totals = (field: Field) => ({ cpu: total("cpu", field), memory: total("memory", field) });
   return {
     workloads: all.length,

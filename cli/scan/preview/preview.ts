@@ -16,7 +16,7 @@ import { readCluster } from "../../doctor/read-cluster.ts";
 import { readSettings, type Settings } from "../../doctor/settings.ts";
 import { describePause, readPause } from "../../pause/state.ts";
 import { collection } from "../../scope.ts";
-import { print, printJson, remark } from "../../terminal.ts";
+import { print, printJson, printToStderr } from "../../terminal.ts";
 import { readAutoscalers } from "../autoscalers.ts";
 import { type ScanFlags, scopeOf } from "../flags.ts";
 import { readAllControllers, readWorkloads } from "../read-pods.ts";
@@ -99,7 +99,7 @@ export async function preview(flags: ScanFlags, rulesFile: string): Promise<numb
   const rules = await fromFile(rulesFile, BOUNDS.rulesBytes, parseRules);
   const api = await connect(flags);
   const { namespaces, scope } = scopeOf(api, flags);
-  remark(`Reading the pods of ${scope}`);
+  printToStderr(`Reading the pods of ${scope}`);
   const { webhook, settings: installed, note } = await readInstalled(api);
   const settings = { ...installed, options: { ...installed.options, rules } };
   const [listErrors, notes] = [new ListErrors(), new Set([note])];

@@ -25,7 +25,7 @@ function boostText({ boosted, boostedNow }: Outcome): string {
 
 const whyText = ({ reason, sources }: Outcome): string => reason ?? sources.join(", ");
 
-const remarksOn = ({ risks, cuts }: Outcome): string[] => [...risks.map(({ message }) => message), ...cuts];
+const warningsOn = ({ risks, cuts }: Outcome): string[] => [...risks.map(({ message }) => message), ...cuts];
 
 function closingLines({ totals, notes }: Preview): string[] {
   const { requests, limits } = totals.extra;
@@ -56,14 +56,14 @@ export function previewTable(preview: Preview): string {
       whyText(each),
     ],
   }));
-  const remarks = workloads.flatMap((each) =>
-    remarksOn(each).map(
+  const warnings = workloads.flatMap((each) =>
+    warningsOn(each).map(
       (text) => `${paint("bold", printable(`${each.namespace} ${nameText(each)}`, 600))}: ${printable(text)}`,
     ),
   );
   const parts = [
     rows.length > 0 ? table(["NAMESPACE", "WORKLOAD", "PODS", "BOOSTED", "SIZES", "WHY"], rows) : "",
-    remarks.join("\n"),
+    warnings.join("\n"),
     closingLines(preview)
       .map((line) => printable(line, 800))
       .join("\n"),
@@ -74,7 +74,7 @@ export function previewTable(preview: Preview): string {
 const row = (each: Outcome) => html`
 <tr><td>${nameText(each)}<small>${each.namespace}</small></td><td>${each.pods}</td><td class="short"><b>${boostText(each)}</b></td>
 <td class="short">${sizeLines(each).map((line) => html`<code>${line}</code>`)}</td>
-<td>${whyText(each)}${remarksOn(each).map((text) => html`<small>${text}</small>`)}</td></tr>`;
+<td>${whyText(each)}${warningsOn(each).map((text) => html`<small>${text}</small>`)}</td></tr>`;
 
 export function previewPage(preview: Preview, scope: string, at: Date): string {
   const { totals, workloads } = preview;

@@ -59,8 +59,8 @@ function ofVpa({ vpa }: Boosted): Risk[] {
 const ofQuotas = ({ pod, plan, quotas }: Boosted): Risk[] =>
   quotas
     .filter((quota) => countsPod(quota, pod.spec))
-    .filter(({ allowances }) =>
-      allowances.some(({ resource, field }) =>
+    .filter(({ hardLimits }) =>
+      hardLimits.some(({ resource, field }) =>
         plan.containers.some(
           ({ startup, postStartup }) => sizeOf(startup, resource)[field] > sizeOf(postStartup, resource)[field],
         ),

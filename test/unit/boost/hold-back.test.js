@@ -7,7 +7,7 @@ import { defaulted, review } from "../../harness/planning.js";
 import { planIn, pod, reasonsIn, show, sizeIn } from "../../harness/workloads.js";
 
 const x4 = (spec, given) => pod({ cpu: "250m/500m", boost: { cpu: "4x" }, spec, ...given });
-const EXACT = { cpu: "250m/250m", memory: "64Mi/64Mi" };
+const EQUAL = { cpu: "250m/250m", memory: "64Mi/64Mi" };
 const classes = (...values) => ({ priorityClasses: values.map((value) => ({ name: `class${value}`, value })) });
 
 t.test("whose request is held back", async (t) => {
@@ -24,7 +24,7 @@ t.test("whose request is held back", async (t) => {
     [x4({ priorityClassName: "class0" }), classes(0), "1/2"],
     [x4({ schedulerName: "other" }), {}, "250m/2"],
     [x4({ schedulingGates: [{ name: "queue" }] }), {}, "250m/2"],
-    [x4({ priority: 1 }, EXACT), {}, "250m/250m"],
+    [x4({ priority: 1 }, EQUAL), {}, "250m/250m"],
     [x4({ priority: 1 }), ranged, "250m/750m"],
     [x4({ priority: 1 }, { boost: { cpu: "4x", "post-startup-cpu": "400m" } }), {}, "400m/2"],
     [x4({ priority: 1 }, { boost: { cpu: "4x", "when-full": "wait" } }), {}, "1/2"],
@@ -43,11 +43,11 @@ t.test("memory that could preempt", async (t) => {
     return [sizeIn(result, "memory"), reasonsIn(result)];
   };
   t.strictSame(admitted(), ["32Mi/128Mi", ["CouldPreempt"]]);
-  t.strictSame(admitted(EXACT), ["128Mi/128Mi", ["MemoryMayPreempt"]]);
+  t.strictSame(admitted(EQUAL), ["128Mi/128Mi", ["MemoryMayPreempt"]]);
   t.strictSame(admitted({ boost: { memory: "2x", "when-full": "wait" } }), ["64Mi/128Mi", []]);
 });
 
-t.test("a pod that insists is cut to what DaemonSets leave", async (t) => {
+t.test("a pod that waits for room is cut to what DaemonSets leave", async (t) => {
   const node = nodeSchema.parse({ metadata: { name: "n" }, status: { allocatable: { cpu: "1", memory: "1Gi" } } });
   const daemonSet = (name, given) =>
     daemonSetSchema.parse({ metadata: { name, namespace: "default" }, spec: { template: pod(given) } });

@@ -89,7 +89,7 @@ function owned(given, owner) {
 t.test("an operator that compares its pods, and a Job that Kueue has admitted", async (t) => {
   const JENKINS = { apiVersion: "jenkins.io/v1alpha2", kind: "Jenkins" };
   const labels = { "kueue.x-k8s.io/podset": "main" };
-  const exact = { cpu: "50m/50m", memory: "64Mi/64Mi" };
+  const equal = { cpu: "50m/50m", memory: "64Mi/64Mi" };
   const rows = [
     [owned({}, JENKINS), ["50m/200m"]],
     [owned({ boost: { cpu: "2x" } }, JENKINS), ["50m/200m", "Operator"]],
@@ -97,7 +97,7 @@ t.test("an operator that compares its pods, and a Job that Kueue has admitted", 
     [pod({ labels, boost: { cpu: "10x" } }), ["50m/2", "KueueQuota"]],
     [pod({ labels, boost: { cpu: "10x", "when-full": "wait" } }), ["50m/2", "KueueQuota"]],
     [pod({ labels }), ["50m/4"]],
-    [pod({ labels, ...exact }), ["50m/50m"]],
+    [pod({ labels, ...equal }), ["50m/50m"]],
   ];
   for (const [given, wanted] of rows) {
     const result = review(given, ruleOf("{cpu: auto}")).pod;

@@ -7,7 +7,7 @@ import { nodes, quota, range } from "../../harness/clusters.js";
 import { atPostStartup, review } from "../../harness/planning.js";
 import { container, planIn, pod, reasonsIn, resources, show, sizeIn } from "../../harness/workloads.js";
 
-const EXACT = "1Gi/1Gi";
+const EQUAL = "1Gi/1Gi";
 
 /** Each row: the pod, its startup and post-startup size, the reasons warned of, then options and cluster. */
 function table(name, rows, resource = "cpu") {
@@ -31,22 +31,22 @@ table("CPU", [
   [{ cpu: "200m/1", boost: { cpu: "2" } }, "2/2", "200m/1"],
   [{ cpu: "333m/333m", boost: { cpu: "1.5x" } }, "500m/500m", "333m/333m"],
   [{ cpu: "100m", memory: "-", boost: { cpu: "3x" } }, "300m/-", "100m/-"],
-  [{ cpu: "500m/1", memory: EXACT, boost: { cpu: "1" } }, "999m/1", "500m/1"],
-  [{ cpu: "500m/500m", memory: EXACT, boost: { cpu: "2x" } }, "1/1", "500m/500m"],
+  [{ cpu: "500m/1", memory: EQUAL, boost: { cpu: "1" } }, "999m/1", "500m/1"],
+  [{ cpu: "500m/500m", memory: EQUAL, boost: { cpu: "2x" } }, "1/1", "500m/500m"],
   [{ cpu: "200m/500m", boost: { "cpu-limit": "3" } }, "200m/3", "200m/500m"],
   [{ cpu: "200m/500m", boost: { cpu: "2x", "cpu-limit": "1x" } }, "400m/500m", "200m/500m"],
   [{ cpu: "200m/500m", boost: { cpu: "4x", "cpu-limit": "1x" } }, "499m/500m", "200m/500m"],
   [{ cpu: "200m/500m", boost: { cpu: "1", "cpu-limit": "request*2" } }, "1/2", "200m/500m"],
   [{ cpu: "2/4", boost: { "post-startup-cpu": "250m" } }, "2/4", "250m/500m"],
   [{ cpu: "2/4", boost: { "post-startup-cpu": "250m", "post-startup-cpu-limit": "request+100m" } }, "2/4", "250m/350m"],
-  [{ cpu: "2/4", memory: EXACT, boost: { "post-startup-cpu": "1", "post-startup-cpu-limit": "1" } }, "2/4", "999m/1"],
+  [{ cpu: "2/4", memory: EQUAL, boost: { "post-startup-cpu": "1", "post-startup-cpu-limit": "1" } }, "2/4", "999m/1"],
   [{ cpu: "200m/1", boost: { cpu: "2x", "app.cpu": "3x" } }, "600m/3", "200m/1"],
   [{ cpu: "200m/1", boost: { cpu: "2x", "cpu-limit": "8", "app.cpu": "1x" } }, "200m/1", "200m/1"],
   [{ cpu: "200m/1", boost: { cpu: "2x", "app.enabled": "false" } }, "200m/1", "200m/1"],
   [{ cpu: "200m/1", boost: { "app.cpu": "2x", "app.enabled": "true", enabled: "no" } }, "200m/1", "200m/1"],
   [{ cpu: "2/4", boost: { cpu: "1" } }, "2/4", "2/4", ["NothingToRaise"]],
   [{ cpu: "200m", boost: { "cpu-limit": "3" } }, "200m/-", "200m/-", ["NothingToRaise"]],
-  [{ cpu: "1/1", memory: EXACT, boost: { "cpu-limit": "3" } }, "1/1", "1/1", ["MustStayGuaranteed"]],
+  [{ cpu: "1/1", memory: EQUAL, boost: { "cpu-limit": "3" } }, "1/1", "1/1", ["MustStayGuaranteed"]],
   [{ cpu: "200m/1", boost: { cpu: "2x", "post-startup-cpu": "1" } }, "400m/2", "400m/2", ["PostStartupTooHigh"]],
   [{ cpu: "200m/1", boost: { cpu: "2x" }, readinessProbe: undefined }, "400m/2", "200m/1", ["NoProbe"]],
 ]);
@@ -83,7 +83,7 @@ table(
 );
 
 const x4 = { cpu: "500m/1", boost: { cpu: "4x" } };
-const guaranteed = { cpu: "1/1", memory: EXACT, boost: { cpu: "4x" } };
+const guaranteed = { cpu: "1/1", memory: EQUAL, boost: { cpu: "4x" } };
 const skipped = (given, reason, cluster) => [given, given.cpu, given.cpu, [reason], cluster];
 const pinning = { selector: parseSelector("pins") };
 const pinnedWith = (spec) => nodes([{ labels: { pins: "yes" }, spec }, { name: "plain" }], pinning);
@@ -322,7 +322,7 @@ t.test("a restored backup of an unboosted pod", async (t) => {
   for (const [backup, cluster, wanted] of rows) t.strictSame(restore(backup, "memory", cluster), wanted);
 
   for (const post of ["100m", "300m"]) {
-    const backup = backupOf({ cpu: "200m/200m", memory: EXACT, boost: { cpu: "3x", "post-startup-cpu": post } });
+    const backup = backupOf({ cpu: "200m/200m", memory: EQUAL, boost: { cpu: "3x", "post-startup-cpu": post } });
     t.strictSame(restore(backup, "cpu"), ["600m/600m", `${post}/${post}`]);
   }
   const spec = { resources: resources({ memory: "64Mi/256Mi" }) };
@@ -362,8 +362,8 @@ t.test("a plan's amounts give the startup size of another base", async (t) => {
     [{ cpu: "50m/100m", boost: { cpu: "3x", "cpu-limit": "request*2" } }, "200m/1", "600m/1200m"],
     [{ cpu: "50m/100m", boost: { cpu: "3x", "cpu-limit": "request+1" } }, "200m/1", "600m/1600m"],
     [{ cpu: "50m/1", boost: { cpu: "3x", "cpu-limit": "1x" } }, "500m/1", "999m/1"],
-    [{ cpu: "50m/100m", memory: EXACT, boost: { cpu: "1" } }, "200m/400m", "999m/1"],
-    [{ cpu: "1/1", memory: EXACT, boost: { cpu: "2x", "cpu-limit": "3" } }, "2/2", "3/3"],
+    [{ cpu: "50m/100m", memory: EQUAL, boost: { cpu: "1" } }, "200m/400m", "999m/1"],
+    [{ cpu: "1/1", memory: EQUAL, boost: { cpu: "2x", "cpu-limit": "3" } }, "2/2", "3/3"],
     [{ cpu: "50m/100m", boost: { memory: "2x" } }, "200m/400m", "200m/400m"],
   ];
   for (const [given, base, startup] of rows) t.equal(from(planOf(given), base), startup, JSON.stringify(given));

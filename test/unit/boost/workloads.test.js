@@ -134,16 +134,16 @@ const migrating = (given, init = { cpu: "100m/100m" }) => ({
 const DECLARED = { declaredFeatures: ["InPlacePodVerticalScalingInitContainers"] };
 const X4 = { boost: { cpu: "4x" } };
 const AS_IT_WAS = "100m/100m 100m/100m 100m/100m";
-const EXACT_INIT = { cpu: "100m/100m", memory: "1Gi/1Gi" };
+const EQUAL_INIT = { cpu: "100m/100m", memory: "1Gi/1Gi" };
 
 table(
   "a plain init container",
   [
     [migrating(X4), "400m/400m 400m/400m 100m/100m", [], nodes([DECLARED])],
     [migrating(auto({})), "100m/4 100m/4 100m/100m"],
-    [migrating(auto(GUARANTEED), EXACT_INIT), "100m/100m 4/4 100m/100m"],
+    [migrating(auto(GUARANTEED), EQUAL_INIT), "100m/100m 4/4 100m/100m"],
     [migrating({ boost: { "migrate.cpu": "4x" } }), "100m/400m 100m/400m 100m/100m", ["InitContainer"]],
-    [migrating({ ...GUARANTEED, boost: { "migrate.cpu": "4x" } }, EXACT_INIT), AS_IT_WAS, ["InitContainer"]],
+    [migrating({ ...GUARANTEED, boost: { "migrate.cpu": "4x" } }, EQUAL_INIT), AS_IT_WAS, ["InitContainer"]],
     [migrating({ boost: { cpu: "4x", "migrate.enabled": "false" } }), AS_IT_WAS],
     [migrating({ boost: { memory: "2x", "post-startup-cpu": "20m" } }), AS_IT_WAS],
     [migrating({ boost: { "migrate.memory": "2x" } }), AS_IT_WAS, ["InitContainer"]],

@@ -14,7 +14,7 @@ const labelled = (value) => ({
   namespace: namespaceSchema.parse({ metadata: { name: "shop", labels: { "startup-boost/enabled": value } } }),
 });
 
-function outcome({ rule = BOTH_KEYS, given, admittedUnder, owner, cluster = {}, ...circumstances } = {}) {
+function outcome({ rule = BOTH_KEYS, given, admittedUnder, owner, cluster = {}, ...inputs } = {}) {
   const ownerReferences = [{ apiVersion: "apps/v1", kind: "StatefulSet", name: "web", controller: true, ...owner }];
   const workloads = new Map();
   for (const name of ["web-0", "web-1"]) {
@@ -25,7 +25,7 @@ function outcome({ rule = BOTH_KEYS, given, admittedUnder, owner, cluster = {}, 
       new Map(),
     );
   }
-  return outcomeOf([...workloads.values()][0], { options: optionsOf(rule), cluster, ...circumstances });
+  return outcomeOf([...workloads.values()][0], { options: optionsOf(rule), cluster, ...inputs });
 }
 
 t.test("who is boosted and to what, and who is not and why", async (t) => {

@@ -56,7 +56,7 @@ t.test("what a node lends", async (t) => {
     [{ loans: [{}], waits: [waiting(1600)] }, [1000]],
     [{ loans: [{}], waits: [waiting(1600, { nominatedFor: "node" })] }, [0]],
     [{ loans: [{}], others: 1000, leaving: true, waits: [waiting(1500)] }, [0]],
-    [{ loans: [{ insists: true }, {}] }, [1000, 0]],
+    [{ loans: [{ waitsForRoom: true }, {}] }, [1000, 0]],
   ];
   for (const [given, wanted] of rows)
     t.strictSame(
@@ -128,7 +128,7 @@ t.test("what a quota lends, and takes back", async (t) => {
     ["the quota has room by now", "cpu", "1500m", full, exceeded("cpu=500m")],
     ["it would not fit anyway", "cpu", "2", full, exceeded("cpu=1500m")],
     ["it lacks memory", "cpu", "2", full, exceeded("requests.memory=1Gi")],
-    ["the borrower insists", "cpu", "2", [{ has: 1000, insists: true }], exceeded("cpu=500m")],
+    ["the borrower waits for room", "cpu", "2", [{ has: 1000, waitsForRoom: true }], exceeded("cpu=500m")],
   ])
     t.strictSame(keeps(...given), [], why);
 });

@@ -252,7 +252,7 @@ function withShyPod(given, qosClass, cpu) {
   return { world, lenders, short: () => lenders.filter(({ pod }) => sizeIn(pod) !== "1500m/1500m").length };
 }
 
-t.test("yields in vain are restored, on one node at a time and on three at most, for ten minutes", async (t) => {
+t.test("failed yields are restored, on one node at a time and on three at most, for ten minutes", async (t) => {
   const { world, short } = withShyPod(X3, "Burstable", "1");
   await world.start();
   const seen = [];
@@ -321,7 +321,7 @@ t.test("a pod that keeps losing its room to newcomers is yielded to for as long 
   t.strictSame([state(app), state(early)], ["600m/76 Yielded", "100m/8 -"]);
 });
 
-t.test("when another pod takes the room, another node yields at once, and that is no yield in vain", async (t) => {
+t.test("when another pod takes the room, another node yields at once, and that is no failed yield", async (t) => {
   const { world, lenders, short } = withShyPod(X3, "Burstable", "1");
   await (await world.start()).wait(1);
   const first = lenders.find(({ pod }) => statusIn(pod));

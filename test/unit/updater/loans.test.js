@@ -90,7 +90,7 @@ test("a yield gives back what is asked, and the limit only where it must", (t) =
   t.equal(
     sizeIn(keep(start({ boost: { "when-full": "wait" } }).run(), 0n).pod),
     "600m/3",
-    "nor from a pod that insists",
+    "nor from a pod that waits for room",
   );
 });
 

@@ -7,7 +7,7 @@ const quota = (used) =>
 
 t.test("an admission counts until the quota shows it, it is admitted again, or it expires", async (t) => {
   const ledger = new Ledger();
-  const used = (given, now = 0) => ledger.projected("shop", given, now).allowances[0].used;
+  const used = (given, now = 0) => ledger.projected("shop", given, now).hardLimits[0].used;
   const [first, second] = [quota("1"), quota("3")];
   for (const plan of ["a", "b", "c"]) ledger.add("shop", first, { cpu: { requests: 2000n } }, plan, 0);
   t.equal(used(first), 7000n);
@@ -20,7 +20,7 @@ t.test("an admission counts until the quota shows it, it is admitted again, or i
 
 t.test("the pods of a rollout each count, and each from its own time", async (t) => {
   const [ledger, given, totals] = [new Ledger(), quota("1"), { cpu: { requests: 2000n } }];
-  const used = (now) => ledger.projected("shop", given, now).allowances[0].used;
+  const used = (now) => ledger.projected("shop", given, now).hardLimits[0].used;
   for (const now of [0, 10, 20, 1000]) ledger.add("shop", given, totals, "a", now);
   t.equal(used(1000), 9000n);
   for (const _ of [1, 2]) ledger.withdraw("shop", given, "a");
@@ -31,7 +31,7 @@ t.test("the pods of a rollout each count, and each from its own time", async (t)
 
 t.test("reservations belong to one quota of one namespace, and go with it", async (t) => {
   const ledger = new Ledger();
-  const used = (namespace, given) => ledger.projected(namespace, given, 0).allowances[0].used;
+  const used = (namespace, given) => ledger.projected(namespace, given, 0).hardLimits[0].used;
   ledger.add("shop", quota("1"), { cpu: { requests: 2000n } }, "a", 0);
   t.strictSame(
     [used("shop", quota("1")), used("bank", quota("1")), used("shop", { ...quota("1"), name: "r" })],
@@ -49,7 +49,7 @@ t.test("a quota that names CPU requests in both ways counts a pod once", async (
   ledger.add("shop", twice("1"), { cpu: { requests: 2000n } }, "a", 0);
   ledger.settle("shop", twice("1"), twice("1500m"));
   t.strictSame(
-    ledger.projected("shop", twice("1500m"), 0).allowances.map(({ used }) => used),
+    ledger.projected("shop", twice("1500m"), 0).hardLimits.map(({ used }) => used),
     [3000n, 3000n],
   );
 });

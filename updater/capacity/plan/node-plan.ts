@@ -1,6 +1,6 @@
 // Everything that is to be done on one node, from its pods, its borrowers and the cluster's pending pods.
 import { sum } from "../../../shared/kube/quantity.ts";
-import { MOST_YIELD_RECORDS, type YieldRecord } from "../../../shared/stored/status.ts";
+import { asFailed, hasFailed, MOST_YIELD_RECORDS, type YieldRecord } from "../../../shared/stored/status.ts";
 import type { BoundPod, PendingPod } from "./neighbours.ts";
 import { freeNow, freeWithoutLoans, type NodeState, planRaises, planYield } from "./node.ts";
 import {
@@ -44,7 +44,7 @@ function closeYields(input: NodeInput, state: NodeState): NodePlan | undefined {
     // If other pods have taken the room, the record is dropped so that another node may yield.
     if (isConsidered && !fits(pod.requests, freeWithoutLoans(state))) records.set(key, others);
     else if (!isConsidered || !inTime.has(pod.uid)) {
-      records.set(key, [...others, { ...record, at: new Date(input.now).toISOString(), inVain: true }]);
+      records.set(key, [...others, asFailed(record, new Date(input.now).toISOString())]);
       for (const borrower of state.borrowers) if (borrower.key === key) grants.set(borrower, { kind: "restore" });
     }
   }
@@ -67,7 +67,7 @@ function withYieldTo(records: readonly YieldRecord[], pods: readonly PendingPod[
 /** Returns undefined unless loans have to go back. Only one node at a time yields to a pod. */
 function yieldLoans(input: NodeInput, state: NodeState): NodePlan | undefined {
   const elsewhere = input.yields.filter(
-    ({ node, record }) => node !== state.node.name && !record.inVain && input.now < deadlineOf(record),
+    ({ node, record }) => node !== state.node.name && !hasFailed(record) && input.now < deadlineOf(record),
   );
   const isClaimed = ({ uid }: PendingPod) => elsewhere.some(({ record }) => record.pod === uid);
   const isNeedy = (pod: PendingPod) =>

@@ -24,7 +24,7 @@ export const freeNow = ({ node, pods }: Pick<NodeState, "node" | "pods">): Amoun
   pods.reduce((free, { held }) => minus(free, held), node.capacity);
 
 /** The part of a loan whose return would free room. */
-const returnable = ({ loan }: Borrower): bigint => (loan.insists ? 0n : loan.has.requests);
+const returnable = ({ loan }: Borrower): bigint => (loan.waitsForRoom ? 0n : loan.has.requests);
 
 /** What it would find free once every loan had gone back, and the kubelet had applied every resize. */
 export function freeWithoutLoans({ node, pods, borrowers }: NodeState): Amounts {
@@ -111,9 +111,9 @@ function raiseTo({ pods }: NodeState, { pod, loan }: Borrower, cpu: Size, memory
 export function planRaises(given: NodeState, keptCpu = 0n): Map<Borrower, Raise | undefined> {
   const state = withPendingRaises(given);
   const free = lendable(state);
-  const insisting = state.borrowers.filter(({ loan }) => loan.insists && loan.asks);
-  const sharing = state.borrowers.filter(({ loan }) => !loan.insists && loan.shares);
-  const cpu = cpuIn(free) - keptCpu - sum(insisting.map(({ loan }) => loan.whole.requests - loan.has.requests));
+  const waiting = state.borrowers.filter(({ loan }) => loan.waitsForRoom && loan.asks);
+  const sharing = state.borrowers.filter(({ loan }) => !loan.waitsForRoom && loan.shares);
+  const cpu = cpuIn(free) - keptCpu - sum(waiting.map(({ loan }) => loan.whole.requests - loan.has.requests));
   const claims = sharing.map(({ loan }) => ({ least: loan.has.requests, most: loan.whole.requests }));
   const shares = shareEvenly(lessATenth(max(0n, cpu + sum(claims.map(({ least }) => least)))), claims);
 
@@ -122,9 +122,9 @@ export function planRaises(given: NodeState, keptCpu = 0n): Map<Borrower, Raise 
   for (const borrower of state.borrowers) {
     const { loan, quotaShare } = borrower;
     if (!loan.asks || !quotaShare) continue;
-    const getsMemory = loan.insists || loan.lacksMemory <= memory;
+    const getsMemory = loan.waitsForRoom || loan.lacksMemory <= memory;
     if (getsMemory) memory -= loan.lacksMemory;
-    const share = loan.insists ? loan.whole.requests : (shares[sharing.indexOf(borrower)] ?? loan.has.requests);
+    const share = loan.waitsForRoom ? loan.whole.requests : (shares[sharing.indexOf(borrower)] ?? loan.has.requests);
     raises.set(borrower, raiseTo(state, borrower, smaller(quotaShare, { ...quotaShare, requests: share }), getsMemory));
   }
   return raises;

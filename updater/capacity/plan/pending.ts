@@ -1,10 +1,10 @@
 /**
  * Which pending pods a node has to consider. We judge them by resources alone, and a pod can be Pending for other causes,
  * such as anti-affinity. So a node ignores a pod that has stayed Pending beside enough free room. If that room came from
- * a yield, the yield was in vain: the loans are restored, and the other pods of the same owner are ignored too.
+ * a yield, the yield has failed: the loans are restored, and the other pods of the same owner are ignored too.
  */
 import { SINCE } from "../../../shared/kube/version.ts";
-import type { YieldRecord } from "../../../shared/stored/status.ts";
+import { hasFailed, type YieldRecord } from "../../../shared/stored/status.ts";
 import type { LendingNode, PendingPod } from "./neighbours.ts";
 import { mayLandOn } from "./node.ts";
 import { type Amounts, fits, minus } from "./requests.ts";
@@ -15,7 +15,7 @@ const SCHEDULING_TIMEOUT_MS = 12_000;
 /** A kubelet that has not freed the room by now is not going to. */
 const YIELD_TIMEOUT_MS = 30_000;
 const IGNORE_MS = 600_000;
-const MOST_YIELDS_IN_VAIN = 3;
+const MOST_FAILED_YIELDS = 3;
 
 /** A pod that a controller may be creating just now. Its CPU is not lent until this time. */
 export type ExpectedPod = { cpu: bigint; until: number };
@@ -36,15 +36,15 @@ export interface NodeInput {
   now: number;
 }
 
-/** The time by which a yield must have worked. For one in vain, the time until which its pod's owner is ignored. */
-export const deadlineOf = ({ at, inVain }: YieldRecord): number =>
-  Date.parse(at) + (inVain ? IGNORE_MS : YIELD_TIMEOUT_MS);
+/** The time by which a yield must have worked. For a failed one, the time until which its pod's owner is ignored. */
+export const deadlineOf = (record: YieldRecord): number =>
+  Date.parse(record.at) + (hasFailed(record) ? IGNORE_MS : YIELD_TIMEOUT_MS);
 
 export const isInEffect = (record: YieldRecord, pending: NodeInput["pending"], now: number): boolean =>
-  record.inVain ? now < deadlineOf(record) : pending.has(record.pod);
+  hasFailed(record) ? now < deadlineOf(record) : pending.has(record.pod);
 
 export const openYieldsOn = ({ node, yields }: NodeInput) =>
-  yields.filter((each) => each.node === node.name && !each.record.inVain);
+  yields.filter((each) => each.node === node.name && !hasFailed(each.record));
 
 /** The pending pods that could be bound here. One that is nominated to another node is on its way there. */
 export const candidatesOf = ({ node, pending }: NodeInput): PendingPod[] =>
@@ -69,9 +69,9 @@ export function trackFitting({ fitsSince, now }: NodeInput, candidates: readonly
 export function isIgnored({ node, yields, fitsSince, now }: NodeInput, pod: PendingPod): boolean {
   if (!hasNoPlace(pod)) return false;
   if (now >= (fitsSince.get(pod.uid) ?? now) + SCHEDULING_TIMEOUT_MS) return true;
-  const inVain = yields.filter(({ record }) => record.inVain && record.owner === pod.owner);
-  const nodes = new Set(inVain.map((each) => each.node));
-  return nodes.has(node.name) || nodes.size >= MOST_YIELDS_IN_VAIN;
+  const failed = yields.filter(({ record }) => hasFailed(record) && record.owner === pod.owner);
+  const nodes = new Set(failed.map((each) => each.node));
+  return nodes.has(node.name) || nodes.size >= MOST_FAILED_YIELDS;
 }
 
 /**

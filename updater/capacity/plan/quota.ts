@@ -1,7 +1,7 @@
 // What a namespace's quotas can lend, and when their loans must go back.
 import type { CoreV1Event } from "@kubernetes/client-node";
 import { max, min, parseQuantity, sum } from "../../../shared/kube/quantity.ts";
-import { type Allowance, countsScopes, type Quota } from "../../../shared/kube/quota.ts";
+import { countsScopes, type HardLimit, type Quota } from "../../../shared/kube/quota.ts";
 import { type Field, mapSize, type Size } from "../../../shared/kube/size.ts";
 import { printable } from "../../../shared/text.ts";
 import { timeOf } from "../../pod/observe/instance.ts";
@@ -54,11 +54,11 @@ export interface QuotaState {
   refused: RefusedPod | undefined;
 }
 
-export const cpuAllowances = ({ allowances }: Quota): Allowance[] =>
-  allowances.filter(({ resource }) => resource === "cpu");
+export const cpuHardLimits = ({ hardLimits }: Quota): HardLimit[] =>
+  hardLimits.filter(({ resource }) => resource === "cpu");
 
 const countedBy = (quota: Quota, { borrowers }: QuotaState) =>
-  borrowers.filter(({ pod, loan }) => !loan.insists && countsScopes(quota, pod.scopes));
+  borrowers.filter(({ pod, loan }) => !loan.waitsForRoom && countsScopes(quota, pod.scopes));
 
 /** What the refused pod needs of a quota. Where the event does not say, it is taken to be a sibling of a borrower. */
 function neededOf(quota: Quota, field: Field, state: QuotaState): bigint {
@@ -76,7 +76,7 @@ export function quotaShares(state: QuotaState): (borrower: Borrower) => Size {
     most: loan.whole[field],
   });
   const levels = state.quotas.flatMap((quota) =>
-    cpuAllowances(quota).map(({ field, hard, used }) => {
+    cpuHardLimits(quota).map(({ field, hard, used }) => {
       const sharing = countedBy(quota, state).filter(({ loan }) => loan.shares);
       const claims = sharing.map((each) => claimOf(each, field));
       const free = hard - used - neededOf(quota, field, state) + sum(sharing.map(({ loan }) => loan.has[field]));
@@ -85,7 +85,7 @@ export function quotaShares(state: QuotaState): (borrower: Borrower) => Size {
   );
   return (borrower) => {
     const { pod, loan } = borrower;
-    const binding = loan.insists ? [] : levels.filter(({ quota }) => countsScopes(quota, pod.scopes));
+    const binding = loan.waitsForRoom ? [] : levels.filter(({ quota }) => countsScopes(quota, pod.scopes));
     return mapSize((field) =>
       binding
         .filter((each) => each.field === field)
@@ -94,12 +94,12 @@ export function quotaShares(state: QuotaState): (borrower: Borrower) => Size {
   };
 }
 
-/** The allowances that have too little left for the refused pod. */
-export const exhausted = (state: QuotaState): { quota: Quota; allowance: Allowance }[] =>
+/** The hard limits that have too little left for the refused pod. */
+export const exhausted = (state: QuotaState): { quota: Quota; hardLimit: HardLimit }[] =>
   state.quotas.flatMap((quota) =>
-    cpuAllowances(quota)
+    cpuHardLimits(quota)
       .filter(({ field, hard, used }) => neededOf(quota, field, state) > max(hard - used, 0n))
-      .map((allowance) => ({ quota, allowance })),
+      .map((hardLimit) => ({ quota, hardLimit })),
   );
 
 /**
@@ -108,8 +108,8 @@ export const exhausted = (state: QuotaState): { quota: Quota; allowance: Allowan
  */
 export function planQuotaYield(state: QuotaState): Map<Borrower, Size> {
   const keeps = new Map<Borrower, Size>();
-  for (const { quota, allowance } of exhausted(state)) {
-    const { field, hard, used } = allowance;
+  for (const { quota, hardLimit } of exhausted(state)) {
+    const { field, hard, used } = hardLimit;
     const holders = countedBy(quota, state).filter(({ loan }) => loan.has[field] > 0n);
     const withoutLoans = hard - used + sum(holders.map(({ loan }) => loan.has[field]));
     // A recount can overwrite the charges of pods that are being created. Loans that then exceed the quota go back too.

@@ -35,7 +35,7 @@ export interface Borrower extends LoanRecord {
 }
 
 export const holdsLoan = (record: LoanRecord | undefined): boolean =>
-  !!record && !record.loan.insists && record.loan.has.requests > 0n;
+  !!record && !record.loan.waitsForRoom && record.loan.has.requests > 0n;
 
 /** Returns the yield to record, or undefined if the borrower already has one that takes as much. */
 export function yieldGrant({ grant }: Borrower, cpu: Size, to: string): LoanRecord["grant"] {

@@ -21,7 +21,7 @@ export interface Loan {
   /** It has a claim to free room, now or once it runs. */
   shares: boolean;
   /** `when-full: wait`: it takes its whole boost or waits for it, and never yields. */
-  insists: boolean;
+  waitsForRoom: boolean;
 }
 
 export function asksForRoom(situation: Situation, resource: Resource): boolean {
@@ -57,6 +57,6 @@ export function loanOf(pod: ManagedPod, situations: readonly Situation[]): Loan 
     lacksMemory: podLevel ? lack(podLevel) : lacking.reduce((sum, each) => sum + lack(each), 0n),
     asks,
     shares: borrowing.some(mayEverBorrow),
-    insists: situations.some(({ container }) => container.plan.whenFull === "wait"),
+    waitsForRoom: situations.some(({ container }) => container.plan.whenFull === "wait"),
   };
 }

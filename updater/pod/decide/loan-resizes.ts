@@ -108,7 +108,7 @@ function isWithinShare(situation: Situation, share: Share): boolean {
 
 export function yields(pod: ManagedPod, situations: readonly Situation[], grant: Grant | undefined): Resize[] {
   const loan = grant?.kind === "yield" && loanOf(pod, situations);
-  if (!loan || loan.insists || !situations.some(mayYield)) return [];
+  if (!loan || loan.waitsForRoom || !situations.some(mayYield)) return [];
   // Once the request is back, a limit that has stayed high must not follow it.
   if (loan.has.requests <= grant.cpu.requests && loan.has.limits <= grant.cpu.limits) return [];
   return sharesOf(pod, loan, grant.cpu).flatMap((share) =>

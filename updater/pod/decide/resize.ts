@@ -1,5 +1,5 @@
 // One write to `pods/resize`.
-import { spell } from "../../../shared/kube/quantity.ts";
+import { formatMilli } from "../../../shared/kube/quantity.ts";
 import {
   FIELDS,
   RESOURCES,
@@ -56,7 +56,7 @@ function valuesOf({ container, sizes }: Situation, resource: Resource, size: Siz
   const text = toResources(() => size, direction === "up" ? container.plan.startup : container.plan.postStartup);
   return FIELDS.filter((field) => size[field] !== sizes[resource].spec[field]).map((field) => [
     `${container.path}/${field}/${resource}`,
-    text[field][resource] ?? spell(size[field]),
+    text[field][resource] ?? formatMilli(size[field]),
   ]);
 }
 

@@ -2,7 +2,7 @@
  * `hold: auto` keeps the boost until the container's measured CPU use fits its post-startup size. To end late costs
  * little, and to end early can kill the pod, so every doubt means later. Times are in milliseconds, and CPU in millicores.
  */
-import { spell } from "../../../shared/kube/quantity.ts";
+import { formatMilli } from "../../../shared/kube/quantity.ts";
 import type { Reason } from "../../../shared/reasons.ts";
 import type { Facts } from "../observe/facts.ts";
 import type { Sized } from "../observe/kubelet.ts";
@@ -39,7 +39,7 @@ export interface WarmUpEnd {
 /** How and when a warm-up ends, unless a further sample or the timeout comes first. */
 type Outlook = WarmUpEnd & { at: number };
 
-const millicores = (cpu: number) => spell(BigInt(Math.ceil(cpu)));
+const millicores = (cpu: number) => formatMilli(BigInt(Math.ceil(cpu)));
 
 /** The post-startup limit. With no limit, the request stands in. */
 const sizeToFit = ({ sizes: { cpu } }: Given): number => Number(cpu.down.limits || cpu.down.requests);

@@ -4,12 +4,12 @@ import { max, min } from "../../../shared/kube/quantity.ts";
 import {
   FIELDS,
   type Field,
-  isExact,
   justUnder,
   larger,
   mapSize,
   type Resource,
   type Resources,
+  requestEqualsLimit,
   type Size,
   sameSize,
   sizeOf,
@@ -135,13 +135,17 @@ function isAsPlanned(value: bigint, field: Field, history: History, { startup, p
 /** Whether the request may equal the limit, with no change to the pod's QoS class. */
 function mayBeExact({ plan, spec }: ManagedContainer, resource: Resource): boolean {
   const other = resource === "cpu" ? "memory" : "cpu";
-  const otherKeepsBurstable = [spec, plan.postStartup].every((resources) => !isExact(sizeOf(resources, other)));
-  return otherKeepsBurstable || isExact(sizeOf(plan.postStartup, resource));
+  const otherKeepsBurstable = [spec, plan.postStartup].every(
+    (resources) => !requestEqualsLimit(sizeOf(resources, other)),
+  );
+  return otherKeepsBurstable || requestEqualsLimit(sizeOf(plan.postStartup, resource));
 }
 
 /** A cap, or a request that is not ours, can put the request above the limit, or make the pod Guaranteed. */
 const clashes = (size: Size, { plannedPost, post }: Named): boolean =>
-  size.limits > 0n && (size.requests > size.limits || (isExact(size) && !isExact(plannedPost) && !isExact(post)));
+  size.limits > 0n &&
+  (size.requests > size.limits ||
+    (requestEqualsLimit(size) && !requestEqualsLimit(plannedPost) && !requestEqualsLimit(post)));
 
 /** If someone else's resize has carried the boost over, returns what it would have made of the unboosted container. */
 function withoutCarriedBoost(container: ManagedContainer, resource: Resource, history: History, named: Named) {
@@ -189,7 +193,7 @@ export function sizesOf(container: ManagedContainer, resource: Resource, history
   const lowered = moved((field) =>
     named.followsVpa || isForeign(field) ? capped(post[field], field) : min(post[field], spec[field]),
   );
-  const mayMoveRequest = ours("requests") && !isForeign("requests") && !isExact(named.plannedPost);
+  const mayMoveRequest = ours("requests") && !isForeign("requests") && !requestEqualsLimit(named.plannedPost);
   const keptApart = mayMoveRequest
     ? { ...lowered, requests: justUnder(lowered.limits, resource) }
     : { requests: min(lowered.requests, spec.limits), limits: spec.limits };
