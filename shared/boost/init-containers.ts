@@ -20,10 +20,7 @@ import { tooOld } from "./skips.ts";
 const plainInitsOf = ({ containers }: PodSizes, spec: PodSpec): ContainerSizes[] =>
   containers.filter(({ name }) => isPlainInit(spec, name));
 
-function whyNotResizable({ cpu, version, placement: { fixesInitContainers } }: InitContext): string | undefined {
-  // Our first release does not unboost init containers. After a rollback to it, a boosted one would keep
-  // `spec.resources` from being lowered.
-  if (cpu.podLevel) return "the pod has spec.resources";
+function whyNotResizable({ version, placement: { fixesInitContainers } }: InitContext): string | undefined {
   if (version < SINCE.resizeInitContainers) return tooOld("resizing it", SINCE.resizeInitContainers, version);
   return fixesInitContainers && `node ${fixesInitContainers} does not declare that it can resize one`;
 }

@@ -149,7 +149,7 @@ table(
     [migrating({ boost: { "migrate.memory": "2x" } }), AS_IT_WAS, ["InitContainer"]],
     [migrating(X4), AS_IT_WAS, ["InitContainer"], { version: 35_000 }],
     [migrating(X4), AS_IT_WAS, ["InitContainer"], nodes([DECLARED, { name: "older" }])],
-    [migrating({ ...X4, spec: { resources: resources({ cpu: "1/2" }) } }), AS_IT_WAS, ["InitContainer"]],
+    [migrating({ ...X4, spec: { resources: resources({ cpu: "1/2" }) } }), "400m/400m 400m/400m 100m/100m"],
     [migrating(X4, { cpu: "-" }), "-/- -/- -/-", [], { version: 35_000 }],
     [migrating(X4, { cpu: "-" }), "-/- -/- -/-"],
   ],
