@@ -208,6 +208,10 @@ export const REASONS = {
   Drained: reason("progress", "`updater --drain` ended the boost."),
   EndedByPause: reason("progress", "`pause --now` ended the boost."),
   ForeignResize: reason("progress", "Someone else resized the container, and their value is the post-startup size."),
+  VpaCorrected: reason(
+    "progress",
+    "The VerticalPodAutoscaler worked its resize out from the boosted size. The container ends at what it would have set with no boost.",
+  ),
 
   Timeout: reason(
     "trouble",
@@ -221,7 +225,7 @@ export const REASONS = {
   ),
   NoRoom: reason(
     "trouble",
-    "There was no room for the boosted request, so it was given back. If the pod was unschedulable, its request is raised again once it has a node.",
+    "There was no room for the boosted request, so it was given back, or the API server refused the raise. If the pod was unschedulable, its request is raised again once it has a node.",
     "Add capacity, boost only the limit, or set `when-full: wait`.",
   ),
   StartError: reason(
@@ -273,6 +277,11 @@ export const REASONS = {
     "trouble",
     "For a minute the API server has refused the resize, failed to store it, or not answered.",
     "Fix the LimitRange, quota, policy, webhook or RBAC rule that the message names. The resize is retried within 5 minutes.",
+  ),
+  DefaultsAdded: reason(
+    "trouble",
+    "A LimitRange that is newer than the pod has added its defaults during a resize. They cannot be removed from this pod.",
+    "Set those requests and limits in the pod template, if the defaults do not suit it.",
   ),
   WriteFails: reason(
     "trouble",

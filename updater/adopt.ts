@@ -6,34 +6,27 @@ import { CSA_LABEL, MANAGED_LABEL, PLAN_ANNOTATION, STATUS_ANNOTATION } from "..
 import type { ApiObject } from "../shared/runtime/api.ts";
 import { discover, type Server } from "../shared/runtime/discovery.ts";
 import { writePlan } from "../shared/stored/plan.ts";
-import { type Status, writeStatus } from "../shared/stored/status.ts";
 import { UNFINISHED } from "./cache/cache.ts";
 import type { Dependencies } from "./dependencies.ts";
 import { notStored, podPath } from "./pod/patches.ts";
 import type { Reconciler, Request, WorkQueue } from "./runtime/work-queue.ts";
 
-/** The label, plan and status that make a CSA pod ours, whichever of its two sizes it has now. */
-function adoption(object: ApiObject, max: Caps | undefined, server: Server, now: number) {
+/** The label and the plan that make a CSA pod ours, whichever of its two sizes it has now. */
+function adoption(object: ApiObject, max: Caps | undefined, server: Server) {
   const { plan } = admit(podSchema.parse(object), { max }, server);
   if (!plan) return undefined;
-  // A stored restart count of -1 makes the container look restarted, so it is boosted until it has started.
-  const ended = { phase: "unboosted", reason: "Starting", instance: -1, endedAt: new Date(now).toISOString() } as const;
-  const status: Status = { version: 1, containers: plan.containers.map(({ name }) => ({ name, ...ended })) };
   return {
     resourceVersion: object.metadata.resourceVersion,
     labels: { [MANAGED_LABEL]: "true" },
     annotations: {
       [PLAN_ANNOTATION]: writePlan(plan),
-      [STATUS_ANNOTATION]: plan.containers.length > 0 ? writeStatus(status) : null,
+      [STATUS_ANNOTATION]: null,
     },
   };
 }
 
 /** Adopts pods with CSA's label that the webhook never saw, such as those running before the install. */
-export function adoptionReconciler(
-  { api, startWatch, clock, log, settings }: Dependencies,
-  queue: WorkQueue,
-): Reconciler {
+export function adoptionReconciler({ api, startWatch, log, settings }: Dependencies, queue: WorkQueue): Reconciler {
   const unadopted = new Map<string, ApiObject>();
   let server: Server | undefined;
 
@@ -56,7 +49,7 @@ export function adoptionReconciler(
     const { namespace = "", name } = object.metadata;
     // The pod is on its node already, so a resize up can only be deferred, never fail it.
     const spec = { ...(object as { spec?: object }).spec, nodeName: undefined };
-    const metadata = adoption({ ...object, spec } as ApiObject, settings.max, server, clock.now());
+    const metadata = adoption({ ...object, spec } as ApiObject, settings.max, server);
     if (metadata) {
       const written = await api.send<V1Pod>("PATCH", podPath({ namespace, name }), { body: { metadata }, once: true });
       if (!written.metadata?.labels?.[MANAGED_LABEL]) throw notStored("label");

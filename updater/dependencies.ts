@@ -2,10 +2,10 @@ import type { Logger } from "pino";
 import type { Api } from "../shared/runtime/api.ts";
 import type { StartWatch } from "../shared/runtime/watch.ts";
 import type { Metrics } from "./metrics.ts";
-import type { Facts } from "./pod/observe/facts.ts";
+import type { Inputs } from "./pod/decide/inputs.ts";
 import type { Clock } from "./runtime/clock.ts";
 
-export interface Settings extends Pick<Facts, "max" | "onForeignResize" | "drain"> {
+export interface Settings extends Pick<Inputs, "max" | "onForeignResize" | "drain"> {
   /** The installation's. */
   namespace: string;
   concurrency: number;

@@ -3,12 +3,13 @@ import type { V1Scale } from "@kubernetes/client-node";
 import { listAll, orMissing, path, WEBHOOK_CONFIGURATIONS } from "../shared/runtime/api.ts";
 import { type Retrying, retrying } from "../shared/runtime/retry.ts";
 import { InputError } from "../shared/text.ts";
-import { UNFINISHED } from "./cache/cache.ts";
+import { type Cache, UNFINISHED } from "./cache/cache.ts";
+import type { CachedPod } from "./cache/pods.ts";
 import { startController } from "./controller.ts";
 import type { Dependencies } from "./dependencies.ts";
-import { isAllDown } from "./pod/decide/situation.ts";
-import { situationsOf } from "./pod/decide/transitions.ts";
-import type { ManagedPod } from "./pod/observe/managed-pod.ts";
+import { advance } from "./pod/decide/advance.ts";
+import { isAllDown } from "./pod/decide/phase.ts";
+import { withSizes } from "./pod/decide/sizes.ts";
 
 /** Longer than the webhook's timeout, so that a pod that was being admitted has arrived. */
 const ADMISSIONS_SETTLE_MS = 5000;
@@ -29,15 +30,19 @@ async function stopAdmissions({ api, clock }: Dependencies, name: string, signal
   if (deleted || hasFailed) await clock.sleep(ADMISSIONS_SETTLE_MS, signal);
 }
 
-const isLowered = (pod: ManagedPod, now: number): boolean => situationsOf(pod, { drain: true }, now).every(isAllDown);
+function isLowered(cache: Cache, cached: CachedPod, now: number): boolean {
+  const { containers } = advance(cached.pod, cached.decided, cache.inputsFor(cached, now), now);
+  return withSizes(containers).every(isAllDown);
+}
 
-/** A pod leaves the watch once it is confirmed. Of a blocked or stuck one, only the kubelet can do more. */
-const isSettled = (pod: ManagedPod, now: number): boolean =>
-  pod.containers.length === 0 ||
-  !!pod.status?.containers.some(
-    ({ phase, reason }) =>
-      reason === "ResizeRefused" || (isLowered(pod, now) && (phase === "stuck" || reason === "MemoryInUse")),
-  );
+/** A pod leaves the watch once it is confirmed. Of a stuck one, only the kubelet or an admin can do more. */
+function isSettled(cache: Cache, cached: CachedPod, now: number): boolean {
+  const { pod, history } = cached;
+  if (pod.containers.length === 0) return true;
+  const isRefused = [...(history?.refusals().values() ?? [])].some(({ maybeTransient }) => !maybeTransient);
+  const isStuck = !!pod.status?.containers.some(({ phase }) => phase === "stuck");
+  return isStuck && (isRefused || isLowered(cache, cached, now));
+}
 
 export interface DrainOptions {
   webhookConfiguration?: string | undefined;
@@ -75,15 +80,17 @@ export async function drain(dependencies: Dependencies, options: DrainOptions): 
   if (options.webhookConfiguration) await stopAdmissions(dependencies, options.webhookConfiguration, signal);
 
   const { cache, queue } = startController(dependencies);
-  const pods = () => [...cache.pods.all()].map(({ pod }) => pod).filter(({ over }) => !over);
-  const isDone = () => cache.podWatch.synced && queue.isIdle && pods().every((pod) => isSettled(pod, clock.now()));
+  const pods = () => [...cache.pods.all()].filter(({ pod }) => !pod.over);
+  const isDone = () =>
+    cache.podWatch.synced && queue.isIdle && pods().every((each) => isSettled(cache, each, clock.now()));
   while (!signal.aborted && !isDone()) await clock.sleep(POLL_MS, signal);
   timeout.abort();
 
-  for (const pod of pods()) {
+  for (const cached of pods()) {
+    const { pod } = cached;
     const reasons = pod.status?.containers.map(({ reason }) => reason);
-    const problem = isLowered(pod, clock.now()) ? "resized, but not confirmed by its node" : "still boosted";
+    const problem = isLowered(cache, cached, clock.now()) ? "resized, but not confirmed by its node" : "still boosted";
     log.warn({ pod: `${pod.namespace}/${pod.name}`, reasons }, problem);
   }
-  return cache.podWatch.synced && pods().every((pod) => isLowered(pod, clock.now()));
+  return cache.podWatch.synced && pods().every((each) => isLowered(cache, each, clock.now()));
 }

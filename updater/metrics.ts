@@ -5,7 +5,7 @@ import type { Cause } from "../shared/runtime/retry.ts";
 import { metric } from "../shared/runtime/service.ts";
 import type { Pause } from "../shared/stored/pause.ts";
 import type { CachedPod } from "./cache/pods.ts";
-import { extraOf } from "./pod/observe/extra.ts";
+import { extraOf } from "./pod/decide/loan.ts";
 import type { ManagedPod } from "./pod/observe/managed-pod.ts";
 import { WriteHistory } from "./pod/write-history.ts";
 import { type WorkloadLabel, workloadLabeller } from "./workload-labels.ts";
@@ -40,9 +40,10 @@ export function updaterMetrics(registry: Registry, workloadLabels = false) {
     const { pods = [], queuedWrites = 0, now = 0 } = source?.() ?? {};
     for (const cached of pods) {
       const { pod } = cached;
+      const extraIn = extraOf(pod);
       let holds = false;
       for (const total of totals) {
-        const amount = extraOf(pod, total.resource, total.kind);
+        const amount = extraIn(total.resource, total.kind);
         total.sum += amount;
         holds ||= amount > 0n;
       }

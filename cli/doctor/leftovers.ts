@@ -5,13 +5,13 @@ import { boosts } from "../../shared/stored/plan.ts";
 import type { ManagedContainer } from "../../updater/pod/observe/container.ts";
 import type { ManagedPod } from "../../updater/pod/observe/managed-pod.ts";
 
-function keepsBoost({ plan, spec, foreign, stored }: ManagedContainer, resource: Resource): boolean {
+function keepsBoost({ plan, spec, setByOthers, stored }: ManagedContainer, resource: Resource): boolean {
   const [size, startup] = [sizeOf(spec, resource), sizeOf(plan.startup, resource)];
   const [planned, post] = [
     sizeOf(plan.postStartup, resource),
     sizeOf(stored?.postStartup ?? plan.postStartup, resource),
   ];
-  const isTheirs = (field: string) => foreign.some((each) => each === `${field}.${resource}`);
+  const isTheirs = (field: string) => setByOthers.some((each) => each === `${field}.${resource}`);
   if (!boosts(plan, resource)) return false;
   if (FIELDS.some((field) => size[field] > post[field] && !isTheirs(field))) return true;
   // Someone who has set the startup size itself has chosen it. One who has only kept its ratio has not.

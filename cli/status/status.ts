@@ -11,8 +11,11 @@ import type { Pause, StoredPause } from "../../shared/stored/pause.ts";
 import { boosts } from "../../shared/stored/plan.ts";
 import type { ContainerStatus } from "../../shared/stored/status.ts";
 import { printable } from "../../shared/text.ts";
-import { decide } from "../../updater/pod/decide/decide.ts";
-import { extraOf } from "../../updater/pod/observe/extra.ts";
+import { advance } from "../../updater/pod/decide/advance.ts";
+import { desiredSizes } from "../../updater/pod/decide/desired-size.ts";
+import { NO_MORE } from "../../updater/pod/decide/inputs.ts";
+import { extraOf } from "../../updater/pod/decide/loan.ts";
+import { stepToward } from "../../updater/pod/decide/step.ts";
 import { type ManagedPod, toManagedPod } from "../../updater/pod/observe/managed-pod.ts";
 import { describePause, findHome, readPause } from "../pause/state.ts";
 import { collection, namespaceOf, type ScopeFlags, withSelector } from "../scope.ts";
@@ -44,7 +47,7 @@ function linesOf(pod: ManagedPod, now: number, pause: Pause | undefined): Line[]
     return [warning ? { ...where, phase: "skipped", ...warning } : { ...where, phase: "stuck", reason: "DamagedPlan" }];
   }
   // With `statusFails`, a resize that is due shows even where the updater would write status first.
-  const step = decide(pod, now, { grant: { kind: "wait" }, statusFails: true, pause });
+  const step = stepToward(desiredSizes(advance(pod, undefined, { allowance: NO_MORE, statusFails: true, pause }, now)));
   const late = step.kind === "resize" && now - (step.dueAt ?? now) > OVERDUE_MS ? step.resize.names : [];
   const known = (step.kind === "report" ? step.status : pod.status)?.containers;
   return pod.containers.map(({ name, plan }) => {
@@ -66,8 +69,9 @@ function linesOf(pod: ManagedPod, now: number, pause: Pause | undefined): Line[]
 }
 
 function summarise(pods: ManagedPod[], stored: StoredPause | undefined) {
+  const extras = pods.map(extraOf);
   const total = (resource: Resource, field: Field) =>
-    formatMilli(pods.reduce((sum, pod) => sum + extraOf(pod, resource, field), 0n));
+    formatMilli(extras.reduce((sum, extraIn) => sum + extraIn(resource, field), 0n));
   const totals = (field: Field) => ({ cpu: total("cpu", field), memory: total("memory", field) });
   const order = (line: Line) => `${line.namespace}/${line.pod}`;
   const containers = pods

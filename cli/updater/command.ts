@@ -1,7 +1,7 @@
 import { keepHeapSmall } from "../../shared/runtime/heap.ts";
 import { InputError } from "../../shared/text.ts";
 import type { UpdaterFlags } from "../../updater/main.ts";
-import { ON_FOREIGN_RESIZE } from "../../updater/pod/observe/facts.ts";
+import { ON_FOREIGN_RESIZE } from "../../updater/pod/decide/inputs.ts";
 import {
   capOptions,
   capsOf,

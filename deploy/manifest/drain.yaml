@@ -57,9 +57,22 @@ rules:
   - apiGroups:
     - ""
     resources:
+    - limitranges
+    verbs:
+    - list
+    - watch
+  - apiGroups:
+    - ""
+    resources:
     - events
     verbs:
     - create
+  - apiGroups:
+    - metrics.k8s.io
+    resources:
+    - pods
+    verbs:
+    - get
   - apiGroups:
     - admissionregistration.k8s.io
     resourceNames:

@@ -169,6 +169,13 @@ rules:
   - apiGroups:
     - ""
     resources:
+    - limitranges
+    verbs:
+    - list
+    - watch
+  - apiGroups:
+    - ""
+    resources:
     - events
     verbs:
     - create

@@ -54,6 +54,11 @@ export const mapSize = (value: (field: Field) => bigint): Size => ({
   limits: value("limits"),
 });
 
+export const mapResources = <Value>(value: (resource: Resource) => Value): Record<Resource, Value> => ({
+  cpu: value("cpu"),
+  memory: value("memory"),
+});
+
 export const larger = (a: Size, b: Size): Size => mapSize((field) => max(a[field], b[field]));
 export const smaller = (a: Size, b: Size): Size => mapSize((field) => min(a[field], b[field]));
 

@@ -30,7 +30,7 @@ const containerPlanSchema = z.object({
   /** The startup keys that applied, such as `cpu: 3x`, so that a re-boost can start from another size. */
   amounts: z.record(z.string(), z.string().max(BOUNDS.settingLength)).optional(),
   until: nameSchema.transform((until) => (UNTIL.test(until) ? until : DEFAULTS.until)),
-  /** With `autoHold`, this is the hold where no use is measured. An earlier release takes it for a fixed hold. */
+  /** With `autoHold`, this is the hold where no use is measured. */
   hold: seconds,
   /** `hold: auto` keeps the boost until the container's measured CPU use fits its post-startup size. */
   autoHold: z.boolean().optional(),

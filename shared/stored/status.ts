@@ -14,7 +14,7 @@ const count = z
 export const MESSAGE_LENGTH = 240;
 
 /** An upper estimate of one container's status, for which admission leaves room in the annotations. */
-export const STATUS_BYTES = 1536;
+export const STATUS_BYTES = 1792;
 
 const storedContainerSchema = z.object({
   name: z.string(),
@@ -26,13 +26,13 @@ const storedContainerSchema = z.object({
     .string()
     .max(2 * MESSAGE_LENGTH)
     .optional(),
-  /** The restart count of the instance that this refers to. -1 stands for one before the first. */
+  /** The restart count of the instance that this refers to. Earlier releases wrote -1 before an adopted pod's first boost. */
   instance: count.or(z.literal(-1)),
   /** Why this boost was made or changed after admission. */
   cause: oneOf(["Reboosted", "OomBump", "OomKilled"], "Reboosted").optional(),
   /** Why the boost, or its request, was given back before it was due to end. */
   gaveBack: oneOf(["NoRoom", "StartError"], "NoRoom").optional(),
-  /** The request has been under its startup value at some time during this boost. */
+  /** Only earlier releases wrote this: the request had been under its startup value at some time. */
   wasShort: z.boolean().optional(),
   /** Set once the request is no longer raised into whatever room there is, for the rest of this start. */
   loan: z
@@ -70,6 +70,12 @@ const storedContainerSchema = z.object({
   endedAt: time,
   endedBy: nameSchema.optional(),
   exactEndedBy: nameSchema.optional(),
+  /** The boost of memory has ended too, and the kubelet has yet to confirm the post-startup size. */
+  lowersMemory: z.boolean().optional(),
+  /** The kubelet has refused the lower memory limit, which is put back until this time or later. */
+  memoryRetryAt: time,
+  /** The unboost has failed, and was taken out of the spec so that the pod's operator would not recreate it. */
+  withdrawn: z.boolean().optional(),
   startupSeconds: z.number().min(0).optional(),
   /** OOM kills during startup, and the last instance counted among them. */
   oom: z.object({ kills: count, instance: count }).optional(),
@@ -77,6 +83,8 @@ const storedContainerSchema = z.object({
   postStartup: resourcesSchema.optional(),
   /** The resize by someone else that `postStartup` was worked out from, while the spec still has it. */
   correctedFrom: resourcesSchema.optional(),
+  /** The values that someone else has set during this boost, such as `limits.cpu`. They are not raised again. */
+  setByOthers: z.array(nameSchema).max(8).optional(),
 });
 type StoredContainer = z.infer<typeof storedContainerSchema>;
 

@@ -6,7 +6,8 @@ import { freePort } from "../harness/daemon.js";
 import { startNeighbour } from "../harness/neighbour.js";
 import { addRoomyNode, confirmResizes, play, playMany } from "../harness/played.js";
 import { podsIn } from "../harness/pods.js";
-import { cli, refuseBelow, register, startUpdater, startWebhook, unregister } from "../harness/product.js";
+import { refuseBelow } from "../harness/policies.js";
+import { cli, register, startUpdater, startWebhook, unregister } from "../harness/product.js";
 import { inParallel, until } from "../harness/run.js";
 import { conditionIn, pod, resources, sizeIn, statusIn } from "../harness/workloads.js";
 
@@ -111,7 +112,7 @@ t.test("a resize that is unconfirmed, in error or refused is stuck after a minut
     await play(t, cluster, x3(), namespace),
     await play(t, cluster, x3(), guarded),
   ];
-  await refuseBelow(cluster, namespace, "300m");
+  await refuseBelow(cluster, refused, "300m");
   await register(cluster, "broken", `https://127.0.0.1:${await freePort()}`, webhook.ca, {
     failurePolicy: "Fail",
     rules: [{ apiGroups: [""], apiVersions: ["v1"], operations: ["UPDATE"], resources: ["pods/resize"] }],

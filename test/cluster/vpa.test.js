@@ -5,7 +5,8 @@ import { defineVpa } from "../harness/definitions.js";
 import { startNeighbour } from "../harness/neighbour.js";
 import { atPostStartup } from "../harness/planning.js";
 import { podOf } from "../harness/pods.js";
-import { dryRun, refuseBelow, startUpdater, startWebhook } from "../harness/product.js";
+import { refuseBelow } from "../harness/policies.js";
+import { dryRun, startUpdater, startWebhook } from "../harness/product.js";
 import { until } from "../harness/run.js";
 import {
   conditionIn,
@@ -132,7 +133,7 @@ test("the unboost goes to the recommendation of that moment, even a higher one",
 test("a pod whose unboost fails is not evicted", async (t) => {
   const namespace = await cluster.namespace();
   const app = await deploy(t, await addVpa({ startupBoost: factor(3) }, undefined, namespace), {}, namespace);
-  await refuseBelow(cluster, namespace, "100m");
+  await refuseBelow(cluster, app, "100m");
   await app.touch("ready");
   const stuck = await app.reaches("ResizeRefused");
   t.strictSame(

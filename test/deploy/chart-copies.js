@@ -10,7 +10,7 @@ import { AUTO_CPU, KEYS_WITH_DEFAULTS } from "../../shared/policy/defaults.ts";
 import { OPTED_IN } from "../../shared/policy/namespace.ts";
 import { KEYS, parseSetting, SIZE_KEYS } from "../../shared/policy/policy.ts";
 import { matchSchema } from "../../shared/policy/rules-file.ts";
-import { ON_FOREIGN_RESIZE } from "../../updater/pod/observe/facts.ts";
+import { ON_FOREIGN_RESIZE } from "../../updater/pod/decide/inputs.ts";
 import { ROOT, readInRepo, run } from "../harness/run.js";
 
 const VALUES = "deploy/chart/values.yaml";

@@ -11,6 +11,8 @@ import { sampleOf } from "./product.js";
 import { Simulation } from "./simulation.js";
 import { pod } from "./workloads.js";
 
+const PLURALS = ["pods", "nodes", "resourcequotas", "limitranges", "events", "configmaps"];
+
 const keyOf = ({ metadata }) => [metadata.namespace, metadata.name].filter(Boolean).join("/");
 const nodeIn = (query) => /nodeName=([^,]*)/.exec(query?.fieldSelector ?? "")?.[1];
 
@@ -37,7 +39,7 @@ export class World {
   confirms = true;
   /** The names of the watches that are failing. */
   failing = new Set();
-  #objects = { pods: new Map(), nodes: new Map(), resourcequotas: new Map(), events: new Map(), configmaps: new Map() };
+  #objects = Object.fromEntries(PLURALS.map((plural) => [plural, new Map()]));
   #sims = new Map();
   #watches = new Set();
   #version = 0;
@@ -73,7 +75,8 @@ export class World {
   metric = async (name, labels) => sampleOf(await this.registry.metrics(), name, labels);
   count = (kind, key) => this.calls.filter((each) => each.kind === kind && (!key || each.key === key)).length;
   reasons = () => this.events.map(({ reason }) => reason);
-  isWatching = (name) => [...this.#watches].some((each) => each.name === name && !each.until?.aborted);
+  countWatches = (name) => [...this.#watches].filter((each) => each.name === name && !each.until?.aborted).length;
+  isWatching = (name) => this.countWatches(name) > 0;
 
   put(plural, object) {
     object.metadata.resourceVersion = String(++this.#version);

@@ -4,12 +4,12 @@ import { review } from "./planning.js";
 import { Simulation } from "./simulation.js";
 import { pod, sizeIn, statusIn } from "./workloads.js";
 
-export const start = (given, facts, cluster) =>
+export const start = (given, inputs, cluster) =>
   new Simulation(
     review(pod({ cpu: "200m/1", ...given, boost: { cpu: "3x", ...given?.boost } }), {}, cluster).pod,
-    facts,
+    inputs,
   );
-export const unboosted = (given, facts) => start(given, facts).startAndSettle();
+export const unboosted = (given, inputs) => start(given, inputs).startAndSettle();
 export const silent = () => {};
 export const resizes = ({ writes }) => writes.filter((write) => write !== "status");
 export const summary = (sim, name) => [

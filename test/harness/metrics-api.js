@@ -29,16 +29,18 @@ export const metricsApiService = (service) => ({
  */
 export async function serveMetricsApi(cluster, itemsFor) {
   async function answerTo({ pathname, searchParams }) {
-    const [, namespace] = /\/namespaces\/([^/]+)\/pods$/.exec(pathname) ?? [];
+    const [, namespace, name] = /\/namespaces\/([^/]+)\/pods\/?([^/]*)$/.exec(pathname) ?? [];
     if (!namespace)
       return { kind: "APIResourceList", apiVersion: "v1", groupVersion: GROUP_VERSION, resources: RESOURCES };
     const items = await itemsFor(namespace, searchParams.get("labelSelector") ?? undefined);
+    if (name) return items.find(({ metadata }) => metadata.name === name);
     return { kind: "PodMetricsList", apiVersion: GROUP_VERSION, items };
   }
   const { bundle } = await writeCertificate([cluster.host]);
   const server = createServer({ cert: bundle["tls.crt"], key: bundle["tls.key"] }, async (request, response) => {
     if (!request.url.startsWith(`/apis/${GROUP_VERSION}`)) return response.writeHead(404).end();
     const body = await answerTo(new URL(request.url, "https://metrics"));
+    if (!body) return response.writeHead(404).end(JSON.stringify({ message: `podmetrics "${request.url}" not found` }));
     return response.writeHead(200, { "content-type": "application/json" }).end(JSON.stringify(body));
   });
   await once(server.listen(0, cluster.host === "127.0.0.1" ? cluster.host : undefined), "listening");

@@ -96,3 +96,11 @@ export async function refuseRaises(cluster, app, message) {
   const raise = [{ op: "add", path: "/spec/containers/0/resources/requests/cpu", value: "300m" }];
   await untilDenied(() => dryPatch(cluster, `${app.url}/resize`, raise));
 }
+
+/** A ValidatingAdmissionPolicy that refuses to lower any pod beside `app` under this CPU request. */
+export async function refuseBelow(cluster, app, cpu) {
+  const expression = `!quantity(object.spec.containers[0].resources.requests.cpu).isLessThan(quantity('${cpu}'))`;
+  await applyPolicy(cluster, app.namespace, updatesOf("pods/resize"), { expression, message: "too little" });
+  const lower = [{ op: "add", path: "/spec/containers/0/resources/requests/cpu", value: "1m" }];
+  await untilDenied(() => dryPatch(cluster, `${app.url}/resize`, lower));
+}

@@ -66,18 +66,6 @@ export const unregister = (cluster, name) => cluster.api.send("DELETE", `${WEBHO
 export const dryRun = (cluster, namespace, body) =>
   cluster.api.send("POST", `/api/v1/namespaces/${namespace}/pods`, { body, query: { dryRun: "All" } });
 
-/** Adds a LimitRange with a least CPU, and waits until the API server enforces it. */
-export async function refuseBelow(cluster, namespace, cpu) {
-  const spec = { limits: [{ type: "Container", min: { cpu } }] };
-  await cluster.apply({ apiVersion: "v1", kind: "LimitRange", metadata: { name: "late", namespace }, spec });
-  await until("the LimitRange", () =>
-    dryRun(cluster, namespace, pod({ cpu: "1m/1" })).then(
-      () => false,
-      () => true,
-    ),
-  );
-}
-
 export const isCalled = async (cluster, namespace = "default") =>
   !!(await dryRun(cluster, namespace, pod({ boost: { cpu: "2x" } }))).metadata.annotations["startup-boost/plan"];
 

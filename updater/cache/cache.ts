@@ -1,5 +1,6 @@
 // The one cache that the reconcilers read. Watches fill it, and their handlers do nothing but queue keys.
 import type { CoreV1Event, V1Pod } from "@kubernetes/client-node";
+import { type LimitRange, limitRangeSchema } from "../../shared/kube/limit-range.ts";
 import { type Quota, quotaSchema } from "../../shared/kube/quota.ts";
 import { MANAGED_LABEL } from "../../shared/names.ts";
 import { type Vpa, vpaSchema } from "../../shared/policy/vpa.ts";
@@ -19,11 +20,13 @@ import { mayLandOn } from "../capacity/plan/node.ts";
 import { cpuHardLimits, isRecent, type RefusedPod, toRefusedPod } from "../capacity/plan/quota.ts";
 import type { Borrower } from "../capacity/plan/share.ts";
 import type { Dependencies } from "../dependencies.ts";
+import type { DesiredPod } from "../pod/decide/desired-size.ts";
+import type { Inputs } from "../pod/decide/inputs.ts";
 import { type ManagedPod, toManagedPod } from "../pod/observe/managed-pod.ts";
 import { hasOnlyOurRecords } from "../pod/observe/owners.ts";
 import type { WorkQueue } from "../runtime/work-queue.ts";
 import { ExpectedPods } from "./expected-pods.ts";
-import { PodCache } from "./pods.ts";
+import { type CachedPod, PodCache } from "./pods.ts";
 
 export const UNFINISHED = "status.phase!=Succeeded,status.phase!=Failed";
 
@@ -33,6 +36,9 @@ export const podsOnNode = (node: string) => ({ fieldSelector: `spec.nodeName=${n
 const BATCH_MS = 50;
 /** How long a pod waits for the other watches to sync, before it goes on without them. */
 const SYNC_TIMEOUT_MS = 10_000;
+const UNKNOWN_PAUSE_POLL_MS = 5000;
+/** Each watch of a node's pods is a connection to the API server. The pods of further nodes are listed instead. */
+const MOST_WATCHED_NODES = 20;
 
 export class Cache {
   readonly pods: PodCache;
@@ -45,6 +51,7 @@ export class Cache {
   readonly #syncDeadline: number;
   readonly vpas?: Informer<Vpa>;
   readonly pause?: PauseWatch;
+  readonly #limitRanges: Informer<LimitRange[]>;
   readonly #nodes?: Informer<LendingNode>;
   readonly #quotas?: Informer<Quota>;
   readonly #pendingWatch?: Watch;
@@ -59,7 +66,7 @@ export class Cache {
     this.#queue = queue;
     this.#syncDeadline = clock.now() + SYNC_TIMEOUT_MS;
     this.pods = new PodCache({
-      pod: (key) => queue.add("pod", key),
+      pod: (key, afterMs = 0) => queue.addAfter("pod", key, afterMs),
       node: (name) => this.#queueNode(name),
       quota: (namespace) => this.#queueQuota(namespace),
       usage: () => queue.addAfter("usage", "pods", BATCH_MS),
@@ -71,16 +78,20 @@ export class Cache {
       onObject: (key, object, listed) => this.setPod(key, object as V1Pod | undefined, listed),
     });
     if (settings.vpa) this.vpas = informer(startWatch, { ...VPAS, schema: vpaSchema });
+    this.#limitRanges = informer(startWatch, {
+      name: "limitranges",
+      path: "/api/v1/limitranges",
+      schema: limitRangeSchema,
+      onChange: (namespace) => this.pods.queueAll(this.pods.byNamespace.get(namespace)),
+    });
     // A drain lends nothing.
     if (settings.drain) return;
-    this.pause = watchPause(startWatch, settings.namespace, () => {
-      for (const { key } of this.pods.all()) queue.add("pod", key);
-    });
+    this.pause = watchPause(startWatch, settings.namespace, () => this.pods.queueAll(this.pods.all()));
     this.#nodes = informer(startWatch, {
       name: "nodes",
       path: "/api/v1/nodes",
       schema: lendingNodeSchema,
-      onChange: (_, before, after) => this.#queueNode((after ?? before)?.name),
+      onChange: (_, before, after) => this.#nodeChanged(before, after),
     });
     this.#quotas = informer(startWatch, {
       name: "resourcequotas",
@@ -114,10 +125,48 @@ export class Cache {
 
   /** Whether the other watches have synced, as far as a decision about this pod needs them. */
   hasSyncedFor({ node, containers }: ManagedPod): boolean {
-    const needed: ({ watch: Watch } | undefined)[] = [this.pause];
+    const needed: ({ watch: Watch } | undefined)[] = [this.pause, this.#limitRanges, this.#quotas];
     if (containers.some(({ plan }) => plan.vpa)) needed.push(this.vpas);
-    if (node && containers.some(({ state }) => state !== "running")) needed.push(this.#nodes, this.#quotas);
+    if (node && containers.some(({ state }) => state !== "running")) needed.push(this.#nodes);
     return needed.every((each) => each?.watch.synced ?? true) || this.#dependencies.clock.now() > this.#syncDeadline;
+  }
+
+  /** All that a decision about this pod needs to know from the other watches, the flags and the other reconcilers. */
+  inputsFor(cached: CachedPod, now: number): Inputs {
+    const { settings } = this.#dependencies;
+    const { pod, seenAt, pendingStatus, usage, history } = cached;
+    const isServed = settings.serves(pod.namespace);
+    return {
+      max: settings.max,
+      drain: settings.drain,
+      pause: this.pause?.current(),
+      onForeignResize: isServed ? settings.onForeignResize : "adopt",
+      node: this.node(pod.node),
+      vpas: isServed ? this.vpas?.in(pod.namespace) : undefined,
+      limitRanges: isServed ? this.limitRangesIn(pod.namespace) : undefined,
+      quotas: this.quotasIn(pod.namespace),
+      allowance: this.pods.allowanceOf(cached, this.seesPendingPods, now),
+      pendingStatus,
+      usage,
+      seenAt,
+      refusals: history?.refusals(),
+      owesRecount: history?.owesRecount,
+    };
+  }
+
+  /** Keeps a pod's decided state for its next reconcile, and what it borrows and needs for the other reconcilers. */
+  remember(cached: CachedPod, desired: DesiredPod): void {
+    this.pods.remember(cached, desired);
+    // If there turns out to be no pause, its watch has no change to queue the pod with.
+    if (this.pause?.watch.synced === false) this.#queue.addAfter("pod", cached.key, UNKNOWN_PAUSE_POLL_MS);
+  }
+
+  get knowsLimitRanges(): boolean {
+    return this.#limitRanges.watch.healthy;
+  }
+
+  limitRangesIn(namespace: string): LimitRange[] {
+    return [...this.#limitRanges.in(namespace).values()].flat();
   }
 
   /** Whether a pod that waits for a node would be known by now. */
@@ -155,9 +204,10 @@ export class Cache {
     return watched?.watch.healthy ? watched.all() : undefined;
   }
 
-  /** Any pod that leaves a node can make room there, and only such a watch shows those that are not ours. */
-  watchPodsOn(node: string): void {
-    if (this.#boundByNode.has(node)) return;
+  /** Any pod that leaves a node can make room there, and only such a watch shows those that are not ours. Returns whether it has one. */
+  watchPodsOn(node: string): boolean {
+    if (this.#boundByNode.has(node)) return true;
+    if (this.#boundByNode.size >= MOST_WATCHED_NODES) return false;
     const stop = new AbortController();
     const pods = informer(this.#dependencies.startWatch, {
       name: "node-pods",
@@ -172,6 +222,7 @@ export class Cache {
       },
     });
     this.#boundByNode.set(node, { pods, stop });
+    return true;
   }
 
   stopWatchingPodsOn(node: string): void {
@@ -187,6 +238,13 @@ export class Cache {
     if (hasOnlyOurRecords(object)) return { ...toManagedPod(object), neverRaised: true };
     log.warn({ pod: key }, "left alone: its namespace is not served, and someone else wrote its plan or status");
     return undefined;
+  }
+
+  #nodeChanged(before: LendingNode | undefined, after: LendingNode | undefined): void {
+    const { name = "" } = after ?? before ?? {};
+    // A cold start meets every node, and a boost that is over has nothing to learn from that.
+    this.pods.queueAll((before ? this.pods.byNode : this.pods.borrowingByNode).get(name));
+    this.#queueNode(name);
   }
 
   #queueNode(node: string | undefined): void {

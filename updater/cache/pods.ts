@@ -3,11 +3,16 @@
  * write, and what each reconciler has recorded for the others. Recording something queues whoever has to act on it.
  */
 import { isDeepStrictEqual } from "node:util";
+import type { Size } from "../../shared/kube/size.ts";
 import { isInEffect, type NodeInput } from "../capacity/plan/pending.ts";
-import type { Borrower, LoanRecord } from "../capacity/plan/share.ts";
-import type { Loan } from "../pod/decide/loan-of-pod.ts";
+import type { Borrower, LoanRecord, Raise } from "../capacity/plan/share.ts";
+import { type Decided, decidedIn } from "../pod/decide/advance.ts";
+import type { DesiredPod } from "../pod/decide/desired-size.ts";
+import { type Allowance, demandsYield, NO_MORE, type PendingStatus } from "../pod/decide/inputs.ts";
+import type { Loan } from "../pod/decide/loan.ts";
+import { isRaiseDue } from "../pod/decide/step.ts";
+import { isWarmingUp } from "../pod/decide/warm-up.ts";
 import { isUnschedulable } from "../pod/observe/conditions.ts";
-import type { Notes } from "../pod/observe/facts.ts";
 import type { ManagedPod } from "../pod/observe/managed-pod.ts";
 import type { Usage } from "../pod/observe/usage.ts";
 import type { WriteHistory } from "../pod/write-history.ts";
@@ -17,16 +22,20 @@ export interface CachedPod {
   pod: ManagedPod;
   /** When its present spec was first seen. */
   seenAt: number;
+  decided?: Decided | undefined;
   borrowing?: LoanRecord | undefined;
   /** What is to be in its status, whether or not that has been written yet. */
-  notes?: Notes | undefined;
+  pendingStatus?: PendingStatus | undefined;
   usage?: Usage | undefined;
   history?: WriteHistory | undefined;
 }
 
+/** A pod that has had no allowance for this long goes on without: it gets what takes no room, and status says so. */
+const ALLOWANCE_TIMEOUT_MS = 2000;
+
 /** Queues whoever has to act on a change. */
 interface Handlers {
-  pod(key: string): void;
+  pod(key: string, afterMs?: number): void;
   node(name: string | undefined): void;
   quota(namespace: string): void;
   usage(): void;
@@ -52,6 +61,8 @@ class Index extends Map<string, Set<CachedPod>> {
 export class PodCache {
   readonly #pods = new Map<string, CachedPod>();
   readonly #queue: Handlers;
+  readonly byNode = new Index();
+  readonly byNamespace = new Index();
   readonly borrowingByNode = new Index();
   readonly askingByNode = new Index();
   readonly borrowingByNamespace = new Index();
@@ -75,9 +86,10 @@ export class PodCache {
     const before = this.#pods.get(key);
     const isSame = before && before.pod.uid === pod?.uid;
     // A pod that has just been bound is indexed under its node by its next reconcile.
-    if (before && (!isSame || before.pod.node !== pod?.node)) this.setLoan(before, undefined, now);
+    if (before && (!isSame || before.pod.node !== pod?.node)) this.#setLoan(before, undefined, now);
     if (before && !isSame && this.#withYields.delete(before)) this.#queueNodesWithLoans();
     if (before && !isSame) this.setUsage(before, undefined);
+    if (before) this.#index(before, false);
     if (!pod) this.#pods.delete(key);
     else if (isSame)
       Object.assign(before, { pod, seenAt: before.pod.generation === pod.generation ? before.seenAt : now });
@@ -86,10 +98,49 @@ export class PodCache {
       this.#pods.set(key, cached);
       if (pod.status?.yields?.length) this.#withYields.add(cached);
     }
+    const after = this.#pods.get(key);
+    if (after) this.#index(after, true);
     this.#queue.pod(key);
   }
 
-  setLoan(cached: CachedPod, loan: Loan | undefined, now: number): void {
+  #index(cached: CachedPod, belongs: boolean): void {
+    this.byNode.place(cached.pod.node, cached, belongs);
+    this.byNamespace.place(cached.pod.namespace, cached, belongs);
+  }
+
+  queueAll(pods: Iterable<CachedPod> = []): void {
+    for (const { key } of pods) this.#queue.pod(key);
+  }
+
+  /**
+   * Brings a pod's allowance up to date, and returns it. A raise is safe only for a moment, and only while no pending
+   * pod has come or gone since the node's pods were listed. After that, the node is asked again.
+   */
+  allowanceOf({ pod, borrowing }: CachedPod, seesPendingPods: boolean, now: number): Allowance | undefined {
+    if (!borrowing) return undefined;
+    const { raise, allowance, pendingRevision } = borrowing;
+    if (raise && (raise.pendingRevision !== pendingRevision || !seesPendingPods || now >= (allowance?.until ?? 0))) {
+      Object.assign(borrowing, { raise: undefined, allowance: undefined, askingSince: now });
+      this.#queue.node(pod.node);
+    }
+    if (now >= (borrowing.askingSince ?? now) + ALLOWANCE_TIMEOUT_MS) borrowing.allowance ??= NO_MORE;
+    return borrowing.allowance;
+  }
+
+  remember(cached: CachedPod, desired: DesiredPod): void {
+    const { loan, containers, now } = desired;
+    cached.decided = decidedIn(desired);
+    this.#setLoan(cached, loan, now);
+    const needsUsage = containers.some(isWarmingUp);
+    if (needsUsage !== !!cached.usage) this.setUsage(cached, needsUsage ? { since: now, samples: [] } : undefined);
+    const { borrowing } = cached;
+    if (borrowing?.askingSince !== undefined && !borrowing.allowance)
+      this.#queue.pod(cached.key, borrowing.askingSince + ALLOWANCE_TIMEOUT_MS - now);
+    // An allowance covers one raise. The node's free CPU may have changed by the next one.
+    if (borrowing?.raise && !isRaiseDue(desired)) Object.assign(borrowing, { raise: undefined, allowance: NO_MORE });
+  }
+
+  #setLoan(cached: CachedPod, loan: Loan | undefined, now: number): void {
     const { pod, borrowing } = cached;
     const { generation = 0 } = pod;
     if (isDeepStrictEqual(borrowing?.loan, loan) && generation === (borrowing?.generation ?? generation)) return;
@@ -104,16 +155,32 @@ export class PodCache {
     if (!pod.node && isUnschedulable(pod)) this.#queueNodesWithLoans();
   }
 
-  /** Records something for a borrower, unless its loan has ended. With no grant or raise, its node plans anew. */
-  record(
-    { key, pod }: Pick<Borrower, "key" | "pod">,
-    fields: Pick<LoanRecord, "raise" | "grant" | "quotaShare">,
-  ): void {
+  /** The record of a borrower that a plan was made for, unless its loan has ended since. */
+  #recordOf({ key, pod }: Borrower): LoanRecord | undefined {
     const cached = this.#pods.get(key);
-    if (cached?.pod.uid !== pod.uid || !cached.borrowing) return;
-    Object.assign(cached.borrowing, fields);
-    if (fields.grant || fields.raise) this.#queue.pod(key);
-    else this.#queue.node(pod.node);
+    return cached?.pod.uid === pod.uid ? cached.borrowing : undefined;
+  }
+
+  /** Gives a borrower an allowance that replaces any other: a yield, or the end of one. */
+  setAllowance(borrower: Borrower, allowance: Allowance): void {
+    const record = this.#recordOf(borrower);
+    if (record) Object.assign(record, { allowance, raise: undefined });
+    this.#queue.pod(borrower.key);
+  }
+
+  /** Answers a borrower that asks for more. With no raise, the answer is that there is nothing more now. */
+  answer(borrower: Borrower, raise: Raise | undefined, until: number, now: number): void {
+    const record = this.#recordOf(borrower);
+    if (!record || demandsYield(record.allowance, now) || (!raise && record.allowance)) return;
+    record.allowance = raise ? { cpu: raise.cpu, memory: raise.memory, until } : NO_MORE;
+    record.raise = raise && { ...raise, pendingRevision: borrower.pendingRevision };
+    this.#queue.pod(borrower.key);
+  }
+
+  setQuotaShare(borrower: Borrower, quotaShare: Size): void {
+    const record = this.#recordOf(borrower);
+    if (record) record.quotaShare = quotaShare;
+    this.#queue.node(borrower.pod.node);
   }
 
   setUsage(cached: CachedPod, usage: Usage | undefined): void {
@@ -124,12 +191,12 @@ export class PodCache {
     if (usage) this.#queue.pod(cached.key);
   }
 
-  note(key: string, notes: Notes): void {
+  addPendingStatus(key: string, status: PendingStatus): void {
     const cached = this.#pods.get(key);
     if (!cached) return;
-    cached.notes = { ...cached.notes, ...notes };
+    cached.pendingStatus = { ...cached.pendingStatus, ...status };
     this.#queue.pod(key);
-    if (!notes.yields) return;
+    if (!status.yields) return;
     // Whether a node may yield depends on the yields of every other.
     this.#withYields.add(cached);
     this.#queueNodesWithLoans();
@@ -138,8 +205,10 @@ export class PodCache {
   /** It also forgets the pods whose records have no effect any more, so `pending` must be current. */
   yieldsInEffect(pending: NodeInput["pending"], now: number): NodeInput["yields"] {
     return [...this.#withYields].flatMap((cached) => {
-      const { key, pod, notes } = cached;
-      const records = (notes?.yields ?? pod.status?.yields ?? []).filter((each) => isInEffect(each, pending, now));
+      const { key, pod, pendingStatus } = cached;
+      const records = (pendingStatus?.yields ?? pod.status?.yields ?? []).filter((each) =>
+        isInEffect(each, pending, now),
+      );
       if (records.length === 0) this.#withYields.delete(cached);
       return records.map((record) => ({ key, node: pod.node, record }));
     });

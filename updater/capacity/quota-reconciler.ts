@@ -4,7 +4,7 @@ import type { Cache } from "../cache/cache.ts";
 import type { Dependencies } from "../dependencies.ts";
 import { type Reconciler, type Request, requeueAt } from "../runtime/work-queue.ts";
 import { exhausted, expiryOf, planQuotaYield, type QuotaState, quotaShares, type RefusedPod } from "./plan/quota.ts";
-import { yieldGrant } from "./plan/share.ts";
+import { yieldAllowance } from "./plan/share.ts";
 
 export function quotaReconciler({ clock, log, metrics }: Dependencies, cache: Cache): Reconciler {
   /** The refusals whose controller has been woken since the quota last had too little room. */
@@ -13,9 +13,9 @@ export function quotaReconciler({ clock, log, metrics }: Dependencies, cache: Ca
   function takeLoansBack(state: QuotaState, refused: RefusedPod): void {
     const to = `a pod of ${refused.owner}, which a quota refused`;
     for (const [borrower, cpu] of planQuotaYield(state)) {
-      const grant = yieldGrant(borrower, cpu, to);
-      if (!grant) continue;
-      cache.pods.record(borrower, { grant, raise: undefined });
+      const allowance = yieldAllowance(borrower, cpu, to);
+      if (!allowance) continue;
+      cache.pods.setAllowance(borrower, allowance);
       log.info({ pod: borrower.key, to }, "yielding");
       metrics.yields.inc({ to: "quota" });
     }
@@ -33,7 +33,7 @@ export function quotaReconciler({ clock, log, metrics }: Dependencies, cache: Ca
       ({ pod: { owner, namespace, over, containers } }) =>
         owner === refused.ownerUid && namespace === refused.namespace && !over && containers.length > 0,
     );
-    if (sibling) cache.pods.note(sibling.key, { roomAt: new Date(clock.now()).toISOString() });
+    if (sibling) cache.pods.addPendingStatus(sibling.key, { roomAt: new Date(clock.now()).toISOString() });
   }
 
   function shareOut(state: QuotaState): void {
@@ -43,7 +43,7 @@ export function quotaReconciler({ clock, log, metrics }: Dependencies, cache: Ca
     for (const borrower of asking) {
       const quotaShare = shareOf(borrower);
       if (!borrower.quotaShare || !sameSize(borrower.quotaShare, quotaShare))
-        cache.pods.record(borrower, { quotaShare });
+        cache.pods.setQuotaShare(borrower, quotaShare);
     }
   }
 

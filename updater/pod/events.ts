@@ -5,7 +5,7 @@ import { codeOf, path } from "../../shared/runtime/api.ts";
 import { causeOf } from "../../shared/runtime/retry.ts";
 import type { Dependencies } from "../dependencies.ts";
 import type { Request, WorkQueue } from "../runtime/work-queue.ts";
-import type { PodEvent } from "./decide/event.ts";
+import type { PodEvent } from "./decide/report.ts";
 import type { ManagedPod } from "./observe/managed-pod.ts";
 
 /** The log has every event, so one may be dropped to keep memory bounded. */

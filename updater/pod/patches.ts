@@ -2,11 +2,11 @@
 import type { V1Pod } from "@kubernetes/client-node";
 import { parseQuantity } from "../../shared/kube/quantity.ts";
 import { CSA_STATUS_ANNOTATION, MANAGED_LABEL, STATUS_ANNOTATION } from "../../shared/names.ts";
-import { type Api, ApiError, codeOf, path } from "../../shared/runtime/api.ts";
+import { type Api, ApiError, type Call, codeOf, path } from "../../shared/runtime/api.ts";
 import { writeStatus } from "../../shared/stored/status.ts";
 import { messageOf } from "../../shared/text.ts";
 import type { Report } from "./decide/report.ts";
-import type { Resize } from "./decide/resize.ts";
+import type { Resize } from "./decide/step.ts";
 import type { ManagedPod } from "./observe/managed-pod.ts";
 
 const pointer = (map: "labels" | "annotations", key: string) => `/metadata/${map}/${key.replaceAll("/", "~1")}`;
@@ -36,11 +36,11 @@ function guards({ uid, generation, resourceVersion, statusText }: ManagedPod) {
 
 type Values = Record<string, string>;
 
-const patch = (api: Api, pod: ManagedPod, subresource: string, values: Values, silenceMs?: number) =>
+const patch = (api: Api, pod: ManagedPod, subresource: string, values: Values, call: Call = {}) =>
   api.send<V1Pod>("PATCH", podPath(pod) + subresource, {
     body: [...guards(pod), ...Object.entries(values).map(([path, value]) => set(path, value))],
     once: true,
-    silenceMs,
+    ...call,
   });
 
 const valueAt = (pod: V1Pod, path: string): unknown =>
@@ -52,6 +52,10 @@ const valueAt = (pod: V1Pod, path: string): unknown =>
 /** A webhook or a policy that undoes a write would otherwise have us send it for ever. */
 export const notStored = (what: string) =>
   new ApiError(422, `the ${what} was accepted, but a webhook or a policy kept it from being stored`);
+
+/** Returns the pod as it would be after the resize, and stores nothing. */
+export const dryRunResize = (api: Api, pod: ManagedPod, { values }: Resize): Promise<V1Pod> =>
+  patch(api, pod, "/resize", values, { query: { dryRun: "All" } });
 
 export async function patchResize(api: Api, pod: ManagedPod, { values }: Resize): Promise<V1Pod> {
   const written = await patch(api, pod, "/resize", values);
@@ -66,7 +70,7 @@ export async function patchStatus(api: Api, pod: ManagedPod, report: Report): Pr
   const values: Values = { [pointer("annotations", STATUS_ANNOTATION)]: writeStatus(status) };
   if (csaStatus) values[pointer("annotations", CSA_STATUS_ANNOTATION)] = csaStatus;
   if (release) values[pointer("labels", MANAGED_LABEL)] = "false";
-  const written = await patch(api, pod, "", values, timeoutMs);
+  const written = await patch(api, pod, "", values, { silenceMs: timeoutMs });
   if (Object.entries(values).some(([path, value]) => valueAt(written, path) !== value)) throw notStored("status");
   return written;
 }

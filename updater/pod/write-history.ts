@@ -4,17 +4,17 @@ import type { Reason } from "../../shared/reasons.ts";
 import { ApiError } from "../../shared/runtime/api.ts";
 import { causeOf, type Failing, failedAgain } from "../../shared/runtime/retry.ts";
 import type { Status } from "../../shared/stored/status.ts";
-import type { ResizeStep, Step } from "./decide/decide.ts";
-import { STUCK_AFTER_MS } from "./decide/phase.ts";
+import { STUCK_AFTER_MS } from "./decide/advance.ts";
+import type { Refusal } from "./decide/inputs.ts";
 import type { Report } from "./decide/report.ts";
-import type { Resize } from "./decide/resize.ts";
-import type { Refusal } from "./observe/facts.ts";
+import type { Resize, ResizeStep, Step } from "./decide/step.ts";
 import type { ManagedPod } from "./observe/managed-pod.ts";
 
 export type Write = ResizeStep | Report;
 
 interface Failure extends Failing {
-  write: "report" | Resize["direction"];
+  /** Undefined for a write of status. */
+  resize: Resize | undefined;
   /** It has gone on for as long as makes a pod stuck. */
   isLong: boolean;
 }
@@ -25,8 +25,8 @@ const keyOf = (write: Write) => (write.kind === "resize" ? write.resize.key : wr
 const isOver = ({ retryAt }: Failure, now: number) => now > retryAt + STUCK_AFTER_MS;
 
 /** A resize down that keeps failing is as good as refused. A raise is not, or an outage would cost a re-boost. */
-const countsAsRefused = ({ write, refusedSince, isLong }: Failure) =>
-  write !== "report" && (refusedSince !== undefined || (isLong && write !== "up"));
+const countsAsRefused = ({ resize, refusedSince, isLong }: Failure) =>
+  !!resize && (refusedSince !== undefined || (isLong && resize.direction !== "up"));
 
 /**
  * How the writes to one pod have gone. The work queue backs off a whole key, which is too coarse here: a refused size
@@ -41,7 +41,7 @@ export class WriteHistory {
   /** Since when a resize other than a raise has been the next step. */
   #resizeDueSince: number | undefined;
   #unwrittenStatus: Status | undefined;
-  /** A quota has refused the last write, which was a granted raise. */
+  /** A quota has refused the last write, which was an allowed raise. */
   owesRecount = false;
   /** The reason of the last event that no status went with. */
   alerted: Reason | undefined;
@@ -77,19 +77,21 @@ export class WriteHistory {
   }
 
   refusals(): Map<string, Refusal> {
-    const refused = [...(this.#failures ?? [])].filter(([, failure]) => countsAsRefused(failure));
-    return new Map(
-      refused.map(([key, { write, since, retryAt, message, persistent, isLong }]) => [
-        key,
-        { since, retryAt, message, maybeTransient: !persistent && (write === "up" || !isLong) },
-      ]),
-    );
+    const refusals = new Map<string, Refusal>();
+    for (const [key, failure] of this.#failures ?? []) {
+      const { resize, since, retryAt, message, persistent, isLong } = failure;
+      if (!resize || !countsAsRefused(failure)) continue;
+      const { direction, names, resources } = resize;
+      const maybeTransient = !persistent && (direction === "up" || !isLong);
+      refusals.set(key, { direction, names, resources, since, retryAt, message, maybeTransient });
+    }
+    return refusals;
   }
 
   /** The message of a lasting failure that status cannot report: its own, or that of a raise that was not refused. */
   unreportedFailure(now: number, isReportDue: boolean): string | undefined {
-    const isUnreported = ({ write, persistent, isLong }: Failure) =>
-      write === "report" ? isReportDue && (persistent || isLong) : write === "up" && isLong && !persistent;
+    const isUnreported = ({ resize, persistent, isLong }: Failure) =>
+      resize ? resize.direction === "up" && isLong && !persistent : isReportDue && (persistent || isLong);
     return [...(this.#failures?.values() ?? [])].find((each) => isUnreported(each) && !isOver(each, now))?.message;
   }
 
@@ -107,7 +109,7 @@ export class WriteHistory {
     const failing = failedAgain(before && !isOver(before, now) ? before : { since }, error, now);
     const failure: Failure = {
       ...failing,
-      write: write.kind === "resize" ? write.resize.direction : write.kind,
+      resize: write.kind === "resize" ? write.resize : undefined,
       isLong: now - failing.since >= STUCK_AFTER_MS,
     };
     this.#failures.set(keyOf(write), failure);

@@ -48,6 +48,7 @@ metadata:
 {{- define "startup-boost.resizeRules" }}
 - {apiGroups: [""], resources: [pods], verbs: [list, watch, patch]}
 - {apiGroups: [""], resources: [pods/resize], verbs: [patch]}
+- {apiGroups: [""], resources: [limitranges], verbs: [list, watch]}
 {{- if .Values.updater.events }}
 - {apiGroups: [""], resources: [events], verbs: [create]}
 {{- end }}
@@ -79,6 +80,7 @@ metadata:
 
 {{- define "startup-boost.drainRules" }}
 {{- include "startup-boost.resizeRules" . }}
+- {apiGroups: [metrics.k8s.io], resources: [pods], verbs: [get]}
 - {apiGroups: [admissionregistration.k8s.io], resources: [mutatingwebhookconfigurations], resourceNames: [{{ include "startup-boost.configuration" . }}], verbs: [delete]}
 {{- end }}
 

@@ -68,6 +68,14 @@ t.test("version 1 with a corrected resize", async (t) => {
   t.strictSame(JSON.parse(writeStatus(readStatus(text))), JSON.parse(text));
 });
 
+t.test(
+  "version 1 with a blocked memory limit, a withdrawn unboost and a value that someone else has set",
+  async (t) => {
+    const text = fixture("status-1-obstacles.json");
+    t.strictSame(JSON.parse(writeStatus(readStatus(text))), JSON.parse(text));
+  },
+);
+
 t.test("a container's status with every field fits the room that admission leaves for it", async (t) => {
   const time = "2026-01-01T00:00:00.000Z";
   const size = { requests: { cpu: "12345m", memory: "12345678901" }, limits: { cpu: "12345m", memory: "12345678901" } };
@@ -79,6 +87,8 @@ t.test("a container's status with every field fits the room that admission leave
     loan: { state: "restored", to: `pod ${"p".repeat(253)}` },
     ...{ ranAt: time, startedAt: time, runningSince: time, endedAt: time, endedBy: reason, startupSeconds: 3599.999 },
     ...{ warmUp: { peakMillicores: 12_345, seconds: 3599.999, outcome }, postStartup: size, correctedFrom: size },
+    ...{ lowersMemory: true, memoryRetryAt: time, withdrawn: true },
+    setByOthers: ["requests.cpu", "limits.cpu", "requests.memory", "limits.memory"],
   };
   const text = writeStatus({ version: 1, containers: [container] });
   t.strictSame(readStatus(text).containers, [container]);

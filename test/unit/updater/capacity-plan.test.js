@@ -34,7 +34,7 @@ const waiting = (cpu, rest) => ({
 
 /** The request that each pod that asks has borrowed afterwards. */
 const raised = (state) =>
-  [...planRaises(state)].map(([each, raise]) => [each, raise?.grant.cpu.requests ?? each.loan.has.requests]);
+  [...planRaises(state)].map(([each, raise]) => [each, raise?.cpu.requests ?? each.loan.has.requests]);
 
 function nodeState({ capacity = 2000, others = 0, leaving, loans, waits = [] }) {
   const borrowers = loans.map(borrower);
@@ -112,10 +112,10 @@ t.test("what a quota lends, and takes back", async (t) => {
   });
   const exceeded = (requested) =>
     `Error creating: pods "a" is forbidden: exceeded quota: q, requested: ${requested}, used: x, limited: y`;
-  const grant = (given) => Object.values(quotaShares(given)(given.borrowers[0])).map(Number);
-  t.strictSame(grant(state("cpu", "1", [{}, {}])), [450, 1000]);
-  t.strictSame(grant(state("limits.cpu", "1", [{}])), [1000, 900]);
-  t.strictSame(grant(state("cpu", "1", [{}], exceeded("cpu=500m"))), [450, 1000], "beside a pod that it refused");
+  const allowance = (given) => Object.values(quotaShares(given)(given.borrowers[0])).map(Number);
+  t.strictSame(allowance(state("cpu", "1", [{}, {}])), [450, 1000]);
+  t.strictSame(allowance(state("limits.cpu", "1", [{}])), [1000, 900]);
+  t.strictSame(allowance(state("cpu", "1", [{}], exceeded("cpu=500m"))), [450, 1000], "beside a pod that it refused");
 
   const keeps = (...given) =>
     [...planQuotaYield(state(...given)).values()].map((size) => Object.values(size).map(Number));

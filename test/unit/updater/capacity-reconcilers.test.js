@@ -1,4 +1,4 @@
-// The node and quota reconcilers, with the pod reconciler that carries out what they grant.
+// The node and quota reconcilers, with the pod reconciler that carries out what they allowance.
 import t from "tap";
 import { ApiError } from "../../../shared/runtime/api.ts";
 import { startWorld, World } from "../../harness/controller.js";
@@ -401,4 +401,38 @@ t.test("a raise that a quota refuses for its own charge is followed by the small
   const app = world.addPod("app", HELD_BACK);
   await world.wait(5);
   t.strictSame([...sizes, sizeIn(app.pod)], ["500m/1500m", "500m/1500m", "510m/1500m", "1500m/1500m"]);
+});
+
+t.test("400 nodes with loans and one Unschedulable pod cost 20 watches, and five lists a second", async (t) => {
+  const world = new World();
+  const neighbours = range(400).map((index) => {
+    const node = world.addNode(`node-${index}`).metadata.name;
+    world.addPod(`lender-${index}`, { ...X3, boost: { cpu: "3x", timeout: "never" } }, { node });
+    return world.addPod(`neighbour-${index}`, { cpu: "500m" }, { node });
+  });
+  await (await world.start()).wait(1);
+  world.addPending("large", "1200m");
+  const lists = (await world.wait(10)).count("list");
+  await world.wait(160);
+  t.equal(world.countWatches("node-pods"), 20);
+  t.ok(world.count("list") - lists <= 5 * 160, `${world.count("list") - lists} lists`);
+  world.remove("pods", neighbours.at(-1).pod);
+  await world.wait(80);
+  t.ok(world.count("resize", "default/lender-399") > 0, "a node with no watch still makes room once a pod has left");
+});
+
+t.test("under a quota on limits, a re-boost of the limit takes only its share", async (t) => {
+  const world = await startWorld();
+  const app = world.addPod("app", { cpu: "200m/1", boost: { cpu: "auto" } }).change((sim) => sim.ready());
+  const status = { hard: { "limits.cpu": "3" }, used: { "limits.cpu": "1" } };
+  const metadata = { name: "q", namespace: "default" };
+  (await world.wait(1)).put("resourcequotas", { metadata, status });
+  world.fault = ({ kind }) =>
+    void (
+      kind === "resize" &&
+      world.put("resourcequotas", { metadata, status: { ...status, used: { "limits.cpu": "2800m" } } })
+    );
+  app.change((sim) => sim.exit().run());
+  await world.wait(30);
+  t.strictSame([state(app), world.count("resize")], ["200m/2800m Partial", 2]);
 });

@@ -2,7 +2,7 @@ import { parseRules } from "../../../shared/index.ts";
 import { reasons, resizes, silent, start, summary, test, unboosted } from "../../harness/histories.js";
 import { review } from "../../harness/planning.js";
 import { Simulation } from "../../harness/simulation.js";
-import { fileProbe, pod, sizeIn, statusIn } from "../../harness/workloads.js";
+import { fileProbe, pod, resources, sizeIn, statusIn } from "../../harness/workloads.js";
 
 test("a plain cycle is one resize, one status and one event", (t) => {
   const sim = start().settle().run().settle();
@@ -114,9 +114,12 @@ test("the leader, which runs on beside a drain, reports the drain's resize as dr
     for (const drainSteps of [1, 2, 3]) {
       const sim = start({ boost }, { drain: true }).run();
       for (let step = 0; step < drainSteps; step++) sim.step();
-      sim.facts.drain = false;
-      sim.confirm().settle().facts.drain = true;
-      t.strictSame([summary(sim.settle()), reasons(sim)], [["200m/1", "unboosted", "Drained"], ["Drained"]]);
+      sim.inputs.drain = false;
+      sim.newLeader().confirm().settle().inputs.drain = true;
+      t.strictSame(
+        [summary(sim.newLeader().settle()), reasons(sim)],
+        [["200m/1", "unboosted", "Drained"], ["Drained"]],
+      );
     }
   }
 });
@@ -126,4 +129,47 @@ test("under a rule's auto, a pod that never runs or never gets Ready has no Warn
   const ruled = () => new Simulation(review(pod({ cpu: "200m/1" }), { rules }).pod);
   t.strictSame(ruled().wait(3600).settle().writes, []);
   t.match(ruled().run().wait(600).settle().events, [{ type: "Normal", reason: "Timeout" }]);
+});
+
+test("a plan alone gets a container raised, and so does one with the status that earlier releases gave adopted pods", (t) => {
+  const endedAt = "2025-01-01T00:00:00.000Z";
+  const adopted = { name: "app", phase: "unboosted", reason: "Starting", instance: -1, endedAt };
+  for (const status of [undefined, JSON.stringify({ version: 1, containers: [adopted] })]) {
+    const sim = start();
+    sim.pod.spec.containers[0].resources = resources({ cpu: "200m/1", memory: "32Mi/64Mi" });
+    if (status) sim.pod.metadata.annotations["startup-boost/status"] = status;
+    t.strictSame([sizeIn(sim.confirm().run().settle().pod), sim.events], ["600m/3", []]);
+    t.strictSame(summary(sim.ready().settle()), ["200m/1", "unboosted", "StartupComplete"]);
+  }
+});
+
+test("an ending that lasts begins no boost, and so costs no writes however often the container restarts", (t) => {
+  const sim = start({}, { pause: "now" }).run().settle();
+  const { length } = sim.writes;
+  for (let crash = 0; crash < 5; crash++) sim.wait(1).exit().settle().run().settle();
+  t.strictSame([summary(sim), sim.writes.length], [["200m/1", "unboosted", "EndedByPause"], length]);
+});
+
+test("an ending that is gone before the last status is written keeps its own reason", (t) => {
+  for (const [statusFails, steps] of [
+    [false, 1],
+    [false, 2],
+    [true, 1],
+  ]) {
+    const sim = start({}, { pause: "now", statusFails }).run();
+    for (let step = 0; step < steps; step++) sim.step();
+    Object.assign(sim.inputs, { pause: undefined, statusFails: false });
+    if (!statusFails) sim.newLeader();
+    t.strictSame(summary(sim.confirm().settle()), ["200m/1", "unboosted", "EndedByPause"]);
+  }
+});
+
+test("the earliest ending wins, however late the updater looks", (t) => {
+  const reasonAfter = (boost) =>
+    statusIn(start({ boost }, { drain: true }).run().ready().wait(900).settle().pod).reason;
+  t.strictSame([{ hold: "30s" }, { hold: "30s", timeout: "20s" }, { hold: "1h" }].map(reasonAfter), [
+    "StartupComplete",
+    "Timeout",
+    "Drained",
+  ]);
 });

@@ -1,4 +1,4 @@
-// Someone else's resize that was worked out from a boosted size.
+// Resizes by a person, and by the VPA, which works its own out from the boosted size.
 import { silent, start, summary, test } from "../../harness/histories.js";
 import { ROOMY } from "../../harness/simulation.js";
 import { sizeIn } from "../../harness/workloads.js";
@@ -30,7 +30,7 @@ test("a VPA's resize during the boost ends as it would have on an unboosted pod"
 
 test("so does one that was worked out from a partial loan, or that comes just after the unboost", (t) => {
   const partial = start({ cpu: "200m/1", spec: { schedulerName: "other" } });
-  partial.facts.grant = { ...ROOMY, cpu: { ...ROOMY.cpu, requests: 170n } };
+  partial.inputs.allowance = { ...ROOMY, cpu: { ...ROOMY.cpu, requests: 170n } };
   partial.run().settle().resizeByVpa(250).confirm().settle();
   t.equal(sizeIn(partial.ready().settle().pod), "250m/1250m");
 
@@ -80,4 +80,64 @@ test("the unboost does not wait for a status that fails", (t) => {
   sim.step();
   t.equal(sizeIn(sim.pod), "100m/200m");
   t.equal(sizeIn(sim.settle(silent).pod).split("/")[0], "100m");
+});
+
+test("a person's resize stands, and what they did not write stays ours", (t) => {
+  const rows = [
+    [{ memory: "512Mi/1Gi", boost: { cpu: "1x", memory: "2x" } }, { memory: "-/4Gi" }, "512Mi/4Gi"],
+    [{ cpu: "200m/500m", boost: { cpu: "auto" } }, { cpu: "500m/2" }, "500m/2"],
+    [{ cpu: "2/2500m", boost: { cpu: "auto" } }, { cpu: "3/5" }, "3/5"],
+    [AUTO, { cpu: "100m/8" }, "100m/8"],
+    [AUTO, { cpu: "80m" }, "80m/100m"],
+    [{ cpu: "200m/1" }, { cpu: "-/2" }, "200m/2"],
+    [{ cpu: "200m/1" }, { cpu: "200m/1" }, "200m/1"],
+  ];
+  const moments = {
+    "in its first start": (sim) => sim.run().settle(),
+    "after a crash": (sim) => sim.run().settle().exit().settle().run().settle(),
+    "in a re-boost": (sim) => sim.startAndSettle().wait(100).exit().settle().run().settle(),
+  };
+  for (const [given, theirs, wanted] of rows) {
+    const [resource] = Object.keys(theirs);
+    for (const [moment, prepare] of Object.entries(moments)) {
+      const sim = prepare(start(given)).resizeByAnother(theirs).confirm();
+      const written = sizeIn(sim.pod, resource);
+      t.equal(sizeIn(sim.settle().newLeader().settle().pod, resource), written, `${written} ${moment}`);
+      t.strictSame([sizeIn(sim.ready().settle().pod, resource), sim.events.at(-1).reason], [wanted, "ForeignResize"]);
+      t.equal(sizeIn(sim.wait(100).exit().settle().startAndSettle().pod, resource), wanted, "and after a re-boost");
+    }
+  }
+});
+
+test("a re-boost does not overwrite a person's size before status has it", (t) => {
+  const sim = start(AUTO).startAndSettle().resizeByAnother("80m/1").confirm().exit();
+  sim.inputs.statusFails = true;
+  t.equal(sim.decide().kind, "report");
+});
+
+test("only the VPA's CPU is corrected, and an event gives both sizes", (t) => {
+  const sim = start({ ...AUTO, memory: "32Mi/64Mi", boost: { cpu: "auto", "memory-limit": "2x" } }).run();
+  sim.resizeByVpa(100).storeResize("updater", {
+    "/spec/containers/0/resources/requests/memory": "64Mi",
+    "/spec/containers/0/resources/limits/memory": "256Mi",
+  });
+  sim.confirm().settle().ready().settle();
+  t.strictSame([sizeIn(sim.pod), sizeIn(sim.pod, "memory")], ["100m/200m", "64Mi/256Mi"]);
+  t.match(sim.events[0], {
+    type: "Normal",
+    reason: "VpaCorrected",
+    message: "set cpu 100m/8, which ends at 100m/200m",
+  });
+  t.equal(sim.events.length, 2);
+});
+
+test("the VPA is known by its field manager, and only while it may have seen the boost", (t) => {
+  const endsAt = (manager, seconds) => {
+    const sim = start(AUTO).startAndSettle().wait(seconds);
+    sim.storeResize(manager, { "/spec/containers/0/resources/limits/cpu": "4" });
+    return sizeIn(sim.confirm().settle().pod);
+  };
+  for (const manager of ["updater", "vpa-updater", "vertical-pod-autoscaler"]) t.equal(endsAt(manager, 5), "50m/100m");
+  for (const manager of ["kubectl-patch", "image-updater"]) t.equal(endsAt(manager, 5), "50m/4");
+  t.equal(endsAt("updater", 61), "50m/4");
 });

@@ -1,17 +1,16 @@
-import { decideWithLoan } from "../../../updater/pod/decide/decide.ts";
-import { toManagedPod } from "../../../updater/pod/observe/managed-pod.ts";
 import { reasons, resizes, start, summary, test } from "../../harness/histories.js";
-import { container, sizeIn, statusIn } from "../../harness/workloads.js";
+import { kept, NO_MORE } from "../../harness/simulation.js";
+import { container, resources, show, sizeIn, statusIn } from "../../harness/workloads.js";
 
-const migrating = ({ init = "500m/500m", memory, ...given } = {}, facts, cluster) =>
+const migrating = ({ init = "500m/500m", memory, ...given } = {}, inputs, cluster) =>
   start(
     { memory, ...given, spec: { initContainers: [container({ name: "migrate", cpu: init, memory })] } },
-    facts,
+    inputs,
     cluster,
   );
 const migrated = (sim) => sim.run("migrate").wait(20).exit("Completed", "migrate").settle();
 const sizes = (sim) => ["migrate", "app"].map((name) => sizeIn(sim.pod, "cpu", name));
-const loanIn = (sim) => decideWithLoan(toManagedPod(sim.pod), sim.now, sim.facts).loan;
+const loanIn = (sim) => sim.desired().loan;
 
 test("a finished init container comes down in one write with a running container, and its time counts", (t) => {
   const sim = migrated(migrating()).run().wait(5).settle();
@@ -65,7 +64,7 @@ test("with auto, the app starts boosted however long an init container takes, un
 test("a pod borrows what its largest stage does, and yields that", (t) => {
   const sim = migrating().run("migrate");
   t.match(loanIn(sim), { floor: { requests: 500n }, has: { requests: 1000n }, whole: { requests: 1000n } });
-  sim.facts.grant = { kind: "yield", cpu: { requests: 250n, limits: 10_000n }, to: "a pod" };
+  sim.inputs.allowance = kept(250n, 10_000n);
   t.strictSame(sizes(sim.settle()), ["750m/1500m", "300m/3"]);
   t.equal(loanIn(sim).has.requests, 250n);
 });
@@ -76,9 +75,24 @@ test("a Guaranteed pod's init container is raised while it runs, and never once 
   t.strictSame(sizes(early), ["4/4", "4/4"]);
   const onOlderKubelet = migrating(given, { qosClass: "Guaranteed", kubelet: 36_000 }).run("migrate").settle();
   t.strictSame(sizes(onOlderKubelet), ["500m/500m", "200m/200m"], "never alone");
-  const late = migrated(migrating(given, { qosClass: "Guaranteed", grant: { kind: "wait" } }));
-  late.facts.grant = early.facts.grant;
+  const late = migrated(migrating(given, { qosClass: "Guaranteed", allowance: NO_MORE }));
+  late.inputs.allowance = early.inputs.allowance;
   t.strictSame(sizes(late.run().settle()), ["500m/500m", "4/4"]);
   t.strictSame(resizes(late.ready().settle()), ["up", "down"]);
   t.notOk(late.events.some(({ type }) => type === "Warning"));
+});
+
+test("under spec.resources, the pod's own size covers an init container until that is down", (t) => {
+  const spec = {
+    resources: resources({ cpu: "500m/1" }),
+    initContainers: [container({ name: "migrate", cpu: "500m/500m" })],
+  };
+  const sim = start({ spec }).run("migrate").settle();
+  const all = () => [...sizes(sim), show(sim.pod.spec.resources)];
+  t.strictSame(all(), ["1500m/1500m", "600m/3", "1500m/3"]);
+  sim.inputs.allowance = kept(0n);
+  sim.settle();
+  t.strictSame(all(), ["500m/1500m", "200m/3", "500m/3"]);
+  migrated(sim).run().ready().settle();
+  t.strictSame(all(), ["500m/500m", "200m/1", "500m/1"]);
 });

@@ -1,25 +1,24 @@
-import { decide, decideWithLoan } from "../../../updater/pod/decide/decide.ts";
-import { toManagedPod } from "../../../updater/pod/observe/managed-pod.ts";
+import { quotaSchema } from "../../../shared/index.ts";
 import { reasons, resizes, start, summary, test, unboosted } from "../../harness/histories.js";
-import { ROOMY } from "../../harness/simulation.js";
+import { FAILED_YIELD, kept, lent, NO_MORE, ROOMY } from "../../harness/simulation.js";
 import { container, resources, show, sizeIn, statusIn } from "../../harness/workloads.js";
 
 const GUARANTEED = [{ cpu: "200m/200m", memory: "64Mi/64Mi" }, { qosClass: "Guaranteed" }];
 const ALL = ROOMY.cpu.limits;
+const QUOTAS = [quotaSchema.parse({ metadata: { name: "q" }, spec: { hard: { cpu: "100" } } })];
 
-const heldBack = (given, facts) =>
-  start({ ...given, spec: { priority: 1, ...given?.spec } }, { grant: undefined, ...facts });
+const heldBack = (given, inputs) =>
+  start({ ...given, spec: { priority: 1, ...given?.spec } }, { allowance: undefined, ...inputs });
 
-function rule(sim, grant) {
-  sim.facts.grant = grant;
+function rule(sim, allowance) {
+  sim.inputs.allowance = allowance;
   return sim.settle();
 }
-const lend = (sim, requests, limits = ALL, memory = true) =>
-  rule(sim, { kind: "raise", cpu: { requests, limits }, memory });
-const keep = (sim, requests, limits = ALL) => rule(sim, { kind: "yield", cpu: { requests, limits }, to: "pod other" });
-const asks = (sim) => !!decideWithLoan(toManagedPod(sim.pod), sim.now, sim.facts).loan?.asks;
+const lend = (sim, ...amounts) => rule(sim, lent(...amounts));
+const keep = (sim, ...amounts) => rule(sim, kept(...amounts));
+const asks = (sim) => !!sim.desired().loan?.asks;
 
-test("a request that was held back is raised only by a grant, and costs one write more", (t) => {
+test("a request that was held back is raised only by an allowance, and costs one write more", (t) => {
   const sim = heldBack().run().settle();
   t.strictSame([sizeIn(sim.pod), sim.writes], ["200m/3", []]);
   t.equal(sizeIn(rule(sim, ROOMY).pod), "600m/3");
@@ -31,7 +30,7 @@ test("a Guaranteed pod that is held back has not ended, before a raise or withou
     .run()
     .settle();
   t.strictSame(sim.writes, []);
-  t.strictSame(summary(rule(sim, { kind: "wait" })), ["200m/200m", "waiting", "HeldBack"]);
+  t.strictSame(summary(rule(sim, NO_MORE)), ["200m/200m", "waiting", "HeldBack"]);
   t.strictSame(summary(lend(sim, 150n)), ["350m/350m", "boosted", "Partial"]);
   t.strictSame(summary(lend(sim, 400n)), ["600m/600m", "boosted", "Starting"]);
   t.strictSame(summary(sim.ready().settle()), ["200m/200m", "unboosted", "StartupComplete"]);
@@ -105,43 +104,49 @@ test("a yield never takes the pod's own request under its containers'", (t) => {
 
 test("a yield is on record before its resize, unless status cannot be written", (t) => {
   const sim = start(...GUARANTEED).run();
-  sim.facts.grant = { kind: "yield", cpu: { requests: 0n, limits: 0n }, to: "pod other" };
-  t.equal(decide(toManagedPod(sim.pod), sim.now, { ...sim.facts, statusFails: true }).kind, "resize");
+  sim.inputs.allowance = kept(0n, 0n);
+  sim.inputs.statusFails = true;
+  t.equal(sim.decide().kind, "resize");
+  sim.inputs.statusFails = false;
   sim.step();
   sim.step();
   t.strictSame(sim.writes, ["status", "yield"]);
-  t.strictSame(summary(rule(sim.confirm(), undefined)), ["200m/200m", "unboosted", "Yielded"], "for a new leader");
-  t.strictSame(summary(rule(rule(sim, { kind: "restore" }), ROOMY)), ["600m/600m", "boosted", "Starting"]);
+  t.strictSame(
+    summary(rule(sim.confirm().newLeader(), undefined)),
+    ["200m/200m", "unboosted", "Yielded"],
+    "for a new leader",
+  );
+  t.strictSame(summary(rule(rule(sim, FAILED_YIELD), ROOMY)), ["600m/600m", "boosted", "Starting"]);
 });
 
 test("what was yielded is restored once, and otherwise only by the next start", (t) => {
   const sim = keep(start().run(), 0n);
   t.equal(sizeIn(rule(sim, ROOMY).pod), "200m/3");
-  t.strictSame(summary(rule(rule(sim, { kind: "restore" }), ROOMY)), ["600m/3", "boosted", "Starting"]);
-  t.equal(sizeIn(rule(rule(keep(sim, 0n), { kind: "restore" }), ROOMY).pod), "200m/3");
+  t.strictSame(summary(rule(rule(sim, FAILED_YIELD), ROOMY)), ["600m/3", "boosted", "Starting"]);
+  t.equal(sizeIn(rule(rule(keep(sim, 0n), FAILED_YIELD), ROOMY).pod), "200m/3");
   t.strictSame(summary(sim.ready().settle().exit().settle().run().settle()), ["600m/3", "boosted", "Reboosted"]);
 });
 
-test("a re-boost waits for its grant, and without room raises only limits", (t) => {
+test("a re-boost waits for its allowance, and without room raises only limits", (t) => {
   const sim = rule(unboosted({ boost: { memory: "2x" } }), undefined)
     .exit()
     .settle();
   const sizes = () => [sizeIn(sim.pod), sizeIn(sim.pod, "memory"), statusIn(sim.pod).reason];
   t.strictSame(sizes(), ["200m/1", "32Mi/64Mi", "StartupComplete"]);
-  rule(sim, { kind: "wait" });
+  rule(sim, NO_MORE);
   t.strictSame(sizes(), ["200m/3", "32Mi/128Mi", "HeldBack"]);
   lend(sim, 400n, ALL, false);
   t.strictSame(sizes().slice(0, 2), ["600m/3", "32Mi/128Mi"]);
   rule(sim, ROOMY);
   t.strictSame(sizes(), ["600m/3", "64Mi/128Mi", "Reboosted"]);
 
-  const exact = rule(unboosted(...GUARANTEED), { kind: "wait" })
+  const guaranteed = rule(unboosted(...GUARANTEED), NO_MORE)
     .exit()
     .settle()
     .run()
     .settle();
-  t.strictSame(summary(exact), ["200m/200m", "waiting", "HeldBack"]);
-  t.strictSame(summary(rule(exact, ROOMY)), ["600m/600m", "boosted", "Reboosted"]);
+  t.strictSame(summary(guaranteed), ["200m/200m", "waiting", "HeldBack"]);
+  t.strictSame(summary(rule(guaranteed, ROOMY)), ["600m/600m", "boosted", "Reboosted"]);
 });
 
 test("a part of a boost is not taken for the post-startup size", (t) => {
@@ -154,12 +159,12 @@ test("a part of a boost is not taken for the post-startup size", (t) => {
 test("a raise is yielded, or under a quota taken back at all, only once the kubelet has reported it, or has had its time", (t) => {
   const asleep = () => {};
   const raised = (hasQuota) => {
-    const sim = heldBack(GUARANTEED[0], { ...GUARANTEED[1], hasQuota, grant: ROOMY });
+    const sim = heldBack(GUARANTEED[0], { ...GUARANTEED[1], quotas: hasQuota ? QUOTAS : [], allowance: ROOMY });
     return sim.run().settle(asleep);
   };
   const endings = {
     down: (sim) => sim.ready(),
-    yield: (sim) => Object.assign(sim.facts, { grant: { kind: "yield", cpu: { requests: 0n, limits: 0n } } }) && sim,
+    yield: (sim) => Object.assign(sim.inputs, { allowance: kept(0n, 0n) }) && sim,
   };
   for (const [direction, end] of Object.entries(endings)) {
     const hasQuota = direction === "down";
@@ -177,21 +182,21 @@ test("a raise is yielded, or under a quota taken back at all, only once the kube
 
 test("and so it is before the container has been created, when only the generation shows the kubelet's report", (t) => {
   const asleep = () => {};
-  const sim = heldBack(GUARANTEED[0], { ...GUARANTEED[1], grant: ROOMY });
+  const sim = heldBack(GUARANTEED[0], { ...GUARANTEED[1], allowance: ROOMY });
   sim.pod.status.containerStatuses = [
     { name: "app", restartCount: 0, state: { waiting: { reason: "ContainerCreating" } } },
   ];
   sim.condition("Initialized", { observedGeneration: 1 });
-  sim.settle(asleep).facts.grant = { kind: "yield", cpu: { requests: 0n, limits: 0n } };
+  sim.settle(asleep).inputs.allowance = kept(0n, 0n);
   t.strictSame(resizes(sim.settle(asleep)), ["up"]);
   sim.condition("Initialized", { observedGeneration: 2 });
   t.strictSame(resizes(sim.settle(asleep)), ["up", "yield"]);
 });
 
 test("a raise that a quota has charged and refused is followed by the smallest one, even once the pod is Ready", (t) => {
-  const sim = heldBack(GUARANTEED[0], { ...GUARANTEED[1], hasQuota: true, owesRecount: true });
+  const sim = heldBack(GUARANTEED[0], { ...GUARANTEED[1], quotas: QUOTAS, owesRecount: true });
   sim.run().ready().step();
-  sim.facts.owesRecount = false;
+  sim.inputs.owesRecount = false;
   t.equal(sizeIn(sim.settle(() => {}).pod), "210m/210m");
   t.strictSame(summary(sim.confirm().settle()), ["200m/200m", "unboosted", "StartupComplete"]);
 });

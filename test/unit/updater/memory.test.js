@@ -2,8 +2,8 @@ import { reasons, resizes, silent, start, summary, test } from "../../harness/hi
 import { conditionIn, container, resources, show, sizeIn, statusIn } from "../../harness/workloads.js";
 
 test("a blocked memory limit is put back between tries, and its request is not", (t) => {
-  const blocked = (given, facts, refuses = silent) => {
-    const sim = Object.assign(start({ memory: "64Mi/64Mi", boost: { memory: "4x" }, ...given }, facts), { refuses });
+  const blocked = (given, inputs, refuses = silent) => {
+    const sim = Object.assign(start({ memory: "64Mi/64Mi", boost: { memory: "4x" }, ...given }, inputs), { refuses });
     sim.kubelet = () =>
       sizeIn(sim.pod, "memory").endsWith("/64Mi")
         ? sim.condition("PodResizeInProgress", { reason: "Error", message: "cannot decrease memory limits" })
@@ -26,7 +26,7 @@ test("a blocked memory limit is put back between tries, and its request is not",
   t.strictSame(inForce(blocked({}, {}, ratio)), ["256Mi/256Mi", undefined]);
 
   const drained = blocked();
-  drained.facts.drain = true;
+  drained.inputs.drain = true;
   t.strictSame(
     [sizeIn(drained.settle(drained.kubelet).pod, "memory"), drained.pod.metadata.labels["startup-boost/managed"]],
     ["64Mi/64Mi", "false"],

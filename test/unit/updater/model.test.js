@@ -1,24 +1,26 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import t from "tap";
-import { sizeOf } from "../../../shared/kube/size.ts";
+import { max, toMilli } from "../../../shared/kube/quantity.ts";
+import { FIELDS, RESOURCES, sizeOf } from "../../../shared/kube/size.ts";
 import { review } from "../../harness/planning.js";
-import { ROOMY, Simulation } from "../../harness/simulation.js";
-import { container, fileProbe, pod, resources, show, sizeIn, statusIn } from "../../harness/workloads.js";
+import { FAILED_YIELD, kept, lent, NO_MORE, ROOMY, Simulation } from "../../harness/simulation.js";
+import { container, fileProbe, planIn, pod, resources, show, statusIn } from "../../harness/workloads.js";
 
 const pick = fc.constantFrom;
 const NAMES = ["app", "other"];
 
-function rule(sim, grant) {
-  sim.facts.grant = grant;
+function rule(sim, allowance) {
+  sim.inputs.allowance = allowance;
   sim.settle();
 }
 
-const lend = (sim, requests) => rule(sim, { ...ROOMY, cpu: { ...ROOMY.cpu, requests } });
+const sizeAt = ({ spec }, name, resource) =>
+  sizeOf(spec.containers.find((each) => each.name === name).resources, resource);
 
 /** A minute passes, in which each container uses this much CPU. */
 function sample(sim, cpu) {
-  const { usage } = sim.facts;
+  const { usage } = sim.inputs;
   const sampled = { from: sim.now, to: sim.wait(60).now, cpu: { app: cpu, other: cpu, "(pod)": 2 * cpu } };
   usage.samples = [...usage.samples, sampled];
 }
@@ -50,20 +52,43 @@ const ACTIONS = {
     sim.refuses = () => undefined;
   },
   restartUpdater(sim) {
-    sim.facts.refusals.clear();
-    sim.facts.grant = undefined;
-    sim.facts.usage = { since: sim.now, samples: [] };
+    sim.newLeader();
+    sim.inputs.allowance = undefined;
+    sim.inputs.usage = { since: sim.now, samples: [] };
   },
-  lendAll: (sim) => lend(sim, ROOMY.cpu.requests),
-  lendLittle: (sim, _, past) => lend(sim, BigInt(past.length * 7)),
-  noRoom: (sim) => rule(sim, { kind: "wait" }),
-  yieldSome: (sim) => rule(sim, { kind: "yield", cpu: { ...ROOMY.cpu, requests: 100n }, to: "a pod" }),
-  yieldAll: (sim) => rule(sim, { kind: "yield", cpu: { requests: 0n, limits: 0n }, to: "a quota" }),
-  restore: (sim) => rule(sim, { kind: "restore" }),
+  lendAll: (sim) => rule(sim, ROOMY),
+  lendLittle: (sim, _, past) => rule(sim, lent(BigInt(past.length * 7))),
+  noRoom: (sim) => rule(sim, NO_MORE),
+  yieldSome: (sim) => rule(sim, kept(100n)),
+  yieldAll: (sim) => rule(sim, { ...kept(0n, 0n), yieldsTo: "a quota" }),
+  restore: (sim) => rule(sim, FAILED_YIELD),
+};
+
+/** What a person may set with kubectl. The API server refuses some of these for some pods, and then nothing happens. */
+const RESIZES_BY_A_PERSON = {
+  personSetsCpu: { cpu: "300m/300m" },
+  personSetsCpuLimit: { cpu: "-/4" },
+  personSetsCpuRequest: { cpu: "2" },
+  personLowersCpuRequest: { cpu: "260m" },
+  personSetsMemory: { memory: "100Mi/100Mi" },
+  personSetsMemoryLimit: { memory: "-/1Gi" },
+};
+
+const LEAST_CPU = 250n;
+const LIMIT_RANGES = {
+  defaults: { default: { memory: "256Mi" } },
+  least: { min: { cpu: `${LEAST_CPU}m` } },
+  most: { max: { cpu: "2500m" }, default: { cpu: "2500m" } },
+  ratio: { maxLimitRequestRatio: { cpu: "6" } },
 };
 
 const history = fc.record({
   cpu: pick("200m/1", "200m", "200m/200m"),
+  memory: pick("64Mi/64Mi", "64Mi/64Mi", "64Mi"),
+  memoryUse: pick("10Mi", "300Mi", undefined),
+  /** The LimitRange that the action `limitRange` adds, and whether a person resizes the pod. */
+  limitRange: pick(undefined, undefined, ...Object.keys(LIMIT_RANGES)),
+  hasPerson: fc.boolean(),
   boost: fc.record(
     {
       cpu: pick("3x", "1x"),
@@ -89,36 +114,98 @@ const history = fc.record({
   kubelet: pick(34_004, 37_002),
   /** Whether the node answers at the end. */
   answers: pick(true, true, true, false),
-  actions: fc.array(fc.tuple(pick(...Object.keys(ACTIONS), "step", "step", "settle"), pick(...NAMES)), {
-    maxLength: 60,
-    size: "max",
-  }),
+  actions: fc.array(
+    fc.tuple(
+      pick(...Object.keys(ACTIONS), ...Object.keys(RESIZES_BY_A_PERSON), "limitRange", "step", "step", "settle"),
+      pick(...NAMES),
+    ),
+    {
+      maxLength: 60,
+      size: "max",
+    },
+  ),
 });
 
-function holds({ cpu, boost, startupProbe, podLevel, schedulerName, kubelet, answers, actions }) {
-  const containers = NAMES.map((name) => container({ name, cpu, memory: "64Mi/64Mi", startupProbe }));
-  const template = pod({ boost, spec: { containers, schedulerName, resources: podLevel && resources(podLevel) } });
-  const admitted = review(JSON.parse(JSON.stringify(template)));
-  fc.pre(admitted.outcome === "boosted");
-  const sim = new Simulation(admitted.pod, {
-    kubelet,
-    qosClass: cpu === "200m/200m" && !podLevel ? "Guaranteed" : "Burstable",
-  });
-  sim.facts.usage = { since: sim.now, samples: [] };
-  const past = [];
-  for (const [action, name] of actions) {
-    past.push(structuredClone(sim.pod));
-    const step = sim.decide();
-    if (step.resize?.direction === "up") {
-      for (const raised of step.resize.names.filter((each) => NAMES.includes(each))) {
-        const { state, lastState } = sim.state(raised);
-        const { endedAt, instance } = statusIn(sim.pod, raised) ?? {};
-        const restarted = lastState || state.terminated || actions.some(([each]) => each === "reboot");
-        assert.ok(restarted || (!endedAt && !instance), "only a restart brings a boost back");
-        assert.ok(state.running || kubelet === 37_002, "an old kubelet's stopped container is never raised");
+/** Checks each resize that the updater stores, whichever action has led to it. */
+function watchResizes(sim, { kubelet, memoryUse, actions }) {
+  const store = sim.storeResize.bind(sim);
+  sim.storeResize = (manager, values) => {
+    const before = structuredClone(sim.pod);
+    store(manager, values);
+    if (manager !== "startup-boost") return;
+    for (const name of NAMES) {
+      const [had, has] = [before, sim.pod].map((each) => sizeAt(each, name, "memory").limits);
+      assert.ok(had > 0n || has === 0n || (memoryUse && toMilli(memoryUse) < has), "no added limit kills a container");
+      const isRaised =
+        sim.writes.at(-1) === "up" && Object.keys(values).some((path) => path.includes(`/${NAMES.indexOf(name)}/`));
+      if (!isRaised) continue;
+      assert.equal(had === 0n, has === 0n, "no raise adds a limit");
+      const { state, lastState } = sim.state(name);
+      const { endedAt, instance } = statusIn(before, name) ?? {};
+      const restarted = lastState || state.terminated || actions.some(([each]) => each === "reboot");
+      assert.ok(restarted || (!endedAt && !instance), "only a restart brings a boost back");
+      assert.ok(state.running || kubelet === 37_002, "an old kubelet's stopped container is never raised");
+    }
+  };
+}
+
+/** Each value is the last that a person set. Any other is the template's, unless the API server would not allow that. */
+function assertEndsRight(sim, template, chosen, limitRange) {
+  for (const name of NAMES) {
+    for (const resource of RESOURCES) {
+      const [size, original] = [sim.pod, template].map((each) => sizeAt(each, name, resource));
+      const theirs = chosen.filter((each) => each.name === name && each.resource === resource);
+      for (const field of FIELDS) {
+        const wanted = theirs.findLast((each) => each.field === field)?.value ?? original[field];
+        const isForcedByPerson =
+          field === "limits" && theirs.some((each) => each.field === "requests" && each.value >= wanted);
+        const isForcedByRange = {
+          defaults: resource === "memory" && wanted === 0n,
+          least: resource === "cpu" && wanted < LEAST_CPU && size[field] === LEAST_CPU,
+          most: resource === "cpu" && wanted === 0n,
+          ratio: resource === "cpu" && field === "requests" && size.requests * 6n < size.limits + 12n,
+        }[limitRange];
+        const isRight = size[field] === wanted || ((isForcedByPerson || isForcedByRange) && size[field] > wanted);
+        assert.ok(isRight, `${name} ends with ${field}.${resource} ${size[field]}, and not ${wanted}`);
       }
     }
-    ACTIONS[action](sim, name, past);
+  }
+  for (const { name } of planIn(sim.pod).containers) assert.equal(statusIn(sim.pod, name).phase, "unboosted");
+  // The pod's own size has to cover what a person has given its containers, at that time or since.
+  for (const resource of template.spec.resources ? RESOURCES : []) {
+    const highest = (name, field) =>
+      chosen
+        .filter((each) => each.name === name && each.resource === resource && each.field === field)
+        .reduce((most, { value }) => max(most, value), sizeAt(sim.pod, name, resource)[field]);
+    const [size, original] = [sim.pod, template].map(({ spec }) => sizeOf(spec.resources, resource));
+    const requests = max(original.requests, highest("app", "requests") + highest("other", "requests"));
+    const limits = [original.limits, requests, ...NAMES.map((name) => highest(name, "limits"))].reduce(max);
+    const isRight = FIELDS.every(
+      (field) => original[field] <= size[field] && size[field] <= { requests, limits }[field],
+    );
+    assert.ok(isRight, `the pod ends at ${show(sim.pod.spec.resources, resource)}`);
+  }
+}
+
+function holds(given) {
+  const { cpu, memory, memoryUse, boost, startupProbe, podLevel, schedulerName, kubelet, answers, actions } = given;
+  const containers = NAMES.map((name) => container({ name, cpu, memory, startupProbe }));
+  const template = pod({ boost, spec: { containers, schedulerName, resources: podLevel && resources(podLevel) } });
+  const admitted = review(JSON.parse(JSON.stringify(template)));
+  if (admitted.outcome !== "boosted")
+    return void assert.equal(show(admitted.pod.spec.containers[0].resources), show(containers[0].resources));
+  const isGuaranteed = cpu === "200m/200m" && memory === "64Mi/64Mi" && !podLevel;
+  const sim = new Simulation(admitted.pod, { kubelet, qosClass: isGuaranteed ? "Guaranteed" : "Burstable" });
+  sim.inputs.usage = { since: sim.now, samples: [] };
+  if (memoryUse) sim.memoryUse = new Map(NAMES.map((name) => [name, toMilli(memoryUse)]));
+  watchResizes(sim, given);
+  const [past, chosen] = [[], []];
+  for (const [action, name] of actions) {
+    past.push(structuredClone(sim.pod));
+    if (action in ACTIONS) ACTIONS[action](sim, name, past);
+    else if (action === "limitRange")
+      sim.inputs.limitRanges = given.limitRange && [{ type: "Container", ...LIMIT_RANGES[given.limitRange] }];
+    else if (given.hasPerson) chosen.push(...sim.tryResizeByPerson(RESIZES_BY_A_PERSON[action], name));
   }
   // Each restart may begin a new start, which is raised at most five times, and once more if a yield is restored.
   const count = (...kinds) => actions.filter(([action]) => kinds.includes(action)).length;
@@ -134,49 +221,39 @@ function holds({ cpu, boost, startupProbe, podLevel, schedulerName, kubelet, ans
     assert.ok(turns.length <= NAMES.length + 1, "no request goes back and forth");
   }
 
-  sim.facts.grant = ROOMY;
+  sim.inputs.allowance = ROOMY;
   const node = answers ? () => sim.confirm() : () => {};
   for (const name of NAMES) sim.run(name).ready(true, name);
-  for (let round = 0; round < 4; round++) {
-    node();
-    sim.settle(node).wait(301);
+  const finish = () => {
+    for (let round = 0; round < 4; round++) {
+      node();
+      sim.settle(node).wait(301);
+    }
+  };
+  const reasons = () => JSON.parse(sim.pod.metadata.annotations["startup-boost/status"]).containers;
+  finish();
+  // A LimitRange may make an unboost impossible. That is reported, and the unboost follows once the LimitRange is gone.
+  const hadLimitRange = !!sim.inputs.limitRanges;
+  if (hadLimitRange && reasons().some(({ reason }) => reason === "ResizeRefused")) {
+    sim.inputs.limitRanges = undefined;
+    finish();
   }
-  const stuck = JSON.parse(sim.pod.metadata.annotations["startup-boost/status"]).containers.some(
+  const stuck = reasons().some(
     ({ phase, reason }) => phase === "stuck" || reason === "MemoryInUse" || reason === "NoRoom",
   );
-  if (answers || !stuck) {
-    for (const name of NAMES) {
-      for (const resource of ["cpu", "memory"])
-        assert.equal(sizeIn(sim.pod, resource, name), sizeIn(template, resource, name));
-      assert.equal(statusIn(sim.pod, name).phase, "unboosted");
-    }
-    assert.equal(show(sim.pod.spec.resources), show(template.spec.resources));
-  }
+  if (answers || !stuck) assertEndsRight(sim, template, chosen, hadLimitRange && given.limitRange);
+  // A refusal stores nothing, and under a LimitRange it is tried again for as long as it lasts.
+  const writes = sim.writes.filter((write) => !hadLimitRange || write !== "refused").length;
   const bound =
     14 +
     (schedulerName || count("noRoom", "yieldSome", "yieldAll") ? 10 : 0) +
     3 * count("yieldSome", "yieldAll", "restore") +
     10 * restarts +
-    3 * count("refusedStep", "defer", "blockMemory", "minute", "busy", "warm");
-  assert.ok(sim.writes.length <= bound, `${sim.writes.length} writes, more than ${bound}`);
+    3 * count("refusedStep", "defer", "blockMemory", "minute", "busy", "warm") +
+    2 * chosen.length +
+    (hadLimitRange ? 4 : 0);
+  assert.ok(writes <= bound, `${writes} writes, more than ${bound}`);
 }
-
-/**
- * From a stale size, the ratio can give just the limit that the spec has. The write is then that of a resizer which sets
- * only requests, and ends as theirs does. foreign-resize.test.js has that case, so such a history is left out here.
- */
-function resizeByVpa(sim, name, past, seen) {
-  const cpu = () => sizeOf(sim.containers.find((each) => each.name === name).resources, "cpu");
-  const before = cpu();
-  sim.resizeByVpa(100 + 10 * past.length, { name, seen });
-  fc.pre(cpu().limits !== before.limits || cpu().requests === before.requests);
-}
-
-/** It reads the pod as it is now, or as it was a moment ago. */
-const VPA_ACTIONS = {
-  vpa: (sim, name, past) => resizeByVpa(sim, name, past, sim.pod),
-  staleVpa: (sim, name, past) => resizeByVpa(sim, name, past, past.at(-2) ?? sim.pod),
-};
 
 const historyWithVpa = fc.record({
   boost: pick({ cpu: "auto" }, { cpu: "3x" }, { cpu: "2x", "cpu-limit": "4" }, { cpu: "auto", hold: "30s" }),
@@ -194,20 +271,39 @@ const historyWithVpa = fc.record({
   ),
 });
 
-function endsAtTheTemplatesRatio({ boost, schedulerName, kubelet, actions }) {
+/**
+ * The ratios of limit to request that a container may end at, after one more resize by the VPA. It keeps the ratio. But
+ * its new limit may happen to be the one that the spec has. The pod then shows a resize of the request alone, as with
+ * `RequestsOnly`, and may keep a limit that it has had with no boost.
+ */
+function withVpaResize({ ratios, limits }, before, after) {
+  if (after.requests === before.requests) return { ratios, limits };
+  const requests = Number(after.requests);
+  const all = after.limits === before.limits ? [...ratios, ...limits.map((limit) => limit / requests)] : ratios;
+  return { ratios: [...new Set(all)], limits: [...new Set([...limits, ...all.map((ratio) => ratio * requests)])] };
+}
+
+function endsAsIfUnboosted({ boost, schedulerName, kubelet, actions }) {
   const containers = NAMES.map((name) => container({ name, cpu: "200m/1" }));
   const sim = new Simulation(review(pod({ boost, spec: { containers, schedulerName } })).pod, { kubelet });
+  const unboosted = Object.fromEntries(NAMES.map((name) => [name, { ratios: [5], limits: [1000] }]));
   const past = [];
   for (const [action, name] of actions) {
     past.push(structuredClone(sim.pod));
-    (VPA_ACTIONS[action] ?? ACTIONS[action])(sim, name, past);
+    if (action in ACTIONS) ACTIONS[action](sim, name, past);
+    else {
+      // It reads the pod as it is now, or as it was a moment ago.
+      sim.resizeByVpa(100 + 10 * past.length, { name, seen: (action === "staleVpa" && past.at(-2)) || sim.pod });
+      unboosted[name] = withVpaResize(unboosted[name], sizeAt(past.at(-1), name, "cpu"), sizeAt(sim.pod, name, "cpu"));
+    }
   }
-  sim.facts.grant = ROOMY;
+  sim.inputs.allowance = ROOMY;
   for (const name of NAMES) sim.run(name).ready(true, name);
   for (let round = 0; round < 3; round++) sim.confirm().settle().wait(301);
   for (const { name, resources } of sim.pod.spec.containers) {
     const { requests, limits } = sizeOf(resources, "cpu");
-    assert.ok(Math.abs(Number(limits) / Number(requests) - 5) < 0.1, `${name} ends at ${show(resources)}`);
+    const isRight = unboosted[name].ratios.some((ratio) => Math.abs(Number(limits) / Number(requests) - ratio) < 0.1);
+    assert.ok(isRight, `${name} ends at ${show(resources)}`);
     assert.equal(statusIn(sim.pod, name).phase, "unboosted");
   }
 }
@@ -218,12 +314,9 @@ const options = {
   includeErrorInReport: true,
 };
 
-t.test(
-  "beside a resizer that keeps the ratio which it finds, every history ends at the template's ratio",
-  async (t) => {
-    t.doesNotThrow(() => fc.assert(fc.property(historyWithVpa, endsAtTheTemplatesRatio), options));
-  },
-);
+t.test("beside the VPA, every history ends at a size that it would have set with no boost", async (t) => {
+  t.doesNotThrow(() => fc.assert(fc.property(historyWithVpa, endsAsIfUnboosted), options));
+});
 
 t.test("every history ends at the post-startup size or with a report, in a bounded number of writes", async (t) => {
   t.doesNotThrow(() => fc.assert(fc.property(history, holds), options));

@@ -91,7 +91,7 @@ test("a pod of Strimzi is left showing no failed unboost, and stays stuck until 
     sim.condition(type, { reason, message: "no" }).wait(60).settle(silent).confirm().wait(3600).settle();
     t.strictSame(summary(sim), ["600m/3", "stuck", `Resize${reason}`]);
     t.strictSame([resizes(sim), reasons(sim)], [["down", "retry"], [`Resize${reason}`]]);
-    sim.facts.drain = true;
+    sim.inputs.drain = true;
     t.equal(summary(sim.settle(silent))[0], "200m/1");
   }
 });

@@ -35,18 +35,18 @@ test("a container that comes back after a reboot is boosted again, though its re
 
 test("a restart needs no status of the boost before", (t) => {
   const lowered = {
-    "its start": (facts) => start({}, facts).run().wait(5).ready(),
-    "its hold": (facts) =>
-      start({ boost: { hold: "30s" } }, facts)
+    "its start": (inputs) => start({}, inputs).run().wait(5).ready(),
+    "its hold": (inputs) =>
+      start({ boost: { hold: "30s" } }, inputs)
         .run()
         .ready()
         .settle()
         .wait(30),
-    "its timeout": (facts) =>
-      start({ boost: { timeout: "60s" } }, facts)
+    "its timeout": (inputs) =>
+      start({ boost: { timeout: "60s" } }, inputs)
         .run()
         .wait(60),
-    "the start of a re-boost": (facts) => unboosted({}, facts).exit().settle().run().settle().ready(),
+    "the start of a re-boost": (inputs) => unboosted({}, inputs).exit().settle().run().settle().ready(),
   };
   for (const [after, prepare] of Object.entries(lowered)) {
     for (const kubelet of [37_002, 34_004]) {
@@ -59,7 +59,7 @@ test("a restart needs no status of the boost before", (t) => {
         const sim = prepare({ kubelet });
         sim.step();
         t.equal(sizeIn(sim.pod), "200m/1");
-        away(sim.confirm().wait(2)).settle();
+        away(sim.confirm().newLeader().wait(2)).settle();
         t.strictSame(summary(sim), ["600m/3", "boosted", "Reboosted"], `after ${after}, on ${kubelet}`);
         t.strictSame(summary(sim.ready().settle().wait(30).settle()), ["200m/1", "unboosted", "StartupComplete"]);
       }
@@ -97,8 +97,8 @@ test("containers that are all restarted together come down at their timeout", (t
 });
 
 test("OOM kills raise startup memory three times, within the cap, and are reported", (t) => {
-  const seen = (facts) => {
-    const sim = start({ memory: "100Mi/100Mi", boost: { cpu: "1x", "oom-bump": "1.5x,+100Mi" } }, facts);
+  const seen = (inputs) => {
+    const sim = start({ memory: "100Mi/100Mi", boost: { cpu: "1x", "oom-bump": "1.5x,+100Mi" } }, inputs);
     const sizes = [1, 2, 3, 4].map(
       () => sizeIn(sim.run().settle().exit("OOMKilled").settle().backOff().settle().pod, "memory").split("/")[1],
     );

@@ -2,8 +2,8 @@ import { reasons, resizes, silent, start, summary, test, unboosted } from "../..
 import { resources, sizeIn, statusIn } from "../../harness/workloads.js";
 
 test("no room", (t) => {
-  const unschedulable = (given, facts, refuses = silent) => {
-    const sim = Object.assign(start(given, facts), { refuses });
+  const unschedulable = (given, inputs, refuses = silent) => {
+    const sim = Object.assign(start(given, inputs), { refuses });
     sim.pod.spec.nodeName = sim.pod.status.containerStatuses = undefined;
     sim
       .condition("PodScheduled", {

@@ -36,8 +36,8 @@ test("memory that a webhook lifted after our last turn is left alone, and report
 });
 
 test("resizes by others", (t) => {
-  const changed = (facts, byResize) => {
-    const sim = start({}, facts).run();
+  const changed = (inputs, byResize) => {
+    const sim = start({}, inputs).run();
     sim.pod.spec.containers[0].resources = resources({ cpu: "700m/2", memory: "40Mi/80Mi" });
     const owned = { "f:requests": { "f:cpu": {} }, "f:limits": { "f:cpu": {} } };
     const fieldsV1 = { "f:spec": { "f:containers": { 'k:{"name":"app"}': { "f:resources": owned } } } };

@@ -2,7 +2,7 @@ import t from "tap";
 import { ApiError } from "../../../shared/runtime/api.ts";
 import { WriteHistory } from "../../../updater/pod/write-history.ts";
 
-const resize = (direction) => ({ kind: "resize", resize: { direction, key: direction } });
+const resize = (direction) => ({ kind: "resize", resize: { direction, key: direction, names: [], resources: [] } });
 
 /** Fails once a second. */
 function failedFor(seconds, write, error) {

@@ -1,6 +1,7 @@
 // Everything that is to be done on one node, from its pods, its borrowers and the cluster's pending pods.
 import { sum } from "../../../shared/kube/quantity.ts";
 import { asFailed, hasFailed, MOST_YIELD_RECORDS, type YieldRecord } from "../../../shared/stored/status.ts";
+import { type Allowance, NO_MORE } from "../../pod/decide/inputs.ts";
 import type { BoundPod, PendingPod } from "./neighbours.ts";
 import { freeNow, freeWithoutLoans, type NodeState, planRaises, planYield } from "./node.ts";
 import {
@@ -14,13 +15,13 @@ import {
   trackFitting,
 } from "./pending.ts";
 import { fits } from "./requests.ts";
-import { type Borrower, type Raise, yieldGrant } from "./share.ts";
+import { type Borrower, type Raise, yieldAllowance } from "./share.ts";
 
 export interface NodePlan {
   /** The new records of yields, by the key of the pod that has them. */
   records?: Map<string, YieldRecord[]>;
-  /** Yields or restores. */
-  grants?: Map<Borrower, Borrower["grant"]>;
+  /** Yields, or the ends of yields that have failed. */
+  allowances?: Map<Borrower, Allowance>;
   /** The pods that the yields are for. */
   yieldedTo?: PendingPod[];
   /** Undefined for a borrower for which there is nothing more now. */
@@ -32,7 +33,7 @@ const recordsOf = ({ yields }: NodeInput, key: string): YieldRecord[] =>
 
 /** Ends the yields here that have not worked, if there are any. */
 function closeYields(input: NodeInput, state: NodeState): NodePlan | undefined {
-  const [records, grants] = [new Map<string, YieldRecord[]>(), new Map<Borrower, Borrower["grant"]>()];
+  const [records, allowances] = [new Map<string, YieldRecord[]>(), new Map<Borrower, Allowance>()];
   const open = openYieldsOn(input);
   // Newcomers may take the room, so that a pod is yielded to again and again. Only the latest yield can be overdue.
   const inTime = new Set(open.filter(({ record }) => input.now < deadlineOf(record)).map(({ record }) => record.pod));
@@ -45,10 +46,11 @@ function closeYields(input: NodeInput, state: NodeState): NodePlan | undefined {
     if (isConsidered && !fits(pod.requests, freeWithoutLoans(state))) records.set(key, others);
     else if (!isConsidered || !inTime.has(pod.uid)) {
       records.set(key, [...others, asFailed(record, new Date(input.now).toISOString())]);
-      for (const borrower of state.borrowers) if (borrower.key === key) grants.set(borrower, { kind: "restore" });
+      const expired = { ...NO_MORE, yieldsTo: "a pod that stayed Pending" };
+      for (const borrower of state.borrowers) if (borrower.key === key) allowances.set(borrower, expired);
     }
   }
-  return records.size > 0 ? { records, grants } : undefined;
+  return records.size > 0 ? { records, allowances } : undefined;
 }
 
 /** Tenants must not learn the names of each other's pods. */
@@ -74,14 +76,14 @@ function yieldLoans(input: NodeInput, state: NodeState): NodePlan | undefined {
     pod.nominatedFor || (pod.unschedulable && !isClaimed(pod) && !input.hasLoan(pod));
   const planned = planYield(state, state.pending.filter(isNeedy));
   if (!planned) return undefined;
-  const [records, grants] = [new Map<string, YieldRecord[]>(), new Map<Borrower, Borrower["grant"]>()];
+  const [records, allowances] = [new Map<string, YieldRecord[]>(), new Map<Borrower, Allowance>()];
   for (const [borrower, requests] of planned.keeps) {
-    const grant = yieldGrant(borrower, { ...borrower.loan.whole, requests }, nameFor(borrower, planned.to));
-    if (!grant) continue;
-    grants.set(borrower, grant);
+    const allowance = yieldAllowance(borrower, { ...borrower.loan.whole, requests }, nameFor(borrower, planned.to));
+    if (!allowance) continue;
+    allowances.set(borrower, allowance);
     records.set(borrower.key, withYieldTo(recordsOf(input, borrower.key), planned.to, input.now));
   }
-  return { records, grants, yieldedTo: planned.to };
+  return { records, allowances, yieldedTo: planned.to };
 }
 
 function raiseLoans({ now, expected }: NodeInput, state: NodeState, candidates: readonly PendingPod[]): NodePlan {

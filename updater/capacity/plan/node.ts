@@ -1,11 +1,11 @@
 // What one node can lend, and what must be given back on it. It is no scheduler: it judges by resources alone.
 import { allowsNow } from "../../../shared/kube/nodes.ts";
 import { max, sum } from "../../../shared/kube/quantity.ts";
-import { type Size, smaller } from "../../../shared/kube/size.ts";
-import type { Loan } from "../../pod/decide/loan-of-pod.ts";
+import { type Field, type Size, smaller } from "../../../shared/kube/size.ts";
+import type { Loan } from "../../pod/decide/loan.ts";
 import type { BoundPod, LendingNode, PendingPod, PendingSpec } from "./neighbours.ts";
 import { type Amounts, cpuIn, fits, minus, most, plus } from "./requests.ts";
-import { type Borrower, lessATenth, type Raise, shareEvenly } from "./share.ts";
+import { type Borrower, isYielding, lessATenth, type Raise, shareEvenly } from "./share.ts";
 
 export interface NodeState {
   node: LendingNode;
@@ -46,7 +46,7 @@ const SHARING_A_YIELD = 8;
 /** Those that have yielded before come first, and then those with the largest loans. */
 function fewestToYield(state: NodeState, needed: bigint): Borrower[] {
   const ranked = state.borrowers
-    .map((borrower) => ({ borrower, cpu: returnable(borrower), hasYielded: borrower.grant?.kind === "yield" }))
+    .map((borrower) => ({ borrower, cpu: returnable(borrower), hasYielded: isYielding(borrower) }))
     .filter(({ cpu }) => cpu > 0n)
     .sort((a, b) => Number(b.hasYielded) - Number(a.hasYielded) || Number(b.cpu - a.cpu));
   let count = SHARING_A_YIELD;
@@ -85,10 +85,11 @@ function lendable(state: NodeState): Amounts {
 }
 
 /** The measure of `isWorthRaising`, for a pod as a whole. */
-const isWorthLending = ({ has, whole }: Loan, cpu: bigint): boolean =>
-  cpu > has.requests && (has.requests === 0n || cpu >= whole.requests || (cpu - has.requests) * 4n >= whole.requests);
+const isWorthLending = ({ has, whole }: Loan, cpu: Size, field: Field): boolean =>
+  cpu[field] > has[field] &&
+  (has[field] === 0n || cpu[field] >= whole[field] || (cpu[field] - has[field]) * 4n >= whole[field]);
 
-/** The node as if every raise that has been granted had been stored, and with no more to plan for those pods. */
+/** The node as if every raise that has been allowed had been stored, and with no more to plan for those pods. */
 function withPendingRaises(state: NodeState): NodeState {
   const raised = new Map(state.borrowers.flatMap(({ pod, raise }) => (raise ? [[pod.uid, raise.requests]] : [])));
   const pods = state.pods.map((pod) => {
@@ -101,10 +102,11 @@ function withPendingRaises(state: NodeState): NodeState {
 /** Returns undefined if the pod would gain too little. `cpu` is all that it may have borrowed afterwards. */
 function raiseTo({ pods }: NodeState, { pod, loan }: Borrower, cpu: Size, memory: boolean): Raise | undefined {
   const more = { cpu: max(0n, cpu.requests - loan.has.requests), memory: memory ? loan.lacksMemory : 0n };
-  const takesNoRoom = loan.has.requests === loan.whole.requests && loan.lacksMemory === 0n;
-  if (!takesNoRoom && !isWorthLending(loan, cpu.requests) && more.memory === 0n) return undefined;
+  const takesNoRoom = loan.has.requests === loan.whole.requests && loan.lacksMemory === 0n && !loan.asksForLimit;
+  const gainsCpu = isWorthLending(loan, cpu, "requests") || (loan.asksForLimit && isWorthLending(loan, cpu, "limits"));
+  if (!takesNoRoom && !gainsCpu && more.memory === 0n) return undefined;
   const before = pods.find(({ uid }) => uid === pod.uid)?.requests ?? {};
-  return { grant: { kind: "raise", cpu, memory }, requests: plus(before, more) };
+  return { cpu, memory, requests: plus(before, more) };
 }
 
 /** Pods that cannot be raised yet keep their share, so that those which start together end up alike. */

@@ -70,9 +70,9 @@ function neededOf(quota: Quota, field: Field, state: QuotaState): bigint {
 
 /** Shares out each quota once. Returns a function for the most CPU that they then let one borrower have borrowed. */
 export function quotaShares(state: QuotaState): (borrower: Borrower) => Size {
-  // A raise that has been granted may be stored at any moment.
+  // A raise that has been allowed may be stored at any moment.
   const claimOf = ({ loan, raise }: Borrower, field: Field) => ({
-    least: max(loan.has[field], min(raise?.grant.cpu[field] ?? 0n, loan.whole[field])),
+    least: max(loan.has[field], min(raise?.cpu[field] ?? 0n, loan.whole[field])),
     most: loan.whole[field],
   });
   const levels = state.quotas.flatMap((quota) =>

@@ -1,12 +1,11 @@
 import { max, min, sum } from "../../../shared/kube/quantity.ts";
 import { type Size, sameSize, smaller } from "../../../shared/kube/size.ts";
-import type { Loan } from "../../pod/decide/loan-of-pod.ts";
-import type { Grant } from "../../pod/observe/facts.ts";
+import type { Allowance } from "../../pod/decide/inputs.ts";
+import type { Loan } from "../../pod/decide/loan.ts";
 import type { ManagedPod } from "../../pod/observe/managed-pod.ts";
 import type { Amounts } from "./requests.ts";
 
-export interface Raise {
-  grant: Extract<Grant, { kind: "raise" }>;
+export interface Raise extends Pick<Allowance, "cpu" | "memory"> {
   /** What the pod will request in all. */
   requests: Amounts;
 }
@@ -20,10 +19,10 @@ export interface LoanRecord {
   askingSince?: number | undefined;
   /** From the quota reconciler: the most CPU that the namespace's quotas let it borrow. */
   quotaShare?: Size | undefined;
-  /** From the node reconciler. It holds until it expires, and while `pendingRevision` is the one that it was planned at. */
-  raise?: (Raise & { pendingRevision: number; expiresAt: number }) | undefined;
-  /** From either. */
-  grant?: Exclude<Grant, { kind: "raise" }> | undefined;
+  /** From the node or the quota reconciler. It is undefined until the pod has had an answer. */
+  allowance?: Allowance | undefined;
+  /** The room that an allowance for a raise takes on the node, and the `pendingRevision` that it was planned at. */
+  raise?: (Raise & { pendingRevision: number }) | undefined;
   /** Counts the changes among the pending pods that could land on its node. */
   pendingRevision: number;
 }
@@ -37,11 +36,16 @@ export interface Borrower extends LoanRecord {
 export const holdsLoan = (record: LoanRecord | undefined): boolean =>
   !!record && !record.loan.waitsForRoom && record.loan.has.requests > 0n;
 
-/** Returns the yield to record, or undefined if the borrower already has one that takes as much. */
-export function yieldGrant({ grant }: Borrower, cpu: Size, to: string): LoanRecord["grant"] {
-  if (grant?.kind !== "yield") return { kind: "yield", cpu, to };
-  const lower = smaller(grant.cpu, cpu);
-  return sameSize(lower, grant.cpu) ? undefined : { kind: "yield", cpu: lower, to };
+/** A yield has no end, unless it turns out not to have helped. */
+export const isYielding = ({ allowance }: LoanRecord): boolean => allowance?.until === Number.POSITIVE_INFINITY;
+
+/** Returns the allowance for a yield, or undefined if the borrower already has one that takes as much. */
+export function yieldAllowance(borrower: Borrower, cpu: Size, yieldsTo: string): Allowance | undefined {
+  const before = isYielding(borrower) ? borrower.allowance?.cpu : undefined;
+  const lower = smaller(before ?? cpu, cpu);
+  return before && sameSize(lower, before)
+    ? undefined
+    : { cpu: lower, memory: false, until: Number.POSITIVE_INFINITY, yieldsTo };
 }
 
 /** A tenth of what is free is never lent, so that a small newcomer need not wait for a yield. */

@@ -1,23 +1,16 @@
 /**
  * The states of one container's boost, and how status stores them. Times are in milliseconds.
  *
- * A pod is created with its boost, which is Waiting until the container runs, and then Starting. Once `until` is met
- * it is Holding. When one of the endings applies it has Ended, and the CPU goes back. Memory follows in Lowering, and
- * when the kubelet has confirmed both it is Unboosted. A restart after the end makes a new boost, which is Waiting
- * again, or Restarting for as long as it cannot be raised.
+ * A boost is Waiting until its container runs, and then Starting. Once `until` is met it is Holding. In these three
+ * states it is open, and wants its startup size. When an ending applies it has Ended, and the CPU goes back. Memory
+ * follows in Lowering, and once status has recorded the kubelet's confirmation it is Unboosted. A restart after the end
+ * begins a new boost.
  */
 import type { Reason } from "../../../shared/reasons.ts";
 import type { ContainerStatus } from "../../../shared/stored/status.ts";
 import { timeOf } from "../observe/instance.ts";
-
-/** What every state carries. The fields are those of status, which explains them. */
-export type Carried = Pick<
-  ContainerStatus,
-  "instance" | "cause" | "gaveBack" | "wasShort" | "loan" | "oom" | "postStartup" | "correctedFrom"
-> & {
-  /** A re-boost or an OOM bump that status does not show yet, and for which the spec is to be raised. */
-  toRaise?: boolean;
-};
+import type { ContainerInPod } from "../observe/kubelet.ts";
+import type { Inputs } from "./inputs.ts";
 
 /** When the container first ran with this boost. */
 export interface Run {
@@ -35,94 +28,111 @@ export interface Start {
   warmUp?: ContainerStatus["warmUp"];
 }
 
-export interface End {
+/** What an ending gives: why the boost ends, and when. */
+export interface Ending {
+  reason: Reason;
   at: number;
-  by: Reason | undefined;
-  /** Status shows it already. */
-  stored: boolean;
+  /** The pod goes on showing this ending, so a new leader would find it too. Any other is stored before its resize. */
+  showsOnPod?: boolean | undefined;
+  /** How a warm-up has gone, for status to keep. */
+  warmUp?: ContainerStatus["warmUp"];
+}
+
+/** The ending that has applied, and when the updater acted on it. */
+export type End = Ending & { endedAt: number };
+
+/** The fields that pass unchanged between a boost and its status, which explains them. */
+const STORED_AS_THEY_ARE = [
+  "instance",
+  "cause",
+  "gaveBack",
+  "loan",
+  "oom",
+  "postStartup",
+  "correctedFrom",
+  "setByOthers",
+  "withdrawn",
+] as const;
+
+type StoredAsItIs = Pick<ContainerStatus, (typeof STORED_AS_THEY_ARE)[number]>;
+
+interface Common extends StoredAsItIs {
+  run?: Run | undefined;
+  start?: Start | undefined;
+  /** Set once the kubelet has refused to lower the memory limit. Until this time, the limit is put back. */
+  memoryRetryAt?: number | undefined;
 }
 
 /** No instance has run with this boost yet. */
-export type Waiting = Carried & { state: "Waiting" };
+type Waiting = Common & { state: "Waiting"; end?: undefined };
 
 /** The container has run, and has not met `until`. */
-export type Starting = Carried & { state: "Starting"; run: Run };
+type Starting = Common & { state: "Starting"; run: Run; end?: undefined };
 
 /** It has met `until`, and the hold has not passed. */
-export type Holding = Carried & { state: "Holding"; run: Run | undefined; start: Start };
-
-type After<State> = Carried & { state: State; run: Run | undefined; start: Start | undefined; end: End };
+type Holding = Common & { state: "Holding"; start: Start; end?: undefined };
 
 /** The CPU goes back. Memory stays until the container has started and held. */
-export type Ended = After<"Ended">;
+type Ended = Common & { state: "Ended"; end: End };
 
 /** Both go back, and the kubelet has not confirmed that yet. */
-export type Lowering = After<"Lowering">;
+type Lowering = Common & { state: "Lowering"; end: End };
 
-/** The container has its post-startup size. */
-export type Unboosted = After<"Unboosted">;
-
-/** It has restarted after the end, and its re-boost waits for the next instance to run. */
-export type Restarting = Carried & { state: "Restarting" };
+/** The container has had its post-startup size. */
+type Unboosted = Common & { state: "Unboosted"; end: End };
 
 export type Open = Waiting | Starting | Holding;
-export type Over = Ended | Lowering | Unboosted;
-export type Boost = Open | Over | Restarting;
+export type Boost = Open | Ended | Lowering | Unboosted;
 
-export const isOpen = (boost: Boost): boost is Open =>
-  boost.state === "Waiting" || boost.state === "Starting" || boost.state === "Holding";
+export const isOpen = (boost: Boost): boost is Open => !boost.end;
 
-export const isOver = (boost: Boost): boost is Over => "end" in boost;
-
-export const runOf = (boost: Boost): Run | undefined => ("run" in boost ? boost.run : undefined);
-export const startOf = (boost: Boost): Start | undefined => ("start" in boost ? boost.start : undefined);
-
-/** The fields that pass unchanged between a boost and its status. */
-function storedFields({
-  instance,
-  cause,
-  gaveBack,
-  wasShort,
-  loan,
-  oom,
-  postStartup,
-  correctedFrom,
-}: Carried): Omit<Carried, "toRaise"> {
-  return { instance, cause, gaveBack, wasShort, loan, oom, postStartup, correctedFrom };
+/** One container with its boost, and all that is known at one moment. Every rule of the core is given this. */
+export interface ContainerState<State extends Boost = Boost> extends ContainerInPod {
+  boost: State;
+  inputs: Inputs;
+  now: number;
+  /** The containers before it in the pod. Plain init containers come after the others, and `spec.resources` last. */
+  earlier: readonly ContainerState[];
 }
 
-export const carried = (boost: Boost): Carried => ({ ...storedFields(boost), toRaise: boost.toRaise });
+const storedAsItIs = (from: StoredAsItIs): StoredAsItIs =>
+  Object.fromEntries(STORED_AS_THEY_ARE.flatMap((key) => (key in from ? [[key, from[key]]] : []))) as StoredAsItIs;
 
-/** A container that has no status yet has the boost that it was admitted with. */
+/** A container that has no status has a boost that is about to begin. */
 export function readBoost(stored: ContainerStatus | undefined): Boost {
-  if (!stored) return { state: "Waiting", instance: 0 };
+  // Earlier releases gave an adopted pod a status with this instance, to say that no boost had begun.
+  if (!stored || stored.instance === -1) return { state: "Waiting", instance: 0 };
   const { ranAt, startedAt, endedAt, startupSeconds: seconds, warmUp } = stored;
-  const common = storedFields(stored);
   const run = ranAt ? { at: Date.parse(ranAt), crashed: true } : undefined;
   const runningSince = timeOf(stored.runningSince);
   const start = startedAt ? { at: Date.parse(startedAt), seconds, runningSince, warmUp } : undefined;
+  const common = { ...storedAsItIs(stored), run, start, memoryRetryAt: timeOf(stored.memoryRetryAt) };
   if (endedAt) {
-    const end = { at: Date.parse(endedAt), by: stored.endedBy, stored: true };
-    return { ...common, state: stored.phase === "unboosted" ? "Unboosted" : "Ended", run, start, end };
+    const at = Date.parse(endedAt);
+    const end = { reason: stored.endedBy ?? "StartupComplete", at, endedAt: at };
+    if (stored.phase === "unboosted") return { ...common, state: "Unboosted", end };
+    return { ...common, state: stored.lowersMemory ? "Lowering" : "Ended", end };
   }
-  if (start) return { ...common, state: "Holding", run, start };
+  if (start) return { ...common, state: "Holding", start };
   return run ? { ...common, state: "Starting", run } : { ...common, state: "Waiting" };
 }
 
 const iso = (time: number | undefined) => (time === undefined ? undefined : new Date(time).toISOString());
 
-/** The fields of status from which `readBoost` gives this boost again. */
+/** The fields of status from which `readBoost` gives this boost again. Only the phase shows that it is Unboosted. */
 export function writeBoost(boost: Boost): Omit<ContainerStatus, "name" | "phase" | "reason" | "message"> {
-  const [run, start, end] = [runOf(boost), startOf(boost), isOver(boost) ? boost.end : undefined];
+  const { run, start, end } = boost;
   return {
-    ...storedFields(boost),
+    ...storedAsItIs(boost),
     // Until a crash the pod itself shows when it ran, so a plain start costs no write.
     ranAt: run?.crashed || end ? iso(run?.at) : undefined,
     startedAt: iso(start?.at),
     startupSeconds: start?.seconds,
     runningSince: iso(start?.runningSince),
     warmUp: start?.warmUp,
-    endedAt: iso(end?.at),
-    endedBy: end?.by,
+    endedAt: iso(end?.endedAt),
+    endedBy: end?.reason,
+    lowersMemory: boost.state === "Lowering" || undefined,
+    memoryRetryAt: iso(boost.memoryRetryAt),
   };
 }

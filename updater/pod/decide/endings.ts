@@ -1,67 +1,82 @@
-// Why a boost ends. A new ending is one more function in this list, with its reason in shared/reasons.ts.
-import type { Reason } from "../../../shared/reasons.ts";
-import type { Open } from "./boost.ts";
-import { restartedSinceStatus } from "./restarts.ts";
-import {
-  adoptsResize,
-  hasPassed,
-  heldUntil,
-  isAllDown,
-  isWarmingUp,
-  type Situation,
-  showsAnEnding,
-  timeoutAt,
-  wasLoweredByUs,
-} from "./situation.ts";
-import { outcomeAtTimeout, outlookOf, type WarmUpEnd } from "./warm-up.ts";
+/**
+ * Why and when a boost ends. To add an ending, add a function to `ENDINGS`, and its reason to shared/reasons.ts.
+ *
+ * An ending returns the time at which it applies: a deadline that may lie ahead, or `now` for something that is so
+ * already. It returns undefined if it has no time to give.
+ */
+import { FIELDS, RESOURCES, sizeOf } from "../../../shared/kube/size.ts";
+import { isPodLevel } from "../observe/container.ts";
+import { type ContainerState, type Ending, isOpen, type Open } from "./boost.ts";
+import { isBoostedByPlan, postStartupOf } from "./sizes.ts";
+import { endOfWarmUp, endOfWarmUpAtTimeout, isWarmingUp } from "./warm-up.ts";
 
-/** The end of a warm-up has details for status to keep. */
-type Ending = (situation: Situation<Open>) => Reason | WarmUpEnd | undefined;
+type FindEnding = (state: ContainerState<Open>) => Ending | undefined;
 
-const containerFinished: Ending = ({ container }) => (container.state === "finished" ? "ContainerFinished" : undefined);
+const containerFinished: FindEnding = ({ container, now }) =>
+  container.state === "finished" ? { reason: "ContainerFinished", at: now, showsOnPod: true } : undefined;
 
-const warmUpEnded: Ending = (situation) => {
-  const { boost, now } = situation;
-  if (boost.state !== "Holding" || !isWarmingUp(situation)) return undefined;
-  const outlook = outlookOf(situation, boost.start);
-  if (outlook && now >= outlook.at) return outlook;
-  if (hasPassed(timeoutAt(situation), now)) return outcomeAtTimeout(situation, boost.start);
-  // Where status could not be written first, only the spec shows that the hold has ended.
-  return wasLoweredByUs(situation) ? { reason: "HoldPassed", message: "it has been lowered already" } : undefined;
+const holdPassed: FindEnding = (state) => {
+  const { boost, container } = state;
+  if (boost.state !== "Holding") return undefined;
+  if (isWarmingUp(state)) return endOfWarmUp(state, boost.start);
+  return { reason: "StartupComplete", at: boost.start.at + container.plan.hold * 1000, showsOnPod: true };
 };
 
-const holdPassed: Ending = (situation) => {
-  const held = heldUntil(situation);
-  if (held === undefined || situation.now < held) return undefined;
+/** The timeout counts from the first run with this boost, across crashes. Time spent Pending does not count. */
+const timedOut: FindEnding = (state) => {
+  const { run, start } = state.boost;
+  const { timeout, hold } = state.container.plan;
   // With no hold, a start that is noticed only after the timeout is still a start.
-  const cutShort = situation.container.plan.hold > 0 && held > (timeoutAt(situation) ?? held);
-  return cutShort ? undefined : "StartupComplete";
+  if (!run || timeout === null || (start && hold === 0)) return undefined;
+  const at = run.at + timeout * 1000;
+  if (start && isWarmingUp(state)) return endOfWarmUpAtTimeout(state, start, at);
+  return { reason: "Timeout", at, showsOnPod: true };
 };
 
-const timedOut: Ending = (situation) => (hasPassed(timeoutAt(situation), situation.now) ? "Timeout" : undefined);
+const drained: FindEnding = ({ inputs, now }) => (inputs.drain ? { reason: "Drained", at: now } : undefined);
 
-const drained: Ending = ({ facts }) => (facts.drain ? "Drained" : undefined);
+const endedByPause: FindEnding = ({ inputs, now }) =>
+  inputs.pause === "now" ? { reason: "EndedByPause", at: now } : undefined;
 
-const endedByPause: Ending = ({ facts }) => (facts.pause === "now" ? "EndedByPause" : undefined);
-
-/** The container started and was lowered, and is not Ready now. A readiness flap must not bring the boost back. */
-const loweredBeforeFlap: Ending = (situation) => {
-  const { boost, container } = situation;
-  if (boost.state === "Holding" || container.state === "new" || restartedSinceStatus(situation)) return undefined;
-  return wasLoweredByUs(situation) ? "StartupComplete" : undefined;
+/** Someone else has replaced every boosted value with one that is to stay, so nothing is left to take back. */
+const resizedByAnother: FindEnding = (state) => {
+  const { boost, container, now } = state;
+  const isLeft = RESOURCES.some((resource) =>
+    FIELDS.some((field) =>
+      boost.setByOthers?.includes(`${field}.${resource}`)
+        ? sizeOf(container.spec, resource)[field] !== postStartupOf(state, resource)[field]
+        : isBoostedByPlan(container.plan, resource, field),
+    ),
+  );
+  return boost.setByOthers && !isLeft ? { reason: "ForeignResize", at: now } : undefined;
 };
 
-const resizedByAnother: Ending = (situation) =>
-  adoptsResize(situation) && showsAnEnding(situation) && isAllDown(situation) ? "ForeignResize" : undefined;
+/** The earliest wins. Of two with the same time, the first in this list does. */
+const ENDINGS: FindEnding[] = [containerFinished, holdPassed, timedOut, drained, endedByPause, resizedByAnother];
 
-/** The first that applies gives the reason. */
-export const ENDINGS: Ending[] = [
-  containerFinished,
-  warmUpEnded,
-  holdPassed,
-  timedOut,
-  drained,
-  endedByPause,
-  loweredBeforeFlap,
-  resizedByAnother,
-];
+/** Whether the boost has to stay open, whatever the endings say, until that of another container has ended. */
+function waitsForOtherContainers({ container, earlier }: ContainerState): boolean {
+  if (isPodLevel(container)) return earlier.some(({ boost }) => isOpen(boost));
+  if (!container.plan.init || container.state !== "finished") return false;
+  // The node keeps a finished init container's request reserved, until a running container of the pod is resized.
+  const boostsCpu = ({ plan }: ContainerState["container"]) =>
+    FIELDS.some((field) => isBoostedByPlan(plan, "cpu", field));
+  const regular = earlier.filter((each) => each.container.isRegular && boostsCpu(each.container));
+  return boostsCpu(container) && regular.length > 0 && regular.every(({ boost }) => isOpen(boost) && !boost.cause);
+}
+
+/** The ending that comes first. If its time lies ahead, the pod is reconciled again then. */
+export function firstEnding(state: ContainerState<Open>): Ending | undefined {
+  if (waitsForOtherContainers(state)) return undefined;
+  return earliestEnding(state);
+}
+
+function earliestEnding(state: ContainerState<Open>): Ending | undefined {
+  return ENDINGS.flatMap((find) => find(state) ?? []).sort((a, b) => a.at - b.at)[0];
+}
+
+/** No boost begins, and none gets more memory, while an ending would apply to a new one. */
+export function endingAppliesToNewBoost(state: ContainerState): boolean {
+  const ending = earliestEnding({ ...state, boost: { state: "Waiting", instance: state.container.restartCount } });
+  return !!ending && ending.at <= state.now;
+}

@@ -1,94 +1,164 @@
 /**
  * A boost only borrows. While it is open, a container's request is as near to its startup value as is free, and goes
- * back towards its floor as far as another pod needs. How much is free is worked out in `capacity/`, for a node or a quota.
+ * back towards its floor as far as another pod needs. This file says what a pod has borrowed and asks for. How much is
+ * free is worked out in `capacity/`, which answers with an allowance.
  */
-import { RESOURCES, type Resource } from "../../../shared/kube/size.ts";
-import { lacksRoomOnNode } from "../observe/kubelet.ts";
-import { canBorrowNow } from "../observe/restarts.ts";
-import { isDown } from "../observe/sizes.ts";
-import { type Boost, isOpen } from "./boost.ts";
-import { adoptsResize, plannedSizes, type Situation, type Transition } from "./situation.ts";
+import { max, sum } from "../../../shared/kube/quantity.ts";
+import { countsScopes } from "../../../shared/kube/quota.ts";
+import {
+  FIELDS,
+  type Field,
+  larger,
+  mapSize,
+  RESOURCES,
+  type Resource,
+  type Size,
+  sizeOf,
+} from "../../../shared/kube/size.ts";
+import { SINCE } from "../../../shared/kube/version.ts";
+import { isUnschedulable } from "../observe/conditions.ts";
+import { isPodLevel } from "../observe/container.ts";
+import type { ManagedPod } from "../observe/managed-pod.ts";
+import { podSizeOf } from "../observe/stages.ts";
+import { type Boost, type ContainerState, isOpen, readBoost } from "./boost.ts";
+import { type SizedContainer, type Sizes, sizesByName, withSizes } from "./sizes.ts";
 
-/** Nothing more is lent during this start. */
-export const isClosed = (loan: Boost["loan"]): boolean => !!loan && loan.state !== "restored";
-
-/** A value that someone else has set is theirs, and no loan. */
-export const isLoan = (situation: Situation, resource: Resource): boolean => {
-  const { planned, foreign } = situation.sizes[resource];
-  return isOpen(situation.boost) && planned && !(foreign && adoptsResize(situation));
-};
-
-function isShortOf(situation: Situation, resource: Resource): boolean {
-  const { spec, up } = situation.sizes[resource];
-  return isLoan(situation, resource) && spec.requests < up.requests;
+/** A pod's loan as its node and its quotas see it, in thousandths. */
+export interface Loan {
+  /** The CPU that it has at the least. `has` and `whole` are counted from here. */
+  floor: Size;
+  has: Size;
+  whole: Size;
+  /** By how much its memory request is to rise. */
+  lacksMemory: bigint;
+  /** A value can be raised now, and waits for an allowance. */
+  asks: boolean;
+  /** One such value is a CPU limit that a quota counts. */
+  asksForLimit: boolean;
+  /** It has a claim to free room, now or once it runs. */
+  shares: boolean;
+  /** `when-full: wait`: it takes its whole boost or waits for it, and never yields. */
+  waitsForRoom: boolean;
 }
 
-export const isShort = (situation: Situation): boolean => RESOURCES.some((resource) => isShortOf(situation, resource));
+export const hasYielded = ({ loan }: Boost): boolean => loan?.state === "yielded" || loan?.state === "final";
 
-/** It has none of the boost of a request that it is short of. */
-export const isAtFloor = (situation: Situation): boolean =>
-  RESOURCES.every((resource) => {
-    const { spec, floor } = situation.sizes[resource];
-    return !isShortOf(situation, resource) || spec.requests <= floor.requests;
-  });
+/** No more CPU is lent during this start. */
+export const isClosed = (boost: Boost): boolean => hasYielded(boost) || boost.loan?.state === "refused";
 
-export const mayEverBorrow = ({ pod, boost, facts }: Situation): boolean =>
-  !pod.neverRaised && !facts.pause && !isClosed(boost.loan) && boost.gaveBack !== "StartError";
+const waitsForRoom = (pod: ManagedPod): boolean => pod.containers.some(({ plan }) => plan.whenFull === "wait");
 
-export const mayBorrowMore = (situation: Situation, resource: Resource): boolean =>
-  isShortOf(situation, resource) &&
-  mayEverBorrow(situation) &&
-  canBorrowNow(situation.pod, situation.container, situation.facts);
+/** Each scheduler has its own words for why, so the cause is not asked. What is given back can be raised again. */
+export const findsNoNode = ({ pod }: ContainerState): boolean =>
+  !pod.node && isUnschedulable(pod) && !waitsForRoom(pod);
 
-/** Most requests are raised within a moment, so a shortage is reported only once the pod has a grant. */
-export function isShortageSettled({ pod, container, facts }: Situation): boolean {
-  const wasTold = container.stored?.reason === "HeldBack" || container.stored?.reason === "Partial";
-  return !!facts.grant || !!facts.pause || wasTold || (pod.neverRaised && container.state === "running");
+/** Whether the state is one in which this resource stays boosted. */
+export const keepsBoost = ({ boost }: ContainerState, resource: Resource): boolean =>
+  boost.gaveBack !== "StartError" && (isOpen(boost) || (boost.state === "Ended" && resource === "memory"));
+
+/** After the end, memory that stays is raised further only for an OOM kill. */
+const wantsStartupSize = (state: ContainerState, resource: Resource): boolean =>
+  keepsBoost(state, resource) && (isOpen(state.boost) || state.boost.cause === "OomBump");
+
+/**
+ * An older kubelet raises the pod's cgroup only for a running container: https://github.com/kubernetes/kubernetes/issues/138760
+ * A newer one can also be raised before the first run, once it has admitted the pod. Only then can a plain init
+ * container be raised together with the regular ones, which it has to come down with.
+ */
+export function canRaiseNow({ pod, container, inputs }: ContainerState): boolean {
+  if ((inputs.node?.kubelet ?? 0) < SINCE.raiseWhileStopped)
+    return container.state === "running" && !container.plan.init;
+  return container.state === "new" ? pod.admitted : container.state !== "finished";
 }
 
-// These transitions leave a boost in its state, and change what it has of its loan.
+function mayEverRaise(state: ContainerState, resource: Resource): boolean {
+  const { pod, boost, inputs } = state;
+  const isLoanClosed = resource === "cpu" ? isClosed(boost) : boost.loan?.state === "refused";
+  return wantsStartupSize(state, resource) && !pod.neverRaised && !inputs.pause && !isLoanClosed;
+}
 
-export const yielded: Transition = (situation) => {
-  const { boost } = situation;
-  const { grant } = situation.facts;
-  if (grant?.kind !== "yield" || !isLoan(situation, "cpu") || boost.toRaise) return undefined;
-  if (isClosed(boost.loan) && boost.loan?.to === grant.to) return undefined;
-  const state = !boost.loan || boost.loan.state === "yielded" ? "yielded" : "final";
-  return { ...boost, gaveBack: "NoRoom", loan: { state, to: grant.to } };
-};
+export const mayRaise = (state: ContainerState, resource: Resource): boolean =>
+  mayEverRaise(state, resource) && canRaiseNow(state);
 
-export const restored: Transition = ({ boost, facts }) =>
-  facts.grant?.kind === "restore" && isOpen(boost) && boost.loan?.state === "yielded"
-    ? { ...boost, loan: { state: "restored" } }
-    : undefined;
+/** A request takes room on the node. A limit takes none, unless a quota counts it. */
+export function takesRoom({ pod, inputs }: ContainerState, resource: Resource, field: Field): boolean {
+  if (field === "requests") return true;
+  const counting = (inputs.quotas ?? []).filter((quota) => countsScopes(quota, pod.scopes));
+  const countsLimit = counting.some(({ hardLimits }) =>
+    hardLimits.some((each) => each.resource === "cpu" && each.field === "limits"),
+  );
+  return resource === "cpu" && countsLimit;
+}
 
-/** Only a lack of room leaves a request at the template's while the rest of the first boost stands. */
-export const requestWasGivenBack: Transition = (situation) => {
-  const { pod, container, boost } = situation;
-  if (!isOpen(boost) || boost.cause || boost.gaveBack || pod.generation === 1) return undefined;
-  const neverRan = container.state === "new" && !container.exit;
-  const wasGivenBack = RESOURCES.some((resource) => {
-    const sizes = situation.sizes[resource];
-    const { spec, up, template, foreign } = sizes;
-    const wasHeldBack = resource === "cpu" && !!container.plan.heldBack;
-    const requestIsBack = spec.requests === template.requests && spec.requests < up.requests;
-    return !foreign && !wasHeldBack && requestIsBack && (neverRan || !isDown(sizes));
-  });
-  return wasGivenBack ? { ...boost, gaveBack: "NoRoom" } : undefined;
-};
+export function isShortOf(sized: SizedContainer, resource: Resource, field: Field): boolean {
+  const { spec, startup } = sized.sizes[resource];
+  return spec[field] < startup[field] && wantsStartupSize(sized, resource);
+}
 
-/** Each request that the plan raises has some of its boost. */
-export const requestWasRaisedAgain: Transition = (situation) => {
-  const { boost } = situation;
-  if (!isOpen(boost) || boost.gaveBack !== "NoRoom" || isClosed(boost.loan)) return undefined;
-  const boosted = plannedSizes(situation).filter(({ up, template }) => up.requests > template.requests);
-  const hasSome = boosted.length > 0 && boosted.every(({ spec, template }) => spec.requests > template.requests);
-  return hasSome ? { ...boost, gaveBack: undefined, wasShort: true } : undefined;
-};
+const asksFor = (sized: SizedContainer, resource: Resource, field: Field): boolean =>
+  isShortOf(sized, resource, field) && mayRaise(sized, resource) && takesRoom(sized, resource, field);
 
-/** The kubelet has deferred a raise, so a neighbour came first. */
-export const nodeHasNoRoom: Transition = (situation) => {
-  const { boost } = situation;
-  if (!isOpen(boost) || isClosed(boost.loan) || !lacksRoomOnNode(situation)) return undefined;
-  return { ...boost, gaveBack: boost.gaveBack ?? "NoRoom", loan: { state: "refused" } };
-};
+export const asksForRoom = (sized: SizedContainer, resource: Resource): boolean =>
+  FIELDS.some((field) => asksFor(sized, resource, field));
+
+/** Returns undefined for a pod whose boosts are all over. */
+export function loanOf(pod: ManagedPod, containers: readonly SizedContainer[]): Loan | undefined {
+  const asks = containers.some((each) => RESOURCES.some((resource) => asksForRoom(each, resource)));
+  const borrowing = containers.filter(({ boost, sizes }) => isOpen(boost) && sizes.cpu.isPlanned);
+  if (!asks && borrowing.length === 0) return undefined;
+  const stages = pod.countsAsPod ? undefined : pod.stages;
+  const counted = (stages ? containers : borrowing).filter(
+    ({ container }) => isPodLevel(container) === pod.countsAsPod,
+  );
+  const cpuAt = (size: (sizes: Sizes) => Size) =>
+    podSizeOf(
+      stages,
+      "cpu",
+      sizesByName(counted, (each) => (borrowing.includes(each) ? size(each.sizes.cpu) : each.sizes.cpu.spec)),
+    );
+  const floor = cpuAt((sizes) => sizes.floor);
+  const aboveFloor = (size: (sizes: Sizes) => Size) => {
+    const total = cpuAt((sizes) => larger(size(sizes), sizes.floor));
+    return mapSize((field) => total[field] - floor[field]);
+  };
+  const lacking = containers.filter((each) => asksForRoom(each, "memory"));
+  const lack = ({ sizes: { memory } }: SizedContainer) => memory.startup.requests - memory.spec.requests;
+  const podLevel = lacking.find(({ container }) => isPodLevel(container));
+  return {
+    floor,
+    has: aboveFloor(({ spec }) => spec),
+    whole: aboveFloor(({ startup }) => startup),
+    lacksMemory: podLevel ? lack(podLevel) : sum(lacking.map(lack)),
+    asks,
+    asksForLimit: !pod.guaranteed && containers.some((each) => asksFor(each, "cpu", "limits")),
+    shares: borrowing.some((each) => mayEverRaise(each, "cpu")),
+    waitsForRoom: waitsForRoom(pod),
+  };
+}
+
+/** What a pod holds above its post-startup size, in thousandths, until the kubelet has let go of it. */
+export function extraOf(pod: ManagedPod): (resource: Resource, field: Field) => bigint {
+  const holding = pod.containers.filter(({ stored }) => !pod.over && stored?.phase !== "unboosted");
+  const states = holding.map((container) => ({
+    pod,
+    container,
+    boost: readBoost(container.stored),
+    inputs: {},
+    now: 0,
+    earlier: [],
+  }));
+  const sized = withSizes(states);
+  return (resource, field) => {
+    const extraIn = ({ container, sizes }: SizedContainer) => {
+      const { isPlanned, spec, postStartup } = sizes[resource];
+      return isPlanned ? max(0n, max(spec[field], sizeOf(container.actual, resource)[field]) - postStartup[field]) : 0n;
+    };
+    const podLevel = pod.containers.find((each) => isPodLevel(each) && each.spec[field]?.[resource]);
+    const stages = podLevel
+      ? [{ names: [podLevel.name] }]
+      : (pod.stages ?? [{ names: holding.map(({ name }) => name) }]);
+    const extraAmong = (names: string[]) =>
+      sum(sized.filter(({ container }) => names.includes(container.name)).map(extraIn));
+    return stages.map(({ names }) => extraAmong(names)).reduce(max);
+  };
+}

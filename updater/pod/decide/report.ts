@@ -1,18 +1,26 @@
-// The write of status, if there is anything new to report.
+// The write of status, if there is anything new to report, and the events that go with it.
 import { raisedByAnother } from "../../../shared/boost/raised-by-another.ts";
-import type { Warning } from "../../../shared/reasons.ts";
+import { subject } from "../../../shared/boost/wanted.ts";
+import { describeSize, FIELDS, larger, RESOURCES, type Resource, sameSize, sizeOf } from "../../../shared/kube/size.ts";
+import { REASONS, type Reason, type Warning } from "../../../shared/reasons.ts";
 import { type ContainerStatus, MESSAGE_LENGTH, type Status } from "../../../shared/stored/status.ts";
 import { printable } from "../../../shared/text.ts";
-import { createdWith } from "../observe/container.ts";
-import { lacksRoomOnNode, refusesMemoryLimit } from "../observe/kubelet.ts";
+import { createdWith, isPodLevel } from "../observe/container.ts";
 import type { ManagedPod } from "../observe/managed-pod.ts";
-import { mayReboost } from "../observe/restarts.ts";
+import { mayReboost } from "./advance.ts";
 import { type Boost, writeBoost } from "./boost.ts";
 import { csaStatus } from "./csa-status.ts";
-import { type Change, changeEvent, isWorthAnEvent, type PodEvent, skipEvent } from "./event.ts";
-import { isAtFloor, isShort, isShortageSettled } from "./loan.ts";
-import { phaseOf, type Refused } from "./phase.ts";
-import { adoptsResize, boostToStore, earliest, isAllDown, type Situation } from "./situation.ts";
+import type { DesiredPod, Target } from "./desired-size.ts";
+import type { Refusal } from "./inputs.ts";
+import { toStoredPostStartup } from "./other-resizes.ts";
+import { isAllDown, type Outcome, phaseOf } from "./phase.ts";
+import { postStartupOf } from "./sizes.ts";
+
+export interface PodEvent {
+  type: "Normal" | "Warning";
+  reason: Reason;
+  message: string;
+}
 
 export interface Report {
   kind: "report";
@@ -23,71 +31,171 @@ export interface Report {
   /** A resize cannot be made until this is stored. */
   urgent?: boolean;
   timeoutMs?: number;
-  event?: PodEvent | undefined;
+  events: PodEvent[];
   /** The containers whose phase or reason is new. */
   changes: ContainerStatus[];
-  until?: number | undefined;
 }
 
-export interface Wait {
-  kind: "wait";
-  until: number | undefined;
+/** A container with its entry in the status annotation. */
+interface Entry {
+  target: Target;
+  status: ContainerStatus;
 }
 
-/** A request that is down for lack of room has `gaveBack`, or it would be taken for what is left of an ending. */
-function withShortage(situation: Situation, refused: Refused): Boost {
-  const { boost } = situation;
-  if (refused?.direction === "up") return { ...boost, gaveBack: "NoRoom", loan: { state: "refused" } };
-  const gotNothing = isShort(situation) && isShortageSettled(situation) && isAtFloor(situation);
-  return gotNothing ? { ...boost, gaveBack: boost.gaveBack ?? "NoRoom" } : boost;
-}
+// Status
 
-function statusOf(given: Situation, refused: Refused): { status?: ContainerStatus; until: number | undefined } {
-  const situation = { ...given, boost: withShortage(given, refused) };
-  const { summary, until } = phaseOf(situation, refused);
-  if (!summary) return { until };
-  const status = {
-    name: situation.container.name,
-    ...summary,
-    message: summary.message && printable(summary.message, MESSAGE_LENGTH),
-    ...writeBoost(boostToStore(situation)),
+/** Status says where an unboosted container has ended up, which a LimitRange may have put above where it was to end. */
+function asUnboosted(target: Target): Boost {
+  const { container, boost, sizes } = target;
+  // How far `spec.resources` has to cover its containers is worked out anew each time.
+  const mayBeHigher = (resource: Resource) => sizes[resource].isPlanned && !isPodLevel(container);
+  const endedAt = (resource: Resource) =>
+    mayBeHigher(resource)
+      ? larger(postStartupOf(target, resource), sizes[resource].spec)
+      : postStartupOf(target, resource);
+  if (!boost.end) return boost;
+  return {
+    ...boost,
+    state: "Unboosted",
+    postStartup: toStoredPostStartup(target, endedAt),
+    memoryRetryAt: undefined,
+    withdrawn: undefined,
   };
-  return { status, until };
+}
+
+/** A container with nothing to report yet keeps the phase and the reason that it has. */
+function summarySoFar({ container: { stored }, boost }: Target): NonNullable<Outcome["summary"]> {
+  if (!stored) return { phase: "boosted", reason: "Starting" };
+  // Together with an end, the phase `unboosted` would read as confirmed by the kubelet.
+  const wouldMislead = stored.phase === "unboosted" && !!boost.end && boost.state !== "Unboosted";
+  return { phase: wouldMislead ? "boosted" : stored.phase, reason: stored.reason, message: stored.message };
+}
+
+function statusOf(target: Target, summary: Outcome["summary"]): ContainerStatus {
+  const { phase, reason, message } = summary ?? summarySoFar(target);
+  const boost = summary?.phase === "unboosted" ? asUnboosted(target) : target.boost;
+  return {
+    name: target.container.name,
+    phase,
+    reason,
+    message: message && printable(message, MESSAGE_LENGTH),
+    ...writeBoost(boost),
+  };
 }
 
 /** A first boost that is simply starting needs no status: the plan says it all. */
-const isImpliedByPlan = ({ reason, ranAt, endedAt, postStartup }: ContainerStatus): boolean =>
-  reason === "Starting" && !ranAt && !endedAt && !postStartup;
+const isImpliedByPlan = ({ reason, ranAt, endedAt, correctedFrom }: ContainerStatus): boolean =>
+  reason === "Starting" && !ranAt && !endedAt && !correctedFrom;
 
-const canonical = (status: ContainerStatus) =>
+/** A later try of a memory limit is not worth a write. Nor is a field that only earlier releases wrote. */
+const comparable = ({ memoryRetryAt, wasShort: _, ...status }: ContainerStatus) =>
   JSON.stringify(
-    Object.entries(status)
+    Object.entries({ ...status, isBlocked: !!memoryRetryAt })
       .filter(([, value]) => value !== undefined)
       .sort(([a], [b]) => (a < b ? -1 : 1)),
   );
 
-function isUnsaved({ situation, status }: Change): boolean {
-  const { stored } = situation.container;
-  return stored ? canonical(stored) !== canonical(status) : !isImpliedByPlan(status);
+function differsFromStored({ target, status }: Entry): boolean {
+  const { stored } = target.container;
+  return stored ? comparable(stored) !== comparable(status) : !isImpliedByPlan(status);
 }
 
 /** Whether the change is worth an event and a count, and is not only one of detail. */
-function isNews({ situation, status }: Change): boolean {
-  const { stored } = situation.container;
+function isNews({ target, status }: Entry): boolean {
+  const { stored } = target.container;
   if (stored?.reason !== status.reason) return true;
   const stuckOrFreed = (status.phase === "stuck") !== (stored.phase === "stuck");
   const bumpedAgain = status.reason === "OomBump" && stored.oom?.kills !== status.oom?.kills;
   const endedAgain = status.reason !== "Timeout" && !!status.endedAt && status.instance !== stored.instance;
-  const yieldedAgain = status.reason === "Yielded" && stored.loan?.to !== status.loan?.to;
+  const yieldedAgain = status.reason === "Yielded" && stored.message !== status.message;
   return stuckOrFreed || bumpedAgain || endedAgain || yieldedAgain;
 }
 
-function needsNothingMore({ situation, status }: Change): boolean {
-  const { pod, container, facts } = situation;
+function needsNothingMore({ target, status }: Entry): boolean {
+  const { drain } = target.inputs;
   // The leader would put a blocked limit back, and after a drain no one would lower it again.
-  if (facts.drain && status.reason === "MemoryInUse") return isAllDown(situation);
-  return status.phase === "unboosted" && !!status.endedAt && (!!facts.drain || !mayReboost(pod, container));
+  if (drain && status.memoryRetryAt) return isAllDown(target);
+  return status.phase === "unboosted" && !!status.endedAt && (!!drain || !mayReboost(target));
 }
+
+/**
+ * Returns a report if there is news, or if `mustStore` says that the state has to be stored all the same. The deadlines
+ * are the times at which there may be news with no change to the pod.
+ */
+export function reportOn(desired: DesiredPod, refusedOf: (target: Target) => Refusal | undefined, mustStore: boolean) {
+  const { pod, containers, inputs, now } = desired;
+  const outcomes = containers.map((target) => {
+    const { summary, until } = phaseOf(target, refusedOf(target));
+    return { target, status: statusOf(target, summary), hasSummary: !!summary, until };
+  });
+  const deadlines = outcomes.map(({ until }) => until);
+  const reportable = outcomes.filter(({ hasSummary }) => hasSummary);
+  const changed = reportable.filter(differsFromStored);
+  const csa = csaStatus(pod, reportable, now);
+  const release = reportable.length === outcomes.length && reportable.every(needsNothingMore);
+  if (changed.length === 0 && !mustStore && !csa && !release) return { deadlines };
+
+  const news = changed.filter(isNews);
+  const report: Report = {
+    kind: "report",
+    status: { ...pod.status, version: 1, ...inputs.pendingStatus, containers: outcomes.map(({ status }) => status) },
+    csaStatus: csa,
+    release,
+    events: [...containers.flatMap(correctionEvent), ...changeEvent(news, unreportedWarnings(pod))],
+    changes: news.map(({ status }) => status),
+  };
+  return { report, deadlines };
+}
+
+/** A pod that asked for a boost and got none gets one event that says why, and leaves the watch. */
+export const reportSkipped = (pod: ManagedPod, now: number): Report => ({
+  kind: "report",
+  status: { version: 1, containers: [] },
+  csaStatus: csaStatus(pod, [], now),
+  release: true,
+  events: pod.status ? [] : skipEvent(pod.plan?.warnings ?? []),
+  changes: [],
+});
+
+// Events
+
+/** The API server refuses longer messages. */
+const MESSAGE_BYTES = 1000;
+
+const event = (reason: Reason, parts: string[]): PodEvent => ({
+  type: REASONS[reason].kind === "progress" ? "Normal" : "Warning",
+  reason,
+  message: printable(parts.filter(Boolean).join(" "), MESSAGE_BYTES),
+});
+
+const sentences = (warnings: readonly Warning[]) => warnings.map(({ message }) => `${message}.`);
+
+export const reasonEvent = (reason: Reason, detail = ""): PodEvent =>
+  event(reason, [REASONS[reason].cause, REASONS[reason].cure, detail]);
+
+function skipEvent(warnings: readonly Warning[]): PodEvent[] {
+  const reason = warnings[0]?.reason;
+  return reason ? [{ ...event(reason, [...sentences(warnings), REASONS[reason].cure]), type: "Warning" }] : [];
+}
+
+/** Gives both sizes, when status first records a VPA's resize that is not to stay as it was written. */
+function correctionEvent(target: Target): PodEvent[] {
+  const { container, boost, sizes } = target;
+  const [written, post] = [sizeOf(boost.correctedFrom, "cpu"), postStartupOf(target, "cpu")];
+  const isCorrected = FIELDS.some(
+    (field) => container.setByVpa.includes(`${field}.cpu`) && written[field] > 0n && written[field] !== post[field],
+  );
+  if (!isCorrected || sameSize(written, sizeOf(container.stored?.correctedFrom, "cpu"))) return [];
+  return [
+    reasonEvent(
+      "VpaCorrected",
+      `${subject(container)}: it set cpu ${describeSize(sizes.cpu.spec)}, which ends at ${describeSize(post)}.`,
+    ),
+  ];
+}
+
+/** The scheduler has its own event for a pod that waits for room. */
+const isWorthAnEvent = (reason: Reason): boolean => !["Starting", "Holding", "WaitingForRoom"].includes(reason);
 
 /** A controller's client drops the webhook's warnings, so the pod's first event repeats them. */
 function unreportedWarnings(pod: ManagedPod): Warning[] {
@@ -97,49 +205,39 @@ function unreportedWarnings(pod: ManagedPod): Warning[] {
   return [...(pod.plan?.warnings ?? []), ...afterAdmission];
 }
 
-const holdsUpResize = (situation: Situation): boolean =>
-  lacksRoomOnNode(situation) || refusesMemoryLimit(situation) || adoptsResize(situation);
-
-export function reportOn(
-  pod: ManagedPod,
-  situations: readonly Situation[],
-  refusedOf: (situation: Situation) => Refused,
-  now: number,
-): Report | Wait {
-  const outcomes = situations.map((situation) => ({ situation, ...statusOf(situation, refusedOf(situation)) }));
-  const until = earliest(outcomes.map(({ until }) => (until !== undefined && until > now ? until : undefined)));
-  // A container with nothing to report yet keeps the status that it has.
-  const current = outcomes.flatMap(({ situation, status = situation.container.stored }) =>
-    status ? { situation, status } : [],
-  );
-  const unsaved = current.filter(isUnsaved);
-  const csa = csaStatus(
-    pod,
-    outcomes.flatMap(({ situation, status }) => (status ? { situation, status } : [])),
-    now,
-  );
-  const release = current.length === situations.length && current.every(needsNothingMore);
-  if (unsaved.length === 0 && !csa && !release) return { kind: "wait", until };
-
-  const news = unsaved.filter(isNews);
-  return {
-    kind: "report",
-    status: { ...pod.status, version: 1, containers: current.map(({ status }) => status) },
-    csaStatus: csa,
-    release,
-    urgent: situations.some(holdsUpResize),
-    event: changeEvent(news, unreportedWarnings(pod)),
-    changes: news.map(({ status }) => status),
-    until,
-  };
+function describeWarmUp({ warmUp }: ContainerStatus): string {
+  const { seconds, peakMillicores } = warmUp ?? {};
+  const parts = [
+    seconds !== undefined && `warmed up in ${seconds} s`,
+    peakMillicores !== undefined && `peak use ${peakMillicores}m`,
+  ];
+  return parts.filter(Boolean).join(", ");
 }
 
-/** A pod that asked for a boost and got none gets one event that says why, and leaves the watch. */
-export const reportSkipped = (pod: ManagedPod, now: number): Report => ({
-  kind: "report",
-  status: { version: 1, containers: [] },
-  csaStatus: csaStatus(pod, [], now),
-  release: true,
-  event: pod.status ? undefined : skipEvent(pod.plan?.warnings ?? []),
-  changes: [],
-});
+function describe({ target: { sizes }, status }: Entry): string {
+  const planned = RESOURCES.filter((resource) => sizes[resource].isPlanned);
+  const at = planned.map((resource) => `${resource} ${describeSize(sizes[resource].spec)}`).join(" and ");
+  const parts = [
+    status.phase === "stuck" || !at ? status.phase : `${status.phase} at ${at}`,
+    status.phase === "unboosted" && status.startupSeconds !== undefined && `started in ${status.startupSeconds} s`,
+    status.phase === "unboosted" && describeWarmUp(status),
+    status.reason.startsWith("Oom") && `${status.oom?.kills} OOM kills`,
+    status.message,
+  ];
+  return `${subject(status)}: ${parts.filter(Boolean).join(", ")}.`;
+}
+
+/** One event for all the containers whose reason has changed, under the gravest of their reasons. */
+function changeEvent(changes: readonly Entry[], warnings: readonly Warning[]): PodEvent[] {
+  const reported = changes.filter(({ status }) => isWorthAnEvent(status.reason));
+  const gravest =
+    reported.find(({ status }) => status.phase === "stuck") ??
+    reported.find(({ status }) => REASONS[status.reason].kind === "trouble") ??
+    reported[0];
+  if (!gravest) return [];
+  const { cause, cure } = REASONS[gravest.status.reason];
+  const fromAdmission = warnings.length > 0 ? ["At admission:", ...new Set(sentences(warnings))] : [];
+  const whole = event(gravest.status.reason, [cause, cure, ...reported.map(describe), ...fromAdmission]);
+  const isQuiet = gravest.target.container.plan.quiet && gravest.status.phase !== "stuck";
+  return [isQuiet ? { ...whole, type: "Normal" } : whole];
+}

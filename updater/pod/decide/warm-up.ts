@@ -1,13 +1,12 @@
 /**
  * `hold: auto` keeps the boost until the container's measured CPU use fits its post-startup size. To end late costs
- * little, and to end early can kill the pod, so every doubt means later. Times are in milliseconds, and CPU in millicores.
+ * little, and to end early can kill the pod, so whatever is unclear means later. Times are in milliseconds, and CPU in
+ * millicores.
  */
 import { formatMilli } from "../../../shared/kube/quantity.ts";
-import type { Reason } from "../../../shared/reasons.ts";
-import type { Facts } from "../observe/facts.ts";
-import type { Sized } from "../observe/kubelet.ts";
 import type { Usage } from "../observe/usage.ts";
-import type { Start } from "./boost.ts";
+import type { ContainerState, Ending, Start } from "./boost.ts";
+import { postStartupOf } from "./sizes.ts";
 
 /** Use fits when it is at most this share of the post-startup size. */
 const FITTING_SHARE = 4 / 5;
@@ -21,38 +20,32 @@ const STALE_AFTER_MS = 180_000;
 /** A new leader has no samples yet, and does not conclude that there are none before it has asked for this long. */
 const FIRST_SAMPLE_MS = 60_000;
 
-type Given = Sized & { facts: Facts; now: number };
-
 interface Reading {
   from: number;
   to: number;
   cpu: number;
 }
 
-export interface WarmUpEnd {
-  reason: Reason;
-  message: string;
-  /** From the start until use began to fit. */
-  seconds?: number;
-}
-
-/** How and when a warm-up ends, unless a further sample or the timeout comes first. */
-type Outlook = WarmUpEnd & { at: number };
+export const isWarmingUp = ({ boost, container }: ContainerState): boolean =>
+  boost.state === "Holding" && !!container.plan.autoHold;
 
 const millicores = (cpu: number) => formatMilli(BigInt(Math.ceil(cpu)));
 
 /** The post-startup limit. With no limit, the request stands in. */
-const sizeToFit = ({ sizes: { cpu } }: Given): number => Number(cpu.down.limits || cpu.down.requests);
+function sizeToFit(state: ContainerState): number {
+  const { requests, limits } = postStartupOf(state, "cpu");
+  return Number(limits || requests);
+}
 
 /** A sample counts only if its whole window lies after the start. That also rules out those of an earlier instance. */
-function readingsOf({ facts, container: { name } }: Given, start: Start): Reading[] {
-  return (facts.usage?.samples ?? []).flatMap(({ from, to, cpu }) =>
+function readingsOf({ inputs, container: { name } }: ContainerState, start: Start): Reading[] {
+  return (inputs.usage?.samples ?? []).flatMap(({ from, to, cpu }) =>
     from >= start.at && Object.hasOwn(cpu, name) ? { from, to, cpu: cpu[name] ?? 0 } : [],
   );
 }
 
-export const peakOf = (given: Given, start: Start): number | undefined =>
-  readingsOf(given, start).reduce((peak, { cpu }) => Math.max(peak ?? 0, cpu), start.warmUp?.peakMillicores);
+export const peakOf = (state: ContainerState, start: Start): number | undefined =>
+  readingsOf(state, start).reduce((peak, { cpu }) => Math.max(peak ?? 0, cpu), start.warmUp?.peakMillicores);
 
 /** The latest readings that all fit, are not idle, and follow one another closely. */
 function fittingRun(readings: readonly Reading[], size: number): Reading[] {
@@ -69,46 +62,46 @@ function lastChanceOfSample({ since, samples }: Usage, name: string, start: Star
   return since + (start.warmUp?.peakMillicores ? STALE_AFTER_MS : FIRST_SAMPLE_MS);
 }
 
-/** Returns undefined where nobody asks for samples, as in the `status` command. */
-export function outlookOf(given: Given, start: Start): Outlook | undefined {
-  const { facts, container, now } = given;
-  if (!facts.usage) return undefined;
-  const [size, readings] = [sizeToFit(given), readingsOf(given, start)];
+/**
+ * How and when a warm-up ends, unless a further sample or the timeout comes first. Returns undefined where nobody asks
+ * for samples, as in the `status` command.
+ */
+export function endOfWarmUp(state: ContainerState, start: Start): Ending | undefined {
+  const { inputs, container, now } = state;
+  const { usage } = inputs;
+  if (!usage) return undefined;
+  const [size, readings] = [sizeToFit(state), readingsOf(state, start)];
   const holdEndsAt = start.at + container.plan.hold * 1000;
-  const passes = (at: number, message: string): Outlook => ({
-    at: Math.max(at, holdEndsAt),
+  const passes = (at: number, outcome: string): Ending => ({
     reason: "HoldPassed",
-    message,
+    at: Math.max(at, holdEndsAt),
+    warmUp: { outcome },
   });
-  if (size === 0) return passes(0, "it has no CPU request or limit for its use to fit");
+  if (size === 0) return passes(now, "it has no CPU request or limit for its use to fit");
   const last = readings.at(-1);
   if (!last)
-    return passes(
-      lastChanceOfSample(facts.usage, container.name, start),
-      facts.usage.problem ?? "the metrics API gave no sample",
-    );
+    return passes(lastChanceOfSample(usage, container.name, start), usage.problem ?? "the metrics API gave no sample");
 
   const run = fittingRun(readings, size);
   const fitsSince = run[0]?.from ?? last.to;
   if (run.length >= 2 && last.to - fitsSince >= SETTLED_AFTER_MS && now < last.to + STALE_AFTER_MS) {
     const seconds = Math.round((fitsSince - start.at) / 1000);
-    return { at: Math.min(last.to, now), reason: "Settled", message: `it uses ${millicores(last.cpu)}`, seconds };
+    return { reason: "Settled", at: now, warmUp: { seconds, outcome: `it uses ${millicores(last.cpu)}` } };
   }
-  if (last.cpu < size * IDLE_SHARE) return passes(0, `it is idle, at ${millicores(last.cpu)}`);
-  return passes(last.to + STALE_AFTER_MS, facts.usage.problem ?? "the samples of the metrics API are stale");
+  if (last.cpu < size * IDLE_SHARE) return passes(now, `it is idle, at ${millicores(last.cpu)}`);
+  return passes(last.to + STALE_AFTER_MS, usage.problem ?? "the samples of the metrics API are stale");
 }
 
 /** How a warm-up ends that is still going on at the timeout. */
-export function outcomeAtTimeout(given: Given, start: Start): WarmUpEnd {
-  const size = sizeToFit(given);
-  const fresh = readingsOf(given, start).filter(({ to }) => given.now < to + STALE_AFTER_MS);
+export function endOfWarmUpAtTimeout(state: ContainerState, start: Start, at: number): Ending {
+  const size = sizeToFit(state);
+  const fresh = readingsOf(state, start).filter(({ to }) => state.now < to + STALE_AFTER_MS);
   const recent = fresh.filter(({ to }) => to > (fresh.at(-1)?.to ?? 0) - SETTLED_AFTER_MS);
   const most = Math.max(0, ...recent.map(({ cpu }) => cpu));
-  if (size === 0 || most <= size * FITTING_SHARE) return { reason: "HoldPassed", message: "the timeout came first" };
-  const field = given.sizes.cpu.down.limits > 0n ? "limit" : "request";
+  if (size === 0 || most <= size * FITTING_SHARE)
+    return { reason: "HoldPassed", at, warmUp: { outcome: "the timeout came first" } };
+  const field = postStartupOf(state, "cpu").limits > 0n ? "limit" : "request";
   const fitting = millicores(Math.ceil(most / FITTING_SHARE / 10) * 10);
-  return {
-    reason: "NeverSettled",
-    message: `in its last minute it used up to ${millicores(most)}; a CPU ${field} of ${fitting} would fit`,
-  };
+  const outcome = `in its last minute it used up to ${millicores(most)}; a CPU ${field} of ${fitting} would fit`;
+  return { reason: "NeverSettled", at, warmUp: { outcome } };
 }

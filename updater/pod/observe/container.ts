@@ -177,8 +177,8 @@ export const waitsOutInit = ({ plan, initRun }: ManagedContainer): boolean =>
 export const isPodLevel = ({ name }: ManagedContainer): boolean => name === POD_LEVEL;
 
 /** The resources that it was created with, as far as can be known: a value that has been resized is taken from the plan. */
-export function createdWith({ plan, spec, own, foreign }: ManagedContainer): Resources {
-  const wasResized = (key: Owners["own"][number]) => own.includes(key) || foreign.includes(key);
+export function createdWith({ plan, spec, setByUs, setByOthers }: ManagedContainer): Resources {
+  const wasResized = (key: Owners["setByUs"][number]) => setByUs.includes(key) || setByOthers.includes(key);
   const size = (resource: Resource) =>
     mapSize(
       (field) => sizeOf(wasResized(`${field}.${resource}`) ? (plan.heldBack ?? plan.startup) : spec, resource)[field],

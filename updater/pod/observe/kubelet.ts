@@ -1,15 +1,31 @@
-// How far the kubelet has got with a resize.
-import { FIELDS, type Field, RESOURCES, type Resource, sizeOf } from "../../../shared/kube/size.ts";
+// What the kubelet has answered to a resize. Its reasons and messages are turned into values here, and read nowhere else.
+import { FIELDS, type Field, RESOURCES, type Resource, type Size, sizeOf } from "../../../shared/kube/size.ts";
 import { conditionOf } from "./conditions.ts";
 import type { ManagedContainer } from "./container.ts";
 import type { ManagedPod } from "./managed-pod.ts";
-import type { Sizes } from "./sizes.ts";
 
-/** One container of a pod, with its sizes. */
-export interface Sized {
+/** One container, with the pod that it is in. */
+export interface ContainerInPod {
   pod: ManagedPod;
   container: ManagedContainer;
-  sizes: Record<Resource, Sizes>;
+}
+
+/** The node has not accepted the resize. If it is infeasible, the node never will. */
+export function pendingResizeOf(pod: ManagedPod) {
+  const pending = conditionOf(pod, "PodResizePending");
+  return pending?.isTrue ? { isInfeasible: pending.reason === "Infeasible", message: pending.message } : undefined;
+}
+
+/** The node has accepted the resize, and has failed to apply it. */
+export function resizeErrorOf(pod: ManagedPod) {
+  const progress = conditionOf(pod, "PodResizeInProgress");
+  if (progress?.reason !== "Error") return undefined;
+  const { message = "" } = progress;
+  return {
+    message,
+    blamesMemory: /memory (limit|usage)/i.test(message),
+    lacksMemoryUsage: /missing container .*memory usage/.test(message),
+  };
 }
 
 /** Runtimes round: a CPU quota up to 10m steps, shares to about 2m, and memory to pages. */
@@ -17,56 +33,66 @@ const ROUNDING: Record<Resource, bigint> = { cpu: 10n, memory: 65_536_000n };
 
 const distance = (a: bigint, b: bigint) => (a > b ? a - b : b - a);
 
-function isInForce({ pod, container, sizes }: Sized, resource: Resource, field: Field): boolean {
-  const { spec, up, down } = sizes[resource];
-  const actual = sizeOf(container.actual, resource)[field];
-  const off = distance(actual, spec[field]);
-  // A value that we have raised to a VPA's recommendation has `up` equal to `down`, and still awaits the kubelet.
-  const neverMoves = up[field] === down[field] && !container.own.includes(`${field}.${resource}`);
-  const notReported = actual === 0n && field === "requests";
-  if (off === 0n || neverMoves || notReported) return true;
-  if (conditionOf(pod, "PodResizePending")?.isTrue) return false;
+const isSetByOthers = ({ setByOthers }: ManagedContainer, resource: Resource, field: Field) =>
+  setByOthers.includes(`${field}.${resource}`);
+
+/** The two sizes between which we move a resource. */
+interface Ends {
+  startup: Size;
+  postStartup: Size;
+}
+
+function isInForce({ pod, container }: ContainerInPod, resource: Resource, field: Field, ends: Ends): boolean {
+  const [startup, postStartup] = [ends.startup[field], ends.postStartup[field]];
+  const [spec, actual] = [sizeOf(container.spec, resource)[field], sizeOf(container.actual, resource)[field]];
+  const off = distance(actual, spec);
+  // A value that we have raised to a VPA's recommendation has both ends equal, and still awaits the kubelet.
+  const neverMoves = startup === postStartup && !container.setByUs.includes(`${field}.${resource}`);
+  const isNotReported = actual === 0n && field === "requests";
+  if (off === 0n || neverMoves || isNotReported || isSetByOthers(container, resource, field)) return true;
+  if (pendingResizeOf(pod)) return false;
   if (off < ROUNDING[resource]) return true;
   if (conditionOf(pod, "PodResizeInProgress")?.isTrue) return false;
   // It still reports the request that it allocated before, which may have been any part of the boost.
   if (field === "requests" && actual === sizeOf({ requests: container.allocated }, resource).requests) return false;
   // A plugin on the node may alter values for good. Nearer the new size than the old is then as good as it gets.
-  const before = spec[field] === up[field] ? down[field] : up[field];
+  const before = spec === startup ? postStartup : startup;
   return off * 2n < distance(actual, before);
 }
 
-/** Whether the kubelet reports the size that the spec has. */
-export function isConfirmed(sized: Sized, resource: Resource): boolean {
-  if (!sized.sizes[resource].planned) return true;
+/** Whether the kubelet reports the size that the spec has. A value that someone else has set is theirs to wait for. */
+export function reportsSpec(given: ContainerInPod, resource: Resource, ends: Ends): boolean {
+  const { pod, container } = given;
   // A container that is not running gets the spec's values when it next starts.
-  if (!sized.container.actual) return sized.container.state !== "running";
-  return !sized.pod.mayReportEarlierSize && FIELDS.every((field) => isInForce(sized, resource, field));
+  if (!container.actual) return container.state !== "running";
+  return !pod.mayReportEarlierSize && FIELDS.every((field) => isInForce(given, resource, field, ends));
 }
 
-/** The spec has a lower memory limit than the running container. */
-export const isLoweringMemoryLimit = (sized: Sized): boolean =>
-  sized.container.state === "running" &&
-  sized.sizes.memory.spec.limits < sizeOf(sized.container.actual, "memory").limits &&
-  !isConfirmed(sized, "memory");
+/** By how much the value in force is above the one in the spec, unless someone else has set that. */
+function excessOf(container: ManagedContainer, resource: Resource, field: Field): bigint {
+  if (!container.actual || isSetByOthers(container, resource, field)) return 0n;
+  return sizeOf(container.actual, resource)[field] - sizeOf(container.spec, resource)[field];
+}
+
+export const isAboveItsSpec = (container: ManagedContainer): boolean =>
+  RESOURCES.some((resource) => FIELDS.some((field) => excessOf(container, resource, field) >= ROUNDING[resource]));
 
 /** The kubelet will not set a memory limit below what is in use, and holds back the whole resize with it. */
-export function refusesMemoryLimit(sized: Sized): boolean {
-  const progress = conditionOf(sized.pod, "PodResizeInProgress");
-  const blamesMemory = progress?.reason === "Error" && /memory (limit|usage)/i.test(progress.message ?? "");
-  return blamesMemory && isLoweringMemoryLimit(sized);
-}
+export const refusesMemoryLimit = ({ pod, container }: ContainerInPod): boolean =>
+  !!resizeErrorOf(pod)?.blamesMemory &&
+  container.state === "running" &&
+  excessOf(container, "memory", "limits") >= ROUNDING.memory;
 
 export const allocatedOf = ({ allocated, actual }: ManagedContainer, resource: Resource): bigint =>
   sizeOf({ requests: allocated ?? actual?.requests }, resource).requests;
 
 /** The node has no room for a request that we have raised, and is not to be waited for. */
-export function lacksRoomOnNode({ pod, container, sizes }: Sized): boolean {
-  const pending = conditionOf(pod, "PodResizePending");
-  if (!pending?.isTrue) return false;
-  if (container.plan.whenFull === "wait" && pending.reason !== "Infeasible") return false;
+export function lacksRoomOnNode({ pod, container }: ContainerInPod): boolean {
+  const pending = pendingResizeOf(pod);
+  if (!pending || (container.plan.whenFull === "wait" && !pending.isInfeasible)) return false;
   return RESOURCES.some((resource) => {
-    const { planned, foreign, spec } = sizes[resource];
     const allocated = allocatedOf(container, resource);
-    return planned && !foreign && allocated > 0n && spec.requests > allocated;
+    const isRaised = allocated > 0n && sizeOf(container.spec, resource).requests > allocated;
+    return isRaised && !isSetByOthers(container, resource, "requests");
   });
 }

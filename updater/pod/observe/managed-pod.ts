@@ -3,7 +3,7 @@ import { guessController } from "../../../shared/kube/controller-name.ts";
 import type { PodSpec } from "../../../shared/kube/pod.ts";
 import { SYSTEM_CRITICAL_PRIORITY } from "../../../shared/kube/priority.ts";
 import { type Scopes, scopesOf } from "../../../shared/kube/quota.ts";
-import { RESOURCES, type Resource } from "../../../shared/kube/size.ts";
+import { FIELDS, type Field, RESOURCES, type Resource } from "../../../shared/kube/size.ts";
 import { memo } from "../../../shared/memo.ts";
 import {
   CSA_LABEL,
@@ -15,7 +15,13 @@ import {
 import { type Plan, readPlan } from "../../../shared/stored/plan.ts";
 import { readStatus, type Status } from "../../../shared/stored/status.ts";
 import { type Condition, conditionsOf, kubeletLagOf } from "./conditions.ts";
-import { containersOf, type ManagedContainer, managedContainersOf, type PodContainer } from "./container.ts";
+import {
+  type Containers,
+  containersOf,
+  type ManagedContainer,
+  managedContainersOf,
+  type PodContainer,
+} from "./container.ts";
 import { timeOf } from "./instance.ts";
 import { timeOfOurResize } from "./owners.ts";
 import { type Stage, stagesOf } from "./stages.ts";
@@ -56,8 +62,32 @@ export interface ManagedPod {
   /** Set for a pod that keeps CSA's status annotation. */
   csa: { statusText: string | undefined; resources: Resource[] } | undefined;
   containers: ManagedContainer[];
-  /** Only for a pod that has a plain init container. */
+  /** Only for a pod that has a plain init container or `spec.resources`. */
   stages: Stage[] | undefined;
+  /** The requests and limits that its containers lack, with a plan or without. A LimitRange may fill them in. */
+  unsetValues: readonly UnsetValue[];
+}
+
+export interface UnsetValue {
+  name: string;
+  resource: Resource;
+  field: Field;
+}
+
+/** The pods of one workload lack the same values, and share one list. */
+const sharedValues = memo((json: string): UnsetValue[] => JSON.parse(json), 1000);
+
+function unsetValuesOf({ longRunning, inits }: Containers): UnsetValue[] {
+  const unset = [...longRunning, ...inits].flatMap(({ container: { name, resources } }) =>
+    RESOURCES.flatMap((resource) =>
+      FIELDS.filter((field) => resources?.[field]?.[resource] === undefined).map((field) => ({
+        name,
+        resource,
+        field,
+      })),
+    ),
+  );
+  return sharedValues(JSON.stringify(unset));
 }
 
 /** The pods of one workload carry the same plan, and share one parsed copy. */
@@ -116,6 +146,7 @@ export function toManagedPod(pod: V1Pod): ManagedPod {
     statusText,
     csa: csaOf(pod),
     containers: managedContainersOf(pod, containers, plan, status),
-    stages: plan && containers.inits.length > 0 ? stagesOf(pod, plan) : undefined,
+    stages: plan && (containers.inits.length > 0 || spec?.resources) ? stagesOf(pod, plan) : undefined,
+    unsetValues: unsetValuesOf(containers),
   };
 }

@@ -7,10 +7,11 @@ type Values = readonly `${Field}.${Resource}`[];
 
 /** Who has set which of a container's values through `pods/resize`, as the pod's `managedFields` show. */
 export interface Owners {
-  own: Values;
-  foreign: Values;
-  /** When someone else last resized the pod. */
-  foreignResizeAt: number | undefined;
+  setByUs: Values;
+  setByOthers: Values;
+  /** Those of `setByOthers` that the VerticalPodAutoscaler has set, and when it last resized the pod. */
+  setByVpa: Values;
+  resizedByVpaAt: number | undefined;
 }
 
 type Fields = { [key: string]: Fields | undefined };
@@ -35,13 +36,18 @@ function ownedValues(resizes: V1ManagedFieldsEntry[], keys: string[]): Values {
   );
 }
 
+/** The VPA names no field manager, so the API server takes its program's name. That is `updater` in its own images. */
+const VPA_MANAGER = /^updater$|(^|[-_])vpa([-_]|$)|vertical-?pod-?autoscaler/i;
+
 /** `keys` lead from the top of `fieldsV1` to the container's resources. */
 export function ownersOf(pod: V1Pod, keys: string[]): Owners {
   const others = resizesOf(pod, "others");
+  const vpa = others.filter(({ manager = "" }) => VPA_MANAGER.test(manager));
   return {
-    own: ownedValues(resizesOf(pod, "ours"), keys),
-    foreign: ownedValues(others, keys),
-    foreignResizeAt: others.length > 0 ? Math.max(...others.map(({ time }) => timeOf(time) ?? 0)) : undefined,
+    setByUs: ownedValues(resizesOf(pod, "ours"), keys),
+    setByOthers: ownedValues(others, keys),
+    setByVpa: ownedValues(vpa, keys),
+    resizedByVpaAt: timeOf(vpa[0]?.time),
   };
 }
 
