@@ -1,5 +1,5 @@
 // During an upgrade and after a rollback, each release meets the other's pods.
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import t from "tap";
@@ -9,8 +9,7 @@ import { writeStatus } from "../../shared/stored/status.ts";
 import { anyPod } from "../harness/arbitraries.js";
 import { lastRelease } from "../harness/last-release.js";
 import { atPostStartup, defaulted, review } from "../harness/planning.js";
-import { ROOMY, Simulation } from "../harness/simulation.js";
-import { pod, sizeIn, statusIn } from "../harness/workloads.js";
+import { kept, lent, NO_MORE, ROOMY, Simulation } from "../harness/simulation.js";
 
 const sizesOf = ({ spec }) =>
   [spec, ...(spec.initContainers ?? []), ...spec.containers]
@@ -45,52 +44,77 @@ t.test("the last release reads each of its reasons as itself", { skip: !last && 
   }
 });
 
-t.test("the last release reads a status with records of yields", { skip: !last && "no git history" }, async (t) => {
+t.test("the last release reads every status that is stored", { skip: !last && "no git history" }, async (t) => {
   const { readStatus } = await import(join(last, "shared/index.ts"));
-  const text = readFileSync(new URL("../fixtures/formats/status-1-yields.json", import.meta.url), "utf8");
-  t.has(readStatus(text).containers, [{ reason: "Yielded", loan: { state: "restored" }, startupSeconds: 12 }]);
+  const folder = new URL("../fixtures/formats/", import.meta.url);
+  for (const file of readdirSync(folder).filter((name) => name.startsWith("status-"))) {
+    const text = readFileSync(new URL(file, folder), "utf8");
+    const states = ({ containers }) =>
+      containers.map(({ name, phase, endedAt, postStartup }) => [name, phase, endedAt, postStartup]);
+    t.strictSame(states(readStatus(text)), states(JSON.parse(text)), file);
+  }
 });
 
-t.test("the last release reads a status with a corrected resize", { skip: !last && "no git history" }, async (t) => {
-  const { readStatus } = await import(join(last, "shared/index.ts"));
-  const text = readFileSync(new URL("../fixtures/formats/status-1-corrected.json", import.meta.url), "utf8");
-  t.has(readStatus(text).containers, [{ postStartup: { requests: { cpu: "430m" }, limits: { cpu: "2150m" } } }]);
-});
-
-t.test("to the last release, hold: auto is a hold of 5 minutes", { skip: !last && "no git history" }, async (t) => {
-  const { decide } = await import(join(last, "updater/decide/decide.ts"));
-  const { toManagedPod } = await import(join(last, "updater/observe/managed-pod.ts"));
-  const sim = new Simulation(review(pod({ cpu: "200m/1", boost: { cpu: "auto", hold: "auto" } })).pod).startAndSettle();
-  sim.facts.usage = { since: sim.now, samples: [{ from: sim.now, to: sim.now + 15_000, cpu: { app: 1700 } }] };
-  t.equal(statusIn(sim.wait(15).settle().pod).warmUp.peakMillicores, 1700);
-  sim.decide = (seen) => decide(toManagedPod(seen), sim.now, sim.facts);
-  t.strictSame([sizeIn(sim.wait(284).settle().pod), sizeIn(sim.wait(1).settle().pod)], ["200m/4", "200m/1"]);
-});
+/** From now on the last release's updater decides. It is a new process, which has only the pod to go by. */
+async function rollBack() {
+  const { decide } = await import(join(last, "updater/pod/decide/decide.ts"));
+  const { toManagedPod } = await import(join(last, "updater/pod/observe/managed-pod.ts"));
+  return (sim) => {
+    const { node, refusals, usage } = sim.inputs;
+    const inputs = { kubelet: node.kubelet, refusals, usage, grant: { ...ROOMY, kind: "raise" } };
+    sim.decide = (seen) => ({ events: [], ...decide(toManagedPod(seen), sim.now, inputs) });
+    return toManagedPod(sim.pod);
+  };
+}
 
 t.test("the last release reads all that is written, and undoes it", { skip: !last && "no git history" }, async (t) => {
-  const { decide } = await import(join(last, "updater/decide/decide.ts"));
-  const { toManagedPod } = await import(join(last, "updater/observe/managed-pod.ts"));
+  const handOver = await rollBack();
   const pods = fc
     .sample(anyPod, { seed: 7, numRuns: 500 })
     .map((pod, index) => review(asStored(pod, index % 7 < 3 ? 1 : 0)));
   const boosted = pods.filter(({ outcome }) => outcome === "boosted").map(({ pod }) => pod);
   t.ok(boosted.length > 200);
-  const ruled = (sim, grant) => Object.assign(sim.facts, { grant }) && sim.settle();
+  const ruled = (sim, allowance) => Object.assign(sim.inputs, { allowance }) && sim.settle();
+  const blocksMemory = (sim) => () =>
+    sim.condition("PodResizeInProgress", { reason: "Error", message: "memory limit" });
   const beforeRollback = [
     (sim) => sim,
     (sim, name) => sim.run(name).settle(),
-    (sim, name) => ruled(sim.run(name), { kind: "wait" }),
-    (sim, name) => ruled(sim.run(name), { kind: "raise", cpu: { requests: 50n, limits: 500n }, memory: false }),
-    (sim, name) => ruled(sim.run(name).settle(), { kind: "yield", cpu: { requests: 0n, limits: 500n }, to: "a pod" }),
+    (sim, name) => ruled(sim.run(name), NO_MORE),
+    (sim, name) => ruled(sim.run(name), lent(50n, 500n, false)),
+    (sim, name) => ruled(sim.run(name).settle(), kept(0n, 500n)),
     (sim, name) => sim.startAndSettle().exit("OOMKilled", name).settle(),
+    (sim, name) => sim.run(name).ready(true, name).settle(blocksMemory(sim)).confirm(),
   ];
   const wrong = boosted.filter((pod, index) => {
     const sim = beforeRollback[index % beforeRollback.length](new Simulation(pod), pod.spec.containers[0].name);
-    const { plan, status, statusText } = toManagedPod(sim.pod);
-    // A rollback starts a new updater, which has only the pod to go by.
-    sim.decide = (seen) => decide(toManagedPod(seen), sim.now, { ...sim.facts, ruling: { ...ROOMY, kind: "lend" } });
-    const after = sizesOf(sim.startAndSettle().wait(60).settle().pod);
+    const { plan, status, statusText } = handOver(sim);
+    const after = sizesOf(sim.startAndSettle().wait(900).settle().pod);
     return !plan || !status !== !statusText || after !== sizesOf(atPostStartup(pod));
+  });
+  t.strictSame(wrong.slice(0, 1), []);
+});
+
+t.test("and what the last release has begun is finished", { skip: !last && "no git history" }, async (t) => {
+  const handOver = await rollBack();
+  const boosted = fc.sample(anyPod, { seed: 8, numRuns: 300 }).map((pod, index) => review(asStored(pod, index % 2)));
+  const beforeUpgrade = [
+    (sim, name) => sim.run(name).settle(),
+    (sim, name) =>
+      sim
+        .run(name)
+        .ready(true, name)
+        .settle(() => {})
+        .confirm(),
+    (sim, name) => sim.startAndSettle().exit("OOMKilled", name).settle(),
+  ];
+  const wrong = boosted.filter(({ outcome, pod }, index) => {
+    if (outcome !== "boosted") return false;
+    const sim = new Simulation(pod);
+    handOver(sim);
+    beforeUpgrade[index % beforeUpgrade.length](sim, pod.spec.containers[0].name);
+    delete sim.decide;
+    return sizesOf(sim.startAndSettle().wait(900).settle().pod) !== sizesOf(atPostStartup(pod));
   });
   t.strictSame(wrong.slice(0, 1), []);
 });

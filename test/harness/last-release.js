@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { ROOT, run, works } from "./run.js";
 import { CACHE } from "./tools.js";
 
-const LAST_RELEASE = "a2bf623";
+const LAST_RELEASE = "2b8611e";
 
 /** tap adds its loader to the NODE_OPTIONS of every child process, and a build cannot run under that loader. */
 const runWithoutTap = (command, cwd) => run("env", ["-u", "NODE_OPTIONS", ...command], { cwd });
