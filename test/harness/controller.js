@@ -39,6 +39,8 @@ export class World {
   confirms = true;
   /** The names of the watches that are failing. */
   failing = new Set();
+  /** By the name of a watch, the milliseconds that its first list takes. */
+  slowLists = new Map();
   #objects = Object.fromEntries(PLURALS.map((plural) => [plural, new Map()]));
   #sims = new Map();
   #watches = new Set();
@@ -100,9 +102,10 @@ export class World {
     return this.wait(1);
   }
 
-  addNode(name = "node", cpu = "2", kubeletVersion = "v1.37.2") {
+  /** To change a node, add it again. `spec` may have its taints, or `unschedulable`. */
+  addNode(name = "node", cpu = "2", kubeletVersion = "v1.37.2", spec = {}) {
     const status = { allocatable: { cpu, memory: "64Gi", pods: "1000" }, nodeInfo: { kubeletVersion } };
-    return this.put("nodes", { metadata: { name, labels: { name } }, status });
+    return this.put("nodes", { metadata: { name, labels: { name } }, spec, status });
   }
 
   /** A pod that has passed admission and runs. `app.change(sim => ...)` plays its kubelet. */
@@ -138,7 +141,8 @@ export class World {
     const plural = options.path.split("/").at(-1);
     const watch = { ...options, plural, keys: new Set() };
     const state = { synced: false };
-    queueMicrotask(() => {
+    const delay = this.slowLists.get(options.name);
+    (delay ? (list) => this.clock.after(delay, list) : queueMicrotask)(() => {
       this.#watches.add(watch);
       for (const [key, object] of this.#objects[plural] ?? []) this.#deliver(watch, key, object, true);
       state.synced = !this.failing.has(options.name);

@@ -124,10 +124,9 @@ export class Cache {
   }
 
   /** Whether the other watches have synced, as far as a decision about this pod needs them. */
-  hasSyncedFor({ node, containers }: ManagedPod): boolean {
-    const needed: ({ watch: Watch } | undefined)[] = [this.pause, this.#limitRanges, this.#quotas];
+  hasSyncedFor({ containers }: ManagedPod): boolean {
+    const needed: ({ watch: Watch } | undefined)[] = [this.pause, this.#nodes, this.#limitRanges, this.#quotas];
     if (containers.some(({ plan }) => plan.vpa)) needed.push(this.vpas);
-    if (node && containers.some(({ state }) => state !== "running")) needed.push(this.#nodes);
     return needed.every((each) => each?.watch.synced ?? true) || this.#dependencies.clock.now() > this.#syncDeadline;
   }
 
@@ -242,8 +241,7 @@ export class Cache {
 
   #nodeChanged(before: LendingNode | undefined, after: LendingNode | undefined): void {
     const { name = "" } = after ?? before ?? {};
-    // A cold start meets every node, and a boost that is over has nothing to learn from that.
-    this.pods.queueAll((before ? this.pods.byNode : this.pods.borrowingByNode).get(name));
+    this.pods.queueAll(this.pods.byNode.get(name));
     this.#queueNode(name);
   }
 

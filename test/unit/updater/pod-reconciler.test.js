@@ -174,6 +174,16 @@ t.test("a pod that follows a VPA waits for their list, for ten seconds at most",
   t.equal((await world.wait(2)).count("resize"), 1);
 });
 
+t.test("a new leader decides nothing before it knows the nodes, the LimitRanges and the quotas", async (t) => {
+  for (const watch of ["nodes", "limitranges", "resourcequotas"]) {
+    const world = new World();
+    world.slowLists.set(watch, 2000);
+    const app = world.addPod("app", x3()).change(ready);
+    t.equal((await (await world.start()).wait(1.9)).calls.length, 0, watch);
+    t.strictSame((await world.wait(0.5)) && summary(app), DONE);
+  }
+});
+
 t.test("an updater that stops leading writes to no more pods, and still writes its events", async (t) => {
   const world = await startWorld();
   world.fault = ({ kind }) => kind === "status" && world.clock.sleep(500);

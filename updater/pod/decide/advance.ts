@@ -7,6 +7,7 @@ import { FIELDS, RESOURCES, type Resource, sameSize, sizeOf, smaller } from "../
 import { SINCE } from "../../../shared/kube/version.ts";
 import { boosts, templateOf } from "../../../shared/stored/plan.ts";
 import { waitsOutInit } from "../observe/container.ts";
+import { presentInstance } from "../observe/instance.ts";
 import {
   isAboveItsSpec,
   lacksRoomOnNode,
@@ -134,10 +135,6 @@ function hasLaterInstance({ container, boost }: ContainerState): boolean {
   return state === "running" && (restartCount < boost.instance || beganLater);
 }
 
-/** The restart count of the instance that runs, or else of the next one. */
-const presentInstance = ({ container: { state, exit, restartCount } }: ContainerState): number =>
-  state === "down" && exit ? exit.instance + 1 : restartCount;
-
 /** The boost was due to end before the restart. It ends at that time, so that the next instance gets one of its own. */
 const endedBeforeRestart: Transition = (state) => {
   const { boost, container } = state;
@@ -154,7 +151,7 @@ const endedBeforeRestart: Transition = (state) => {
 const restartedDuringHold: Transition = (state) => {
   const { boost, container } = state;
   if (boost.state !== "Holding" || !(container.state === "down" || hasLaterInstance(state))) return undefined;
-  const next = { ...boost, instance: presentInstance(state), start: undefined };
+  const next = { ...boost, instance: presentInstance(container), start: undefined };
   return boost.run
     ? { ...next, state: "Starting", run: { ...boost.run, crashed: true } }
     : { ...next, state: "Waiting" };
@@ -173,7 +170,7 @@ const restartedAfterTheEnd: Transition = (state) => {
     container.state === "down" && (!!boost.start || (container.exit?.at ?? 0) > boost.end.endedAt);
   if (!exitedAfterTheEnd && !hasLaterInstance(state)) return undefined;
   if (inputs.pause || !mayReboost(state) || !canRaiseNow(state) || endingAppliesToNewBoost(state)) return undefined;
-  const instance = presentInstance(state);
+  const instance = presentInstance(container);
   const wasJustKilled = !!boost.oom && boost.oom.instance === container.exit?.instance;
   // The restart count may have begun again, and later OOM kills must still count as new.
   const oom = boost.oom && { ...boost.oom, instance: Math.min(boost.oom.instance, instance) };

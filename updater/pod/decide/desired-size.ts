@@ -60,9 +60,10 @@ function desiredSize(sized: SizedContainer, resource: Resource, context: Context
 
 /** A boost that has not ended wants its startup size, as far as there is room for it. */
 function boostedSize(sized: SizedContainer, resource: Resource, context: Context): Size {
-  const { spec } = sized.sizes[resource];
+  const { spec, postStartup } = sized.sizes[resource];
   const size = sizeThatHasRoom(sized, resource, context);
-  return sameSize(size, spec) ? spec : lowerIntoRanges(sized, resource, size);
+  // A LimitRange may take from the boost, and from nothing else.
+  return sameSize(size, spec) ? spec : larger(lowerIntoRanges(sized, resource, size), smaller(size, postStartup));
 }
 
 function sizeThatHasRoom(sized: SizedContainer, resource: Resource, context: Context): Size {

@@ -6,6 +6,7 @@
  */
 import { FIELDS, RESOURCES, sizeOf } from "../../../shared/kube/size.ts";
 import { isPodLevel } from "../observe/container.ts";
+import { presentInstance } from "../observe/instance.ts";
 import { type ContainerState, type Ending, isOpen, type Open } from "./boost.ts";
 import { isBoostedByPlan, postStartupOf } from "./sizes.ts";
 import { endOfWarmUp, endOfWarmUpAtTimeout, isWarmingUp } from "./warm-up.ts";
@@ -75,8 +76,10 @@ function earliestEnding(state: ContainerState<Open>): Ending | undefined {
   return ENDINGS.flatMap((find) => find(state) ?? []).sort((a, b) => a.at - b.at)[0];
 }
 
-/** No boost begins, and none gets more memory, while an ending would apply to a new one. */
+/** No boost begins, and none gets more memory, while an ending would apply to a new one for the next instance. */
 export function endingAppliesToNewBoost(state: ContainerState): boolean {
-  const ending = earliestEnding({ ...state, boost: { state: "Waiting", instance: state.container.restartCount } });
+  const instance = presentInstance(state.container);
+  const container = { ...state.container, restartCount: instance };
+  const ending = earliestEnding({ ...state, container, boost: { state: "Waiting", instance } });
   return !!ending && ending.at <= state.now;
 }

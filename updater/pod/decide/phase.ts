@@ -146,7 +146,7 @@ const unboostWithdrawn: Obstacle = (target) => {
   );
 };
 
-const noRoom: Obstacle = (target, usual) => (lacksRoomOnNode(target) ? (usual ?? NOTHING_YET) : undefined);
+const noRoom: Obstacle = (target, usual) => (lacksRoomOnNode(target) ? usual : undefined);
 
 /** The resources whose last resize the kubelet has not confirmed. */
 function unconfirmed(target: Target): Resource[] {

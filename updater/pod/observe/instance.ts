@@ -22,6 +22,10 @@ export interface Instance {
   mayRestart: boolean;
 }
 
+/** The restart count of the instance that runs, or else of the next one. */
+export const presentInstance = ({ state, exit, restartCount }: Instance): number =>
+  state === "down" && exit ? exit.instance + 1 : restartCount;
+
 /** What the rest of its pod means for a container. */
 export interface PodRestarts {
   restartPolicy: string;
