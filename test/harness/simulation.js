@@ -209,6 +209,7 @@ export class Simulation {
   /** One step, decided from `seen`, which may be out of date. Says whether there was anything to do. */
   step(seen = this.pod) {
     const step = this.decide(seen);
+    this.seen = seen;
     if (step.kind === "wait" && this.#refusalsLast()) return true;
     if (step.kind === "wait" || step.kind === "alert" || seen.metadata.labels["startup-boost/managed"] !== "true")
       return false;

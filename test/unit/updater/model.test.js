@@ -140,7 +140,8 @@ function watchResizes(sim, { kubelet, memoryUse, actions }) {
         sim.writes.at(-1) === "up" && Object.keys(values).some((path) => path.includes(`/${NAMES.indexOf(name)}/`));
       if (!isRaised) continue;
       assert.equal(had === 0n, has === 0n, "no raise adds a limit");
-      const { state, lastState } = sim.state(name);
+      // A container may stop while a raise is on its way, so the raise is judged by the pod that it was decided from.
+      const { state, lastState } = sim.seen.status.containerStatuses[NAMES.indexOf(name)];
       const { endedAt, instance } = statusIn(before, name) ?? {};
       const restarted = lastState || state.terminated || actions.some(([each]) => each === "reboot");
       assert.ok(restarted || (!endedAt && !instance), "only a restart brings a boost back");

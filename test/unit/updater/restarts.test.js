@@ -123,3 +123,11 @@ test("an OOM bump that is refused after the timeout leaves the container unboost
   sim.refuses = () => "denied";
   t.strictSame(summary(sim.exit("OOMKilled").settle()), ["200m/1", "unboosted", "Timeout"]);
 });
+
+test("bumped memory goes back, also if a reboot has wiped the kill and status never had it", (t) => {
+  const sim = start({ memory: "64Mi/64Mi", boost: { "oom-bump": "1.5x" } }, { kubelet: 34_004 });
+  sim.run().exit("OOMKilled").run().step();
+  t.equal(sizeIn(sim.pod, "memory"), "96Mi/96Mi");
+  sim.newLeader().reboot().startAndSettle();
+  t.equal(sizeIn(sim.pod, "memory"), "64Mi/64Mi");
+});

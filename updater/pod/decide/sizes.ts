@@ -55,7 +55,9 @@ function isMovedByPlan({ container, boost }: ContainerState, resource: Resource,
   if (!isSet || frozen.includes(resource)) return false;
   const followsVpa = resource === "cpu" && !!plan.vpa;
   const mayBeBumped = resource === "memory" && !!plan.oomBump && !!(boost.oom ?? exit);
-  return followsVpa || mayBeBumped || isBoostedByPlan(plan, resource, field);
+  // A value that we have raised is ours to lower, also if nothing shows any more why we did.
+  const isSetByUs = container.setByUs.includes(`${field}.${resource}`);
+  return followsVpa || mayBeBumped || isSetByUs || isBoostedByPlan(plan, resource, field);
 }
 
 export const isPlanned = (state: ContainerState, resource: Resource): boolean =>
