@@ -84,3 +84,14 @@ t.test("a leader that cannot read the state lowers pods, and raises none", async
   await world.wait(20);
   t.equal(state(app), "200m/1 StartupComplete");
 });
+
+t.test("an end has one event, though the container restarts and then starts", async (t) => {
+  const world = await startWorld();
+  const app = world.addPod("app", { cpu: "200m/1", boost: { cpu: "3x" } });
+  await world.setPause("now");
+  for (const change of [(sim) => sim.exit().run(), (sim) => sim.ready()]) {
+    app.change(change);
+    await world.wait(5);
+  }
+  t.strictSame(world.reasons(), ["EndedByPause"]);
+});

@@ -106,7 +106,8 @@ function isNews({ target, status }: Entry): boolean {
   if (stored?.reason !== status.reason) return true;
   const stuckOrFreed = (status.phase === "stuck") !== (stored.phase === "stuck");
   const bumpedAgain = status.reason === "OomBump" && stored.oom?.kills !== status.oom?.kills;
-  const endedAgain = status.reason !== "Timeout" && !!status.endedAt && status.instance !== stored.instance;
+  const isLaterEnd = !!status.endedAt && status.endedAt !== stored.endedAt && status.instance !== stored.instance;
+  const endedAgain = isLaterEnd && status.reason !== "Timeout";
   const yieldedAgain = status.reason === "Yielded" && stored.message !== status.message;
   return stuckOrFreed || bumpedAgain || endedAgain || yieldedAgain;
 }
