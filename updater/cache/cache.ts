@@ -141,6 +141,7 @@ export class Cache {
       pause: this.pause?.current(),
       onForeignResize: isServed ? settings.onForeignResize : "adopt",
       node: this.node(pod.node),
+      awaitsNode: !this.node(pod.node) && this.#nodes?.watch.synced === false,
       vpas: isServed ? this.vpas?.in(pod.namespace) : undefined,
       limitRanges: isServed ? this.limitRangesIn(pod.namespace) : undefined,
       quotas: this.quotasIn(pod.namespace),

@@ -184,6 +184,20 @@ t.test("a new leader decides nothing before it knows the nodes, the LimitRanges 
   }
 });
 
+t.test("a new leader that still waits for its nodes ends a boost, and begins none", async (t) => {
+  const world = await startWorld();
+  const limitOnly = { cpu: "200m/1", boost: { "cpu-limit": "3" } };
+  const restarted = world.addPod("restarted", limitOnly).change(ready);
+  await world.wait(1);
+  world.slowLists.set("nodes", 40_000);
+  await world.start();
+  restarted.change((sim) => sim.exit().run());
+  const started = world.addPod("started", limitOnly).change(ready);
+  const sizes = async (seconds) => (await world.wait(seconds)) && [restarted, started].map(({ pod }) => sizeIn(pod));
+  t.strictSame(await sizes(39), ["200m/1", "200m/1"]);
+  t.strictSame(await sizes(2), ["200m/3", "200m/1"]);
+});
+
 t.test("an updater that stops leading writes to no more pods, and still writes its events", async (t) => {
   const world = await startWorld();
   world.fault = ({ kind }) => kind === "status" && world.clock.sleep(500);

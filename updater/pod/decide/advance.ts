@@ -17,7 +17,7 @@ import {
 } from "../observe/kubelet.ts";
 import type { ManagedPod } from "../observe/managed-pod.ts";
 import { firstInstanceHadStarted, untilMetAt } from "../observe/until.ts";
-import { type Boost, type ContainerState, type Ending, isOpen, type Open, type Run, readBoost } from "./boost.ts";
+import { type Boost, type ContainerState, type FoundEnding, isOpen, type Open, type Run, readBoost } from "./boost.ts";
 import { endingAppliesToNewBoost, firstEnding } from "./endings.ts";
 import { allowsRaise, demandsYield, type Inputs, lastingRefusal } from "./inputs.ts";
 import { canRaiseNow, findsNoNode, hasYielded, isClosed } from "./loan.ts";
@@ -86,7 +86,7 @@ const reachedNewPeak: Transition = (state) => {
   return { ...boost, start: { ...boost.start, warmUp: { peakMillicores } } };
 };
 
-function endWith(state: ContainerState<Open>, ending: Ending, endedAt: number, instance: number): Boost {
+function endWith(state: ContainerState<Open>, ending: FoundEnding, endedAt: number, instance: number): Boost {
   const { boost } = state;
   const { start } = boost;
   return {

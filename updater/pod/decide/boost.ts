@@ -32,14 +32,17 @@ export interface Start {
 export interface Ending {
   reason: Reason;
   at: number;
-  /** The pod goes on showing this ending, so a new leader would find it too. Any other is stored before its resize. */
-  showsOnPod?: boolean | undefined;
   /** How a warm-up has gone, for status to keep. */
   warmUp?: ContainerStatus["warmUp"];
 }
 
+export interface FoundEnding extends Ending {
+  /** The pod goes on showing this ending, so a new leader would find it too. Any other is stored before its resize. */
+  showsOnPod?: boolean | undefined;
+}
+
 /** The ending that has applied, and when the updater acted on it. */
-export type End = Ending & { endedAt: number };
+export type End = FoundEnding & { endedAt: number };
 
 /** The fields that pass unchanged between a boost and its status, which explains them. */
 const STORED_AS_THEY_ARE = [

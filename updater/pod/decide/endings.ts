@@ -7,20 +7,20 @@
 import { FIELDS, RESOURCES, sizeOf } from "../../../shared/kube/size.ts";
 import { isPodLevel } from "../observe/container.ts";
 import { presentInstance } from "../observe/instance.ts";
-import { type ContainerState, type Ending, isOpen, type Open } from "./boost.ts";
+import { type ContainerState, type Ending, type FoundEnding, isOpen, type Open } from "./boost.ts";
 import { isBoostedByPlan, postStartupOf } from "./sizes.ts";
 import { endOfWarmUp, endOfWarmUpAtTimeout, isWarmingUp } from "./warm-up.ts";
 
 type FindEnding = (state: ContainerState<Open>) => Ending | undefined;
 
 const containerFinished: FindEnding = ({ container, now }) =>
-  container.state === "finished" ? { reason: "ContainerFinished", at: now, showsOnPod: true } : undefined;
+  container.state === "finished" ? { reason: "ContainerFinished", at: now } : undefined;
 
 const holdPassed: FindEnding = (state) => {
   const { boost, container } = state;
   if (boost.state !== "Holding") return undefined;
   if (isWarmingUp(state)) return endOfWarmUp(state, boost.start);
-  return { reason: "StartupComplete", at: boost.start.at + container.plan.hold * 1000, showsOnPod: true };
+  return { reason: "StartupComplete", at: boost.start.at + container.plan.hold * 1000 };
 };
 
 /** The timeout counts from the first run with this boost, across crashes. Time spent Pending does not count. */
@@ -31,7 +31,7 @@ const timedOut: FindEnding = (state) => {
   if (!run || timeout === null || (start && hold === 0)) return undefined;
   const at = run.at + timeout * 1000;
   if (start && isWarmingUp(state)) return endOfWarmUpAtTimeout(state, start, at);
-  return { reason: "Timeout", at, showsOnPod: true };
+  return { reason: "Timeout", at };
 };
 
 const drained: FindEnding = ({ inputs, now }) => (inputs.drain ? { reason: "Drained", at: now } : undefined);
@@ -67,17 +67,25 @@ function waitsForOtherContainers({ container, earlier }: ContainerState): boolea
 }
 
 /** The ending that comes first. If its time lies ahead, the pod is reconciled again then. */
-export function firstEnding(state: ContainerState<Open>): Ending | undefined {
+export function firstEnding(state: ContainerState<Open>): FoundEnding | undefined {
   if (waitsForOtherContainers(state)) return undefined;
   return earliestEnding(state);
 }
 
-function earliestEnding(state: ContainerState<Open>): Ending | undefined {
-  return ENDINGS.flatMap((find) => find(state) ?? []).sort((a, b) => a.at - b.at)[0];
+/** A plain boost ends in one of these ways, and is spared the write of status that comes before any other's resize. */
+const PLAIN_ENDINGS = [containerFinished, holdPassed, timedOut];
+
+function earliestEnding(state: ContainerState<Open>): FoundEnding | undefined {
+  const found = ENDINGS.flatMap((find) => {
+    const ending = find(state);
+    return ending ? { ...ending, showsOnPod: PLAIN_ENDINGS.includes(find) && !ending.warmUp } : [];
+  });
+  return found.sort((a, b) => a.at - b.at)[0];
 }
 
-/** No boost begins, and none gets more memory, while an ending would apply to a new one for the next instance. */
+/** No boost begins, and none gets more memory, while an ending would or may apply to a new one for the next instance. */
 export function endingAppliesToNewBoost(state: ContainerState): boolean {
+  if (state.inputs.awaitsNode) return true;
   const instance = presentInstance(state.container);
   const container = { ...state.container, restartCount: instance };
   const ending = earliestEnding({ ...state, container, boost: { state: "Waiting", instance } });

@@ -60,6 +60,8 @@ export interface Inputs {
   pause?: Pause | undefined;
   /** The pod's node. A cordon shows among its taints, as `node.kubernetes.io/unschedulable`. */
   node?: Node | undefined;
+  /** A new leader's list of nodes has not brought the pod's node yet. Boosts end meanwhile, but none begins. */
+  awaitsNode?: boolean | undefined;
   /** Those of the pod's namespace. */
   vpas?: ReadonlyMap<string, Vpa> | undefined;
   limitRanges?: readonly LimitRange[] | undefined;
