@@ -13,9 +13,9 @@ if (!can.node) {
 say("Starting a cluster");
 const cluster = await startCluster();
 say("Installing startup-boost with Helm");
-await install(cluster);
+await install(cluster, { defaults: {} });
 
-say("Starting two pods that each need 5 s of CPU and have 125m. One has startup-boost/cpu: 8x");
+say("Starting two pods that each need 5 s of CPU and have 125m. One has startup-boost/cpu: 8x, with no hold");
 async function start(name, boost) {
   const began = performance.now();
   const started = await create(undefined, cluster, pod({ name, boost, cpu: "125m/125m", ...slowStarter(5) }));
@@ -32,7 +32,7 @@ async function start(name, boost) {
   }
   return seconds;
 }
-const [plain, boosted] = await Promise.all([start("plain"), start("boosted", { cpu: "8x" })]);
+const [plain, boosted] = await Promise.all([start("plain"), start("boosted", { cpu: "8x", hold: "0s" })]);
 
 console.log(`\n$ kubectl boost status\n${(await cli(["status"])).stdout}`);
 console.log(`The boosted pod was Ready ${(plain / boosted).toFixed(1)} times sooner.`);

@@ -1,5 +1,5 @@
 // Many boosted pods on many played nodes, and an updater's cold start on them.
-import { review } from "../harness/planning.js";
+import { NO_HOLD, review } from "../harness/planning.js";
 import { addNode, setStatus, statusOf } from "../harness/played.js";
 import { create } from "../harness/pods.js";
 import { startUpdater } from "../harness/product.js";
@@ -16,7 +16,7 @@ let nodes = 0;
 export const pods = [];
 
 async function addPod(cluster, index, boost) {
-  const { pod } = review(typicalPod(Math.floor(index / REPLICAS), boost));
+  const { pod } = review(typicalPod(Math.floor(index / REPLICAS), boost), NO_HOLD);
   // As a Deployment names them, so that they are listed together.
   pod.metadata.generateName = `${pod.metadata.labels.app}-`;
   const spec = { ...pod.spec, nodeName: `node-${index % nodes}` };

@@ -6,12 +6,12 @@ import { ApiError } from "../../shared/runtime/api.ts";
 import { startController } from "../../updater/controller.ts";
 import { updaterMetrics } from "../../updater/metrics.ts";
 import { fakeClock } from "./fake-clock.js";
-import { review } from "./planning.js";
+import { NO_HOLD, review } from "./planning.js";
 import { sampleOf } from "./product.js";
 import { Simulation } from "./simulation.js";
 import { pod } from "./workloads.js";
 
-const PLURALS = ["pods", "nodes", "resourcequotas", "limitranges", "events", "configmaps"];
+const PLURALS = ["pods", "nodes", "resourcequotas", "limitranges", "events", "configmaps", "horizontalpodautoscalers"];
 
 const keyOf = ({ metadata }) => [metadata.namespace, metadata.name].filter(Boolean).join("/");
 const nodeIn = (query) => /nodeName=([^,]*)/.exec(query?.fieldSelector ?? "")?.[1];
@@ -109,10 +109,13 @@ export class World {
   }
 
   /** A pod that has passed admission and runs. `app.change(sim => ...)` plays its kubelet. */
-  addPod(name, given, { node = "node", namespace = "default", qosClass, owner } = {}) {
-    const app = new Simulation(review(pod(given)).pod, { qosClass });
-    const ownerReferences = owner && [{ kind: "StatefulSet", name: owner, uid: owner, controller: true }];
-    Object.assign(app.pod.metadata, { name, namespace, uid: `uid-${name}`, ownerReferences });
+  addPod(name, given, { node = "node", namespace = "default", qosClass, owner, ...admission } = {}) {
+    const { ownerKind = "StatefulSet", options = NO_HOLD, cluster } = admission;
+    const ownerReferences = owner && [{ kind: ownerKind, name: owner, uid: owner, controller: true }];
+    const submitted = pod(given);
+    Object.assign(submitted.metadata, { name, namespace, ownerReferences });
+    const app = new Simulation(review(submitted, options, cluster).pod, { qosClass });
+    app.pod.metadata.uid = `uid-${name}`;
     app.pod.spec.nodeName = node;
     app.key = keyOf(app.pod);
     app.change = (how) => {
@@ -123,6 +126,11 @@ export class World {
     };
     this.#sims.set(app.key, app);
     return app.change((sim) => sim.run());
+  }
+
+  removePod(app) {
+    this.#sims.delete(app.key);
+    this.remove("pods", app.pod);
   }
 
   /** A pod that waits for a node. */
@@ -205,6 +213,7 @@ export class World {
 
   #patch({ kind, key }, body) {
     const app = this.#sims.get(key);
+    if (!app) throw new ApiError(404, `pods "${key}" not found`);
     if (!Array.isArray(body)) {
       for (const map of ["labels", "annotations"]) Object.assign(app.pod.metadata[map], body.metadata[map]);
       return structuredClone(app.change(() => {}).pod);
@@ -218,7 +227,8 @@ export class World {
         sim.storeResize("startup-boost", Object.fromEntries(values.map(({ path, value }) => [path, value])));
       else jsonPatch.applyPatch(sim.pod, values);
     });
-    if (kind === "resize") this.clock.after(10, () => this.confirms && app.change((sim) => sim.confirm()));
+    if (kind === "resize")
+      this.clock.after(10, () => this.confirms && this.#sims.has(key) && app.change((sim) => sim.confirm()));
     return structuredClone(app.pod);
   }
 }

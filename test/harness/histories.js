@@ -1,12 +1,12 @@
-// Short ways to begin a simulated history, and to read how it went. The pod is 200m/1 with `cpu: 3x`.
+// Short ways to begin a simulated history, and to read how it went. The pod is 200m/1 with `cpu: 3x` and no hold.
 import t from "tap";
-import { review } from "./planning.js";
+import { NO_HOLD, review } from "./planning.js";
 import { Simulation } from "./simulation.js";
 import { pod, sizeIn, statusIn } from "./workloads.js";
 
 export const start = (given, inputs, cluster) =>
   new Simulation(
-    review(pod({ cpu: "200m/1", ...given, boost: { cpu: "3x", ...given?.boost } }), {}, cluster).pod,
+    review(pod({ cpu: "200m/1", ...given, boost: { cpu: "3x", ...given?.boost } }), NO_HOLD, cluster).pod,
     inputs,
   );
 export const unboosted = (given, inputs) => start(given, inputs).startAndSettle();

@@ -5,6 +5,9 @@ import { handleReview, resultOf } from "../../webhook/review.ts";
 
 export const defaulted = (pod, ranges = []) => JSON.parse(JSON.stringify(withContainerDefaults(pod, ranges)));
 
+/** The options of `--default-hold=0s`, for tests of what happens when a boost ends, and not of when it does. */
+export const NO_HOLD = { defaults: { hold: 0 } };
+
 /** The patch, the warnings, and the pod after the patch. */
 export function review(given, options, cluster) {
   const object = JSON.parse(JSON.stringify(given));

@@ -69,13 +69,20 @@ export const dryRun = (cluster, namespace, body) =>
 export const isCalled = async (cluster, namespace = "default") =>
   !!(await dryRun(cluster, namespace, pod({ boost: { cpu: "2x" } }))).metadata.annotations["startup-boost/plan"];
 
-/** Starts a webhook and, unless `registered` is false, has the API server call it. */
-export async function startWebhook(cluster, args = [], { registered = true, tls, match, ...options } = {}) {
+/** Most suites test what happens when a boost ends, and cannot wait for a warm-up each time. */
+const NO_HOLD = { flags: ["--default-hold=0s"], values: { defaults: { hold: "0s" } } };
+
+/**
+ * Starts a webhook and, unless `registered` is false, has the API server call it. With `holds`, a boost has the default
+ * hold that users get.
+ */
+export async function startWebhook(cluster, args = [], { registered = true, holds, tls, match, ...options } = {}) {
   const { folder, ca } = tls ?? (await writeCertificate([cluster.host, "127.0.0.1"]));
   const port = await freePort();
   const files = ["--tls-cert-file", join(folder, "tls.crt"), "--tls-key-file", join(folder, "tls.key")];
   const bind = cluster.host === "127.0.0.1" ? ["--bind-address", cluster.host] : [];
-  const server = await serve("webhook", ["--port", String(port), ...bind, ...files, ...args], options);
+  const flags = [...bind, ...files, ...(holds ? [] : NO_HOLD.flags), ...args];
+  const server = await serve("webhook", ["--port", String(port), ...flags], options);
   if (registered) {
     await register(cluster, "startup-boost", `https://${cluster.host}:${port}/mutate`, ca, match);
     await until("the webhook to be called", () => isCalled(cluster));
@@ -92,7 +99,9 @@ export const helm = (args, values = {}, chart = CHART) => {
   return run("helm", [...args, "startup-boost", chart, "--namespace", HOME, "--values", "-"], { input });
 };
 
-export const upgrade = (values, ...args) => helm(["upgrade", "--install", "--wait", ...args], values);
+/** To get the default hold that users get, give `defaults: {}`. */
+export const upgrade = (values, ...args) =>
+  helm(["upgrade", "--install", "--wait", ...args], { ...NO_HOLD.values, ...values });
 
 /** Installs the chart with Helm, in a namespace that enforces the restricted Pod Security level. */
 export async function install(cluster, values) {

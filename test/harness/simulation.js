@@ -291,7 +291,7 @@ export class Simulation {
     return this;
   }
 
-  /** The same, if the API server accepts it. Returns the values that it has changed. */
+  /** The same, if the API server accepts it. Returns the values that it has changed, each with its limit. */
   tryResizeByPerson(sizes, name) {
     const resized = structuredClone(this.pod);
     const { resources } = resized.spec.containers.find((each) => each.name === name);
@@ -301,7 +301,13 @@ export class Simulation {
     for (const { field, resource, value } of changed) resources[field] = { ...resources[field], [resource]: value };
     if (changed.length === 0 || !this.#isValid(resized)) return [];
     this.resizeByAnother(sizes, name);
-    return changed.map(({ field, resource, value }) => ({ name, field, resource, value: toMilli(value) }));
+    return changed.map(({ field, resource, value }) => ({
+      name,
+      field,
+      resource,
+      value: toMilli(value),
+      limit: sizeOf(resources, resource).limits,
+    }));
   }
 
   /**

@@ -3,7 +3,7 @@ import fc from "fast-check";
 import t from "tap";
 import { max, toMilli } from "../../../shared/kube/quantity.ts";
 import { FIELDS, RESOURCES, sizeOf } from "../../../shared/kube/size.ts";
-import { review } from "../../harness/planning.js";
+import { NO_HOLD, review } from "../../harness/planning.js";
 import { FAILED_YIELD, kept, lent, NO_MORE, ROOMY, Simulation } from "../../harness/simulation.js";
 import { container, fileProbe, planIn, pod, resources, show, statusIn } from "../../harness/workloads.js";
 
@@ -21,7 +21,12 @@ const sizeAt = ({ spec }, name, resource) =>
 /** A minute passes, in which each container uses this much CPU. */
 function sample(sim, cpu) {
   const { usage } = sim.inputs;
-  const sampled = { from: sim.now, to: sim.wait(60).now, cpu: { app: cpu, other: cpu, "(pod)": 2 * cpu } };
+  const sampled = {
+    from: sim.now,
+    to: sim.wait(60).now,
+    seenAt: sim.now,
+    cpu: { app: cpu, other: cpu, "(pod)": 2 * cpu },
+  };
   usage.samples = [...usage.samples, sampled];
 }
 
@@ -172,12 +177,17 @@ function assertEndsRight(sim, template, chosen, limitRange) {
     }
   }
   for (const { name } of planIn(sim.pod).containers) assert.equal(statusIn(sim.pod, name).phase, "unboosted");
-  // The pod's own size has to cover what a person has given its containers, at that time or since.
+  // The pod's own size has to cover what a person has given its containers, at that time or since. A
+  // request that is too high for the template's limit gives a container the limit that it had then.
   for (const resource of template.spec.resources ? RESOURCES : []) {
+    const givenBy = ({ field, value, limit }, name) => {
+      const keepsLimit = field === "requests" && value >= sizeAt(template, name, resource).limits;
+      return { limits: keepsLimit ? limit : 0n, requests: 0n, [field]: value };
+    };
     const highest = (name, field) =>
       chosen
-        .filter((each) => each.name === name && each.resource === resource && each.field === field)
-        .reduce((most, { value }) => max(most, value), sizeAt(sim.pod, name, resource)[field]);
+        .filter((each) => each.name === name && each.resource === resource)
+        .reduce((most, each) => max(most, givenBy(each, name)[field]), sizeAt(sim.pod, name, resource)[field]);
     const [size, original] = [sim.pod, template].map(({ spec }) => sizeOf(spec.resources, resource));
     const requests = max(original.requests, highest("app", "requests") + highest("other", "requests"));
     const limits = [original.limits, requests, ...NAMES.map((name) => highest(name, "limits"))].reduce(max);
@@ -192,7 +202,7 @@ function holds(given) {
   const { cpu, memory, memoryUse, boost, startupProbe, podLevel, schedulerName, kubelet, answers, actions } = given;
   const containers = NAMES.map((name) => container({ name, cpu, memory, startupProbe }));
   const template = pod({ boost, spec: { containers, schedulerName, resources: podLevel && resources(podLevel) } });
-  const admitted = review(JSON.parse(JSON.stringify(template)));
+  const admitted = review(JSON.parse(JSON.stringify(template)), NO_HOLD);
   if (admitted.outcome !== "boosted")
     return void assert.equal(show(admitted.pod.spec.containers[0].resources), show(containers[0].resources));
   const isGuaranteed = cpu === "200m/200m" && memory === "64Mi/64Mi" && !podLevel;
@@ -286,7 +296,7 @@ function withVpaResize({ ratios, limits }, before, after) {
 
 function endsAsIfUnboosted({ boost, schedulerName, kubelet, actions }) {
   const containers = NAMES.map((name) => container({ name, cpu: "200m/1" }));
-  const sim = new Simulation(review(pod({ boost, spec: { containers, schedulerName } })).pod, { kubelet });
+  const sim = new Simulation(review(pod({ boost, spec: { containers, schedulerName } }), NO_HOLD).pod, { kubelet });
   const unboosted = Object.fromEntries(NAMES.map((name) => [name, { ratios: [5], limits: [1000] }]));
   const past = [];
   for (const [action, name] of actions) {

@@ -1,6 +1,6 @@
 import { vpaSchema } from "../../../shared/index.ts";
 import { silent, start, summary, test, unboosted } from "../../harness/histories.js";
-import { review } from "../../harness/planning.js";
+import { NO_HOLD, review } from "../../harness/planning.js";
 import { Simulation } from "../../harness/simulation.js";
 import { pod, resources, sizeIn } from "../../harness/workloads.js";
 
@@ -68,7 +68,7 @@ test("the unboost goes to the VPA's recommendation of that moment", (t) => {
   const ends = (cpu, { max, refuses = silent, deferred, unconfirmed } = {}) => {
     const given = pod({ cpu: "100m/200m", boost: { cpu: "2x" } });
     given.metadata.ownerReferences = [{ kind: "StatefulSet", name: "s", controller: true }];
-    const sim = new Simulation(review(given, {}, { vpas: [vpa("300m")] }).pod, {
+    const sim = new Simulation(review(given, NO_HOLD, { vpas: [vpa("300m")] }).pod, {
       max,
       vpas: new Map([["v", vpa(cpu)]]),
     });
@@ -97,7 +97,9 @@ test("the unboost goes to the VPA's recommendation of that moment", (t) => {
   t.equal(ends("2", { refuses: ({ key }) => key.includes('"4"') && "quota" }), "300m/600m unboosted");
   const both = pod({ cpu: "100m/200m", boost: { cpu: "2x", memory: "2x" } });
   both.metadata.ownerReferences = [{ kind: "StatefulSet", name: "s", controller: true }];
-  const sim = new Simulation(review(both, {}, { vpas: [vpa("300m")] }).pod, { vpas: new Map([["v", vpa("250m")]]) });
+  const sim = new Simulation(review(both, NO_HOLD, { vpas: [vpa("300m")] }).pod, {
+    vpas: new Map([["v", vpa("250m")]]),
+  });
   sim.refuses = ({ key }) => key.includes("memory") && "denied";
   t.equal(sizeIn(sim.startAndSettle().pod), "250m/500m", "refused memory is no reason to leave it");
   t.equal(ends("2", { deferred: true }), "600m/1200m unboosted");
