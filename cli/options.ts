@@ -63,7 +63,7 @@ export const scopeOptions = (namespace = namespaceOption()): Option[] => [
 
 function describeDefault(key: keyof typeof DEFAULTS): string {
   if (key === "timeout") return `${DEFAULTS.timeout / 60}m, or ${AUTO_HOLD.timeout / 60}m with hold: auto`;
-  if (key === "hold") return `${DEFAULTS.hold}s`;
+  if (key === "hold") return `${DEFAULTS.hold} where CPU is boosted, and else 0s`;
   return String(DEFAULTS[key]) || "off";
 }
 

@@ -173,7 +173,7 @@ export const REASONS = {
   ),
   NoProbe: reason(
     "advice",
-    "With no probe and no hold, the boost ends as soon as the container runs.",
+    "With no probe and a `hold` of 0, the boost ends as soon as the container runs.",
     "Add a startup or readiness probe, or set `hold`.",
   ),
   RaisedByAnother: reason(
@@ -187,6 +187,10 @@ export const REASONS = {
     "progress",
     "The container has started, and `hold` has not passed. With `hold: auto`, it is warming up.",
   ),
+  FollowsHpa: reason(
+    "progress",
+    "The container is warming up, and its CPU request follows its use so that the HorizontalPodAutoscaler reads its target.",
+  ),
   HeldBack: reason("progress", "The request is not boosted while there is no room for it."),
   Partial: reason("progress", "The request has as much of its boost as there is room for."),
   Yielded: reason("progress", "The boosted request was lowered, by as much as another pod needed."),
@@ -197,11 +201,11 @@ export const REASONS = {
   StartupComplete: reason("progress", "The container has started."),
   Settled: reason(
     "progress",
-    "The container has warmed up: its CPU use has fitted its post-startup size for a minute.",
+    "The container has warmed up: under traffic, its CPU use has fitted its post-startup size for a minute.",
   ),
   HoldPassed: reason(
     "progress",
-    "The container has started. `hold: auto` has ended although no warm-up could be measured.",
+    "The container has started. Its hold has ended although no warm-up could be measured.",
   ),
   Reboosted: reason("progress", "The container restarted and is boosted again."),
   ContainerFinished: reason("progress", "The container has ended and will not run again."),

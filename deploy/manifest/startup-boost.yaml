@@ -196,6 +196,13 @@ rules:
     - get
     - list
   - apiGroups:
+    - autoscaling
+    resources:
+    - horizontalpodautoscalers
+    verbs:
+    - list
+    - watch
+  - apiGroups:
     - admissionregistration.k8s.io
     resourceNames:
     - zz-startup-boost

@@ -4,7 +4,6 @@ import { longRunningContainers, type PodSpec } from "../kube/pod.ts";
 import { priorityOf, SYSTEM_CRITICAL_PRIORITY } from "../kube/priority.ts";
 import { max } from "../kube/quantity.ts";
 import type { Amount } from "../policy/amount.ts";
-import { AUTO_CPU } from "../policy/defaults.ts";
 import { type Policy, SIZE_KEYS } from "../policy/policy.ts";
 import { asksForBoost, asksToSize, type Resolved } from "../policy/resolve.ts";
 import { REASONS, type Warn, type Warning } from "../reasons.ts";
@@ -16,12 +15,6 @@ const AMOUNT_KEYS = Object.values(SIZE_KEYS).flatMap(({ startup, limit }) => [st
 export const hasNoProbe = (spec: PodSpec): boolean =>
   !spec.readinessGates?.length && !longRunningContainers(spec).some((each) => each.startupProbe || each.readinessProbe);
 
-/** Another container's probe, such as a mesh proxy's, may pass long before this container has started. */
-function hasNoOwnProbe(spec: PodSpec, name: string): boolean {
-  const own = longRunningContainers(spec).find((each) => each.name === name);
-  return hasNoProbe(own ? { ...spec, initContainers: [], containers: [own] } : spec);
-}
-
 export const isAuto = ({ policy }: Resolved): boolean => !!policy.cpu?.auto;
 
 interface AutoContext {
@@ -29,18 +22,19 @@ interface AutoContext {
   cpu: PodSizes;
   guaranteed: boolean;
   /** From `--auto-cpu`. */
-  target: bigint | undefined;
+  target: bigint;
+  /** The pod has a controller of a kind that an HPA can scale. */
+  mayHaveHpa: boolean;
   warn: Warn;
 }
 
-function amountsFor(
-  sizes: ContainerSizes,
-  { spec, cpu, guaranteed, target = AUTO_CPU.target, warn }: AutoContext,
-): Policy {
+function amountsFor(sizes: ContainerSizes, { spec, cpu, guaranteed, target, mayHaveHpa, warn }: AutoContext): Policy {
   const { limits } = sizes.template;
   if (limits === 0n) {
     const isThrottledElsewhere = cpu.all.some(({ template }) => template.limits > 0n);
-    if (!isThrottledElsewhere) warn("NotThrottled", `${subject(sizes)} has no CPU limit, so nothing throttles it`);
+    const mayFollowHpa = mayHaveHpa && cpu.all.some(({ template }) => template.requests > 0n);
+    if (!isThrottledElsewhere && !mayFollowHpa)
+      warn("NotThrottled", `${subject(sizes)} has no CPU limit, so nothing throttles it`);
     return {};
   }
   const amount: Amount = { op: "to", value: max(target, 2n * limits) };
@@ -50,7 +44,7 @@ function amountsFor(
   return {};
 }
 
-/** Returns the policies with amounts in place of `auto`. A `cpu-limit`, `hold` or `pin` that the user set is kept. */
+/** Returns the policies with amounts in place of `auto`. A `cpu-limit` or `pin` that the user set is kept. */
 export function withAutoAmounts(policies: ReadonlyMap<string, Resolved>, context: AutoContext): Map<string, Resolved> {
   const settled = new Map(policies);
   // The pod's owner may not know of the rule. A program such as Istio's proxy must not size itself by the boost for life.
@@ -59,8 +53,7 @@ export function withAutoAmounts(policies: ReadonlyMap<string, Resolved>, context
     const resolved = policies.get(sizes.name);
     if (!resolved || !isAuto(resolved)) continue;
     const { cpu: _auto, "when-full": _whenFull, ...own } = resolved.policy;
-    const needsHold = hasNoOwnProbe(context.spec, sizes.name) && !own.until?.startsWith("condition:");
-    const policy = { hold: needsHold ? AUTO_CPU.holdWithoutProbe : 0, pin, ...amountsFor(sizes, context), ...own };
+    const policy = { pin, ...amountsFor(sizes, context), ...own };
     settled.set(sizes.name, { ...resolved, policy, wasAuto: true });
   }
   return settled;

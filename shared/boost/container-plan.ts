@@ -1,5 +1,6 @@
 /** Builds one container's entry in the plan: its final sizes and its timing, which the updater reads. */
 
+import { formatMilli } from "../kube/quantity.ts";
 import { RESOURCES, type Resource, type Resources, type Size, sameSize, smaller, toResources } from "../kube/size.ts";
 import { SINCE, type Version } from "../kube/version.ts";
 import { formatAmount } from "../policy/amount.ts";
@@ -43,21 +44,45 @@ function oomBumpOf(memory: ContainerSizes, resolved: Resolved, version: Version)
   return (resolved.policy["oom-bump"] ?? DEFAULTS["oom-bump"]).map(formatAmount).join() || undefined;
 }
 
-function timeoutOf({ timeout, hold = DEFAULTS.hold }: Policy): number | null {
+/** Settings that are read from another booster keep that tool's timing. */
+const hasOwnTiming = ({ sources }: Resolved): boolean => sources.cpu === "csa" || !!sources.cpu?.startsWith("vpa:");
+
+function holdOf(resolved: Resolved, boostsCpu: boolean): NonNullable<Policy["hold"]> {
+  return resolved.policy.hold ?? (boostsCpu && !hasOwnTiming(resolved) ? DEFAULTS.hold : 0);
+}
+
+function timeoutOf({ timeout }: Policy, hold: NonNullable<Policy["hold"]>): number | null {
   if (timeout !== undefined) return timeout;
   if (hold === "auto") return AUTO_HOLD.timeout;
   // The default timeout must not cut a long hold short, so it is added to the hold.
   return hold < DEFAULTS.timeout ? DEFAULTS.timeout : Math.min(DEFAULTS.timeout + hold, MAX_SECONDS);
 }
 
+interface PlanContext {
+  version: Version;
+  /** The container's plan from an earlier admission. */
+  earlier: ContainerPlan | undefined;
+  isPlainInit: boolean;
+  /** The size that `auto` aims at, if the pod may have an HPA. */
+  requestForHpa: bigint | undefined;
+}
+
 /** Returns undefined if the updater would have nothing to do for this container. */
 export function planContainer(
   container: SizedContainer,
   resolved: Resolved,
-  version: Version,
-  earlier: ContainerPlan | undefined,
+  { version, earlier, isPlainInit, requestForHpa }: PlanContext,
 ): ContainerPlan | undefined {
   const { policy, sources } = resolved;
+  const { cpu } = container;
+  const asksForCpu = cpu.resizable && !isPlainInit && (asksToSize(policy, "cpu") || !!resolved.wasAuto);
+  const hold = holdOf(
+    resolved,
+    asksForCpu &&
+      (!sameSize(cpu.startup, cpu.postStartup) || (!!resolved.wasAuto && cpu.startup.limits === 0n && !!requestForHpa)),
+  );
+  // With no limit there is nothing for `auto` to raise, but the container's warm-up would still mislead an HPA.
+  const mayFollowHpa = asksForCpu && cpu.startup.limits === 0n && hold !== 0 && !!requestForHpa;
   const hasUnboost = differ(
     container,
     (each) => each.startup,
@@ -66,7 +91,7 @@ export function planContainer(
   const endsOffTemplate = differ(container, storedTemplate, (each) => each.postStartup);
   const oomBump = oomBumpOf(container.memory, resolved, version);
   const restored = restoredOf(container);
-  if (!hasUnboost && !endsOffTemplate && !oomBump && !restored) return undefined;
+  if (!hasUnboost && !endsOffTemplate && !oomBump && !restored && !mayFollowHpa) return undefined;
 
   const sized = RESOURCES.filter((resource) => container[resource].resizable && asksToSize(policy, resource));
   const followsVpa = sized.includes("cpu") && !policy["post-startup-cpu"] && !policy["post-startup-cpu-limit"];
@@ -80,10 +105,11 @@ export function planContainer(
     restored,
     amounts: amountsOf(policy, sized),
     until: policy.until ?? DEFAULTS.until,
-    hold: policy.hold === "auto" ? AUTO_HOLD.withoutSamples : (policy.hold ?? DEFAULTS.hold),
-    autoHold: policy.hold === "auto" || undefined,
+    hold: hold === "auto" ? AUTO_HOLD.forTraffic : hold,
+    autoHold: hold === "auto" || undefined,
     autoCpu: resolved.wasAuto,
-    timeout: timeoutOf(policy),
+    requestForHpa: mayFollowHpa ? formatMilli(requestForHpa) : undefined,
+    timeout: timeoutOf(policy, hold),
     reboost: policy.reboost ?? DEFAULTS.reboost,
     whenFull: policy["when-full"] ?? DEFAULTS["when-full"],
     oomBump,

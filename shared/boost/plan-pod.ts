@@ -17,6 +17,7 @@ import { type Container, controllerOf, isPlainInit, namespaceOf, type Pod } from
 import { type Caps, type Resource, type Resources, type Size, sizeOf } from "../kube/size.ts";
 import type { Version } from "../kube/version.ts";
 import { PLAN_ANNOTATION, STATUS_ANNOTATION } from "../names.ts";
+import { AUTO_CPU } from "../policy/defaults.ts";
 import { asksForBoost, type Resolved, resolvePolicies, type Sources } from "../policy/resolve.ts";
 import { isBoostedByVpa, isUpdatedByVpa, vpaFor } from "../policy/vpa.ts";
 import type { Warn, Warning } from "../reasons.ts";
@@ -62,6 +63,9 @@ export interface Boost {
   allWarnings: Warning[];
 }
 
+/** These kinds of controller have no scale subresource for an HPA to write to. */
+const NEVER_SCALED = ["DaemonSet", "Job", "Node"];
+
 const placeWithoutNodes = placer(new Map());
 
 /** Collects warnings, without duplicates and up to the number that a plan may hold. */
@@ -101,12 +105,18 @@ function planContainers(
   sizes: SizesByResource,
   { spec, policies, earlierPlan }: Submitted,
   version: Version,
+  requestForHpa: bigint | undefined,
 ): ContainerPlan[] {
   const plans = byContainer(sizes).flatMap((container): ContainerPlan | [] => {
     const { name } = container.cpu;
     const resolved: Resolved = policies.get(name) ?? { policy: {}, sources: {} };
     const earlier = earlierPlan?.containers.find((each) => each.name === name);
-    const plan = planContainer(container, resolved, version, earlier);
+    const plan = planContainer(container, resolved, {
+      version,
+      earlier,
+      isPlainInit: isPlainInit(spec, name),
+      requestForHpa,
+    });
     return plan && isPlainInit(spec, name) ? { ...plan, init: true } : (plan ?? []);
   });
   // `readPlan` returns init containers first, so a new plan uses the same order.
@@ -188,13 +198,20 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
 
   const guaranteed = qos === "Guaranteed";
   const context = { spec, cpu: sizes.cpu, guaranteed, version, placement, warn };
-  const settled = withoutUnresizableInits(withAutoAmounts(policies, { ...context, target: options.autoCpu }), context);
+  const { autoCpu: target = AUTO_CPU.target } = options;
+  const mayHaveHpa = !!controllerOf(pod) && !NEVER_SCALED.includes(controllerOf(pod)?.kind ?? "");
+  const settled = withoutUnresizableInits(withAutoAmounts(policies, { ...context, target, mayHaveHpa }), context);
   const auto = { some: [...policies.values()].some(isAuto), all: cpuIsAllAuto(policies) };
   // Whoever creates one pod with no controller is likely to create more, and nothing retries those that a quota refuses.
   const mayUseQuota = !!controllerOf(pod) || !isOnlyFromRules(policies);
   const ofPod = { daemonSet: daemonSetOf(pod), countedByKueue: isCountedByKueue(pod), mayUseQuota };
   sizePod(sizes, { ...context, ...ofPod, policies: settled, auto, max: options.max, cluster });
-  const containers = planContainers(sizes, { ...submitted, policies: settled }, version);
+  const containers = planContainers(
+    sizes,
+    { ...submitted, policies: settled },
+    version,
+    mayHaveHpa ? target : undefined,
+  );
   const pinned = pin(spec, settled, containers, { warn, earlier: earlierPlan?.warnings });
   advise(spec, pinned, containers, warn);
   return {

@@ -10,13 +10,18 @@ export const nameOf = ({ kind, namespace, name }: Named & { namespace: string })
 /** A CronJob names each Job for the minute, counted from 1970, at which it is due. */
 const SCHEDULED_JOB = /^(.+)-\d{8}$/;
 
+/** Each of these names its ReplicaSets for a hash, which it also puts in a label of their pods. */
+const HASH_LABELS = { Rollout: "rollouts-pod-template-hash", Deployment: "pod-template-hash" };
+
 /**
- * Guesses the Deployment or CronJob that owns a pod's controller. It uses only the name, and so needs no RBAC
+ * Guesses the Deployment, Argo Rollout or CronJob that owns a pod's controller. It uses only the name, and so needs no RBAC
  * permission.
  */
 export function guessController({ kind, name }: Named, podLabels: Record<string, string> = {}): Named | undefined {
-  const hash = `-${podLabels["pod-template-hash"]}`;
-  if (kind === "ReplicaSet" && name.endsWith(hash)) return { kind: "Deployment", name: name.slice(0, -hash.length) };
+  for (const [owner, label] of kind === "ReplicaSet" ? Object.entries(HASH_LABELS) : []) {
+    const hash = `-${podLabels[label]}`;
+    if (name.endsWith(hash)) return { kind: owner, name: name.slice(0, -hash.length) };
+  }
   const cronJob = kind === "Job" && SCHEDULED_JOB.exec(name)?.[1];
   return cronJob ? { kind: "CronJob", name: cronJob } : undefined;
 }

@@ -5,7 +5,8 @@ import type { Policy } from "./policy.ts";
 /** Each of these keys has a `--default-` flag. */
 export const DEFAULTS = {
   until: "started",
-  hold: 0,
+  /** For a container whose CPU is boosted. Any other has no hold. */
+  hold: "auto",
   timeout: 600,
   reboost: true,
   "when-full": "shrink",
@@ -20,12 +21,10 @@ export const NAMESPACE_DEFAULTS = { cpu: AUTO, hold: "auto" } as const satisfies
 export const AUTO_CPU = {
   /** The size that `cpu: auto` aims at, in millicores. */
   target: 4000n,
-  /** Without a probe, the end of startup cannot be detected, so the boost lasts this long. */
-  holdWithoutProbe: 30,
 };
 
 export const AUTO_HOLD = {
-  /** How long `hold: auto` lasts where no CPU use is measured. */
-  withoutSamples: 300,
+  /** How long a boost that reserves something waits for its traffic. */
+  forTraffic: 300,
   timeout: 900,
 };

@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { BOUNDS } from "../bounds.ts";
+import { quantitySchema } from "../kube/quantity.ts";
 import { FIELDS, RESOURCES, type Resource, resourcesSchema, sameSize, sizeOf } from "../kube/size.ts";
 import { DEFAULTS } from "../policy/defaults.ts";
 import { MAX_SECONDS } from "../policy/duration.ts";
@@ -30,12 +31,14 @@ const containerPlanSchema = z.object({
   /** The startup keys that applied, such as `cpu: 3x`, so that a re-boost can start from another size. */
   amounts: z.record(z.string(), z.string().max(BOUNDS.settingLength)).optional(),
   until: nameSchema.transform((until) => (UNTIL.test(until) ? until : DEFAULTS.until)),
-  /** With `autoHold`, this is the hold where no use is measured. */
+  /** With `autoHold`, this is how long a boost that reserves something waits for its traffic. */
   hold: seconds,
   /** `hold: auto` keeps the boost until the container's measured CPU use fits its post-startup size. */
   autoHold: z.boolean().optional(),
   /** `cpu: auto` takes no room that another pod needs, so its timeout does not run during the pod's init containers. */
   autoCpu: z.boolean().optional(),
+  /** For a container with no CPU limit, the request that it gets beside an HPA until its use has been measured. */
+  requestForHpa: quantitySchema.optional(),
   timeout: seconds.nullable(),
   reboost: z.boolean(),
   whenFull: oneOf(WHEN_FULL, DEFAULTS["when-full"]),
@@ -58,6 +61,10 @@ export const boosts = (plan: ContainerPlan, resource: Resource): boolean =>
   [plan.postStartup, templateOf(plan)].some(
     (other) => !sameSize(sizeOf(plan.startup, resource), sizeOf(other, resource)),
   );
+
+/** The container has no limit to raise. It has a plan only so that its request can follow an HPA. */
+export const isOnlyForHpa = (plan: ContainerPlan): boolean =>
+  !!plan.requestForHpa && !plan.oomBump && !RESOURCES.some((resource) => boosts(plan, resource));
 
 /** All sizes have the same keys, and none is above the startup size. */
 const isCoherent = (plan: ContainerPlan): boolean =>

@@ -14,7 +14,7 @@ const count = z
 export const MESSAGE_LENGTH = 240;
 
 /** An upper estimate of one container's status, for which admission leaves room in the annotations. */
-export const STATUS_BYTES = 1792;
+export const STATUS_BYTES = 2304;
 
 const storedContainerSchema = z.object({
   name: z.string(),
@@ -66,6 +66,20 @@ const storedContainerSchema = z.object({
         .optional(),
     })
     .optional(),
+  /** Set once the CPU request has begun to follow a HorizontalPodAutoscaler. */
+  hpa: z
+    .object({
+      name: nameSchema,
+      /** When the pod turned Ready, by its node's clock. */
+      since: z.iso.datetime(),
+      /** When its use first showed traffic. The three minutes count from here. */
+      trafficAt: time,
+      /** Its node or its quota had no room for the request that its use called for. */
+      lackedRoom: z.boolean().optional(),
+    })
+    .optional(),
+  /** By how many seconds the node's clock is behind the API server's, where that is enough to matter. */
+  clockLag: count.optional(),
   /** When the boost was due to end, and why. Memory may come down later. */
   endedAt: time,
   endedBy: nameSchema.optional(),

@@ -45,7 +45,7 @@ function parseSizes(value: string | undefined): Resources | undefined {
 /** Planning reads only the sizes of an earlier plan, and sets these anew. */
 const NO_SETTINGS = {
   until: DEFAULTS.until,
-  hold: DEFAULTS.hold,
+  hold: 0,
   timeout: DEFAULTS.timeout,
   reboost: DEFAULTS.reboost,
   whenFull: DEFAULTS["when-full"],

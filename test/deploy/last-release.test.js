@@ -7,6 +7,7 @@ import { podLevelWithDefaults } from "../../shared/kube/defaults.ts";
 import { describeSize, RESOURCES, sizeOf } from "../../shared/kube/size.ts";
 import { writeStatus } from "../../shared/stored/status.ts";
 import { anyPod } from "../harness/arbitraries.js";
+import { AutoscaledService } from "../harness/autoscaled.js";
 import { lastRelease } from "../harness/last-release.js";
 import { atPostStartup, defaulted, review } from "../harness/planning.js";
 import { kept, lent, NO_MORE, ROOMY, Simulation } from "../harness/simulation.js";
@@ -93,6 +94,17 @@ t.test("the last release reads all that is written, and undoes it", { skip: !las
     return !plan || !status !== !statusText || after !== sizesOf(atPostStartup(pod));
   });
   t.strictSame(wrong.slice(0, 1), []);
+});
+
+t.test("the last release lowers a request that has followed an HPA", { skip: !last && "no git history" }, async (t) => {
+  const handOver = await rollBack();
+  for (const [cpu, memory, qosClass] of [["500m/1"], ["500m"], ["500m/500m", "1Gi/1Gi", "Guaranteed"]]) {
+    const service = new AutoscaledService({ replicas: 1, cpu: 410, given: { cpu, memory }, qosClass, warmUp: "flat" });
+    const [sim] = (await (await service.rollOut()).run(60)).pods;
+    t.match(sizesOf(sim.pod), "2563m");
+    handOver(sim);
+    t.equal(sizesOf(sim.wait(900).settle().pod), sizesOf(service.everyPod[0].pod));
+  }
 });
 
 t.test("and what the last release has begun is finished", { skip: !last && "no git history" }, async (t) => {

@@ -1,5 +1,7 @@
 // The one cache that the reconcilers read. Watches fill it, and their handlers do nothing but queue keys.
 import type { CoreV1Event, V1Pod } from "@kubernetes/client-node";
+import { nameOf } from "../../shared/kube/controller-name.ts";
+import { HPAS, type Hpa, hpaSchema } from "../../shared/kube/hpa.ts";
 import { type LimitRange, limitRangeSchema } from "../../shared/kube/limit-range.ts";
 import { type Quota, quotaSchema } from "../../shared/kube/quota.ts";
 import { MANAGED_LABEL } from "../../shared/names.ts";
@@ -52,6 +54,9 @@ export class Cache {
   readonly vpas?: Informer<Vpa>;
   readonly pause?: PauseWatch;
   readonly #limitRanges: Informer<LimitRange[]>;
+  readonly #hpas?: Informer<Hpa | undefined>;
+  /** By their workload, as in `Deployment shop/web`. */
+  readonly #hpasByTarget = new Map<string, Hpa>();
   readonly #nodes?: Informer<LendingNode>;
   readonly #quotas?: Informer<Quota>;
   readonly #pendingWatch?: Watch;
@@ -99,6 +104,12 @@ export class Cache {
       schema: quotaSchema,
       onChange: (namespace) => queue.addAfter("quota", namespace, BATCH_MS),
     });
+    this.#hpas = informer(startWatch, {
+      name: "hpas",
+      path: `${HPAS.prefix}/${HPAS.plural}`,
+      schema: hpaSchema,
+      onChange: (namespace, before, after) => this.#hpaChanged(namespace, before, after),
+    });
     this.#pendingWatch = informer(startWatch, {
       name: "waiting-pods",
       path: "/api/v1/pods",
@@ -124,9 +135,10 @@ export class Cache {
   }
 
   /** Whether the other watches have synced, as far as a decision about this pod needs them. */
-  hasSyncedFor({ containers }: ManagedPod): boolean {
+  hasSyncedFor({ containers, owner }: ManagedPod): boolean {
     const needed: ({ watch: Watch } | undefined)[] = [this.pause, this.#nodes, this.#limitRanges, this.#quotas];
     if (containers.some(({ plan }) => plan.vpa)) needed.push(this.vpas);
+    if (owner && containers.some(({ plan }) => plan.hold > 0)) needed.push(this.#hpas);
     return needed.every((each) => each?.watch.synced ?? true) || this.#dependencies.clock.now() > this.#syncDeadline;
   }
 
@@ -142,6 +154,7 @@ export class Cache {
       onForeignResize: isServed ? settings.onForeignResize : "adopt",
       node: this.node(pod.node),
       awaitsNode: !this.node(pod.node) && this.#nodes?.watch.synced === false,
+      hpa: this.hpaOf(pod),
       vpas: isServed ? this.vpas?.in(pod.namespace) : undefined,
       limitRanges: isServed ? this.limitRangesIn(pod.namespace) : undefined,
       quotas: this.quotasIn(pod.namespace),
@@ -159,6 +172,10 @@ export class Cache {
     this.pods.remember(cached, desired);
     // If there turns out to be no pause, its watch has no change to queue the pod with.
     if (this.pause?.watch.synced === false) this.#queue.addAfter("pod", cached.key, UNKNOWN_PAUSE_POLL_MS);
+  }
+
+  hpaOf({ scaleTargets }: ManagedPod): Hpa | undefined {
+    return scaleTargets.map((target) => this.#hpasByTarget.get(target)).find(Boolean);
   }
 
   get knowsLimitRanges(): boolean {
@@ -238,6 +255,19 @@ export class Cache {
     if (hasOnlyOurRecords(object)) return { ...toManagedPod(object), neverRaised: true };
     log.warn({ pod: key }, "left alone: its namespace is not served, and someone else wrote its plan or status");
     return undefined;
+  }
+
+  #hpaChanged(namespace: string, before: Hpa | undefined, after: Hpa | undefined): void {
+    const keyOf = (hpa: Hpa | undefined) => hpa && nameOf({ ...hpa.target, namespace });
+    const [left, taken] = [keyOf(before), keyOf(after)];
+    if (left && left !== taken) {
+      // While one HPA replaces another, both have the same target.
+      const other = [...(this.#hpas?.in(namespace).values() ?? [])].find((each) => keyOf(each) === left);
+      if (other) this.#hpasByTarget.set(left, other);
+      else this.#hpasByTarget.delete(left);
+    }
+    if (taken && after) this.#hpasByTarget.set(taken, after);
+    for (const target of [left, taken]) this.pods.queueAll(this.pods.byScaleTarget.get(target ?? ""));
   }
 
   #nodeChanged(before: LendingNode | undefined, after: LendingNode | undefined): void {

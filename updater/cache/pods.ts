@@ -4,15 +4,17 @@
  */
 import { isDeepStrictEqual } from "node:util";
 import type { Size } from "../../shared/kube/size.ts";
+import { memo } from "../../shared/memo.ts";
 import { isInEffect, type NodeInput } from "../capacity/plan/pending.ts";
 import type { Borrower, LoanRecord, Raise } from "../capacity/plan/share.ts";
 import { type Decided, decidedIn } from "../pod/decide/advance.ts";
 import type { DesiredPod } from "../pod/decide/desired-size.ts";
+import { followsHpa, isFollowingNow } from "../pod/decide/hpa.ts";
 import { type Allowance, demandsYield, NO_MORE, type PendingStatus } from "../pod/decide/inputs.ts";
 import type { Loan } from "../pod/decide/loan.ts";
 import { isRaiseDue } from "../pod/decide/step.ts";
 import { isWarmingUp } from "../pod/decide/warm-up.ts";
-import { isUnschedulable } from "../pod/observe/conditions.ts";
+import { conditionOf, isUnschedulable } from "../pod/observe/conditions.ts";
 import type { ManagedPod } from "../pod/observe/managed-pod.ts";
 import type { Usage } from "../pod/observe/usage.ts";
 import type { WriteHistory } from "../pod/write-history.ts";
@@ -27,11 +29,15 @@ export interface CachedPod {
   /** What is to be in its status, whether or not that has been written yet. */
   pendingStatus?: PendingStatus | undefined;
   usage?: Usage | undefined;
+  /** Whether its request follows an HPA now. It is undefined for a pod that is not Ready, or has no HPA. */
+  followsHpa?: boolean | undefined;
   history?: WriteHistory | undefined;
 }
 
 /** A pod that has had no allowance for this long goes on without: it gets what takes no room, and status says so. */
 const ALLOWANCE_TIMEOUT_MS = 2000;
+
+const MOST_WARM_SIBLINGS = 3;
 
 /** Queues whoever has to act on a change. */
 interface Handlers {
@@ -41,7 +47,7 @@ interface Handlers {
   usage(): void;
 }
 
-/** Sets of pods, by node or by namespace. */
+/** Sets of pods, by node, by namespace or by workload. */
 class Index extends Map<string, Set<CachedPod>> {
   place(group: string | undefined, cached: CachedPod, belongs: boolean): void {
     if (group === undefined) return;
@@ -63,6 +69,7 @@ export class PodCache {
   readonly #queue: Handlers;
   readonly byNode = new Index();
   readonly byNamespace = new Index();
+  readonly byScaleTarget = new Index();
   readonly borrowingByNode = new Index();
   readonly askingByNode = new Index();
   readonly borrowingByNamespace = new Index();
@@ -106,6 +113,7 @@ export class PodCache {
   #index(cached: CachedPod, belongs: boolean): void {
     this.byNode.place(cached.pod.node, cached, belongs);
     this.byNamespace.place(cached.pod.namespace, cached, belongs);
+    for (const target of cached.pod.scaleTargets) this.byScaleTarget.place(target, cached, belongs);
   }
 
   queueAll(pods: Iterable<CachedPod> = []): void {
@@ -131,8 +139,10 @@ export class PodCache {
     const { loan, containers, now } = desired;
     cached.decided = decidedIn(desired);
     this.#setLoan(cached, loan, now);
-    const needsUsage = containers.some(isWarmingUp);
+    const needsUsage = containers.some((each) => isWarmingUp(each) || followsHpa(each));
     if (needsUsage !== !!cached.usage) this.setUsage(cached, needsUsage ? { since: now, samples: [] } : undefined);
+    const isMeasured = !!desired.inputs.hpa && !!conditionOf(cached.pod, "Ready")?.isTrue;
+    cached.followsHpa = isMeasured ? containers.some(isFollowingNow) : undefined;
     const { borrowing } = cached;
     if (borrowing?.askingSince !== undefined && !borrowing.allowance)
       this.#queue.pod(cached.key, borrowing.askingSince + ALLOWANCE_TIMEOUT_MS - now);
@@ -189,6 +199,17 @@ export class PodCache {
     if (usage) this.warmingUp.add(cached);
     else this.warmingUp.delete(cached);
     if (usage) this.#queue.pod(cached.key);
+  }
+
+  /** For each pod whose request follows an HPA, a few of the same controller whose requests do not. */
+  warmSiblings(): Map<CachedPod, CachedPod[]> {
+    const warmOf = memo((controller: string) => {
+      const pods = [...(this.byScaleTarget.get(controller) ?? [])];
+      return pods.filter(({ pod, followsHpa }) => followsHpa === false && !pod.over).slice(0, MOST_WARM_SIBLINGS);
+    }, this.warmingUp.size);
+    const following = [...this.warmingUp].filter(({ followsHpa }) => followsHpa);
+    const pairs = following.map((cached) => [cached, warmOf(cached.pod.scaleTargets.at(-1) ?? "")] as const);
+    return new Map(pairs.filter(([, warm]) => warm.length > 0));
   }
 
   addPendingStatus(key: string, status: PendingStatus): void {

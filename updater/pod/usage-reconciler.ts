@@ -7,7 +7,7 @@ import type { Cache } from "../cache/cache.ts";
 import type { CachedPod } from "../cache/pods.ts";
 import type { Dependencies } from "../dependencies.ts";
 import type { Reconciler } from "../runtime/work-queue.ts";
-import { type Sample, sampleSchema, withSample } from "./observe/usage.ts";
+import { leastUseAmong, type Measured, sampleSchema, throttledAmong, withSample } from "./observe/usage.ts";
 
 /** metrics-server takes a sample every 15 s as its own manifests install it, and every 60 s by default. */
 const INTERVAL_MS = { least: 15_000, most: 60_000 };
@@ -26,6 +26,12 @@ interface UsageRequest {
   isList: boolean;
   /** The pods that it asks for. */
   pods: CachedPod[];
+}
+
+/** A pod's sample, or why there is none. */
+interface Answer {
+  sample?: Measured | undefined;
+  problem?: string | undefined;
 }
 
 /** A list has every managed pod in its scope, so the narrowest requests are used that are few enough. */
@@ -50,7 +56,7 @@ const problemOf = (error: unknown): string =>
     : printable(`the metrics API failed: ${messageOf(error)}`, 160);
 
 /** Samples come about as far apart as their windows are long, and asking more often would bring nothing new. */
-function intervalFor(samples: readonly Sample[]): number {
+function intervalFor(samples: readonly Measured[]): number {
   const { least, most } = INTERVAL_MS;
   const shortest = samples.reduce((window, { from, to }) => Math.min(window, to - from), Number.POSITIVE_INFINITY);
   return Number.isFinite(shortest) ? Math.min(Math.max(Math.round(shortest / least), 1) * least, most) : least;
@@ -69,30 +75,43 @@ export function usageReconciler({ api, clock, log, metrics }: Dependencies, cach
     }
   }
 
-  /** Records the sample of each pod that a request asks for, or why there is none. */
-  async function ask(request: UsageRequest): Promise<{ samples: Sample[]; problem: string | undefined }> {
+  async function ask(request: UsageRequest): Promise<Map<CachedPod, Answer>> {
     const { objects, problem } = await fetchObjects(request);
     metrics.usageRequests.inc({ result: problem ? "failed" : "answered" });
     const byKey = new Map(objects.map((object) => [keySchema.safeParse(object).data, object]));
-    const samples = request.pods.flatMap((cached) => {
-      const sample = byKey.has(cached.key) ? sampleSchema.safeParse(byKey.get(cached.key)).data : undefined;
-      if (cached.usage) cache.pods.setUsage(cached, { ...withSample(cached.usage, sample, clock.now()), problem });
-      return sample ?? [];
-    });
-    return { samples, problem };
+    const sampleOf = ({ key }: CachedPod) => (byKey.has(key) ? sampleSchema.safeParse(byKey.get(key)).data : undefined);
+    return new Map(request.pods.map((cached) => [cached, { sample: sampleOf(cached), problem }]));
+  }
+
+  function record(cached: CachedPod, { sample, problem }: Answer, ofSiblings: Measured[] = []): void {
+    const measured = sample && {
+      ...sample,
+      throttled: throttledAmong(cached.pod.containers, sample),
+      warmCpu: leastUseAmong(ofSiblings),
+    };
+    if (cached.usage) cache.pods.setUsage(cached, { ...withSample(cached.usage, measured, clock.now()), problem });
   }
 
   async function poll(): Promise<void> {
     const began = clock.monotonic();
-    const requests = requestsFor([...cache.pods.warmingUp]).values();
-    const results: Awaited<ReturnType<typeof ask>>[] = [];
+    const siblings = cache.pods.warmSiblings();
+    const requests = requestsFor([...new Set([...cache.pods.warmingUp, ...[...siblings.values()].flat()])]).values();
+    const answers = new Map<CachedPod, Answer>();
     const worker = async () => {
-      for (const request of requests) results.push(await ask(request));
+      for (const request of requests)
+        for (const [cached, answer] of await ask(request)) {
+          answers.set(cached, answer);
+          if (!siblings.has(cached)) record(cached, answer);
+        }
     };
     await Promise.all(Array.from({ length: PARALLEL_REQUESTS }, worker));
-    const error = results.find(({ problem }) => problem)?.problem;
+    const samplesOf = (pods: CachedPod[]) => pods.flatMap((each) => answers.get(each)?.sample ?? []);
+    for (const [cached, warm] of siblings) record(cached, answers.get(cached) ?? {}, samplesOf(warm));
+    const error = [...answers.values()].find(({ problem }) => problem)?.problem;
     if (error) log.warn({ error }, "cannot read the use of every pod that is warming up");
-    nextPollAt = began + intervalFor(results.flatMap(({ samples }) => samples));
+    // An HPA reads a sample within 15 s, however far apart they are, and a request has to follow as soon.
+    const followsHpa = [...cache.pods.warmingUp].some(({ pod }) => cache.hpaOf(pod));
+    nextPollAt = began + (followsHpa ? INTERVAL_MS.least : intervalFor(samplesOf([...answers.keys()])));
   }
 
   async function reconcile() {

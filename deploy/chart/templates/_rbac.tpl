@@ -59,6 +59,7 @@ metadata:
 {{- include "startup-boost.resizeRules" . }}
 - {apiGroups: [""], resources: [nodes, resourcequotas, events], verbs: [list, watch]}
 - {apiGroups: [metrics.k8s.io], resources: [pods], verbs: [get, list]}
+- {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [list, watch]}
 {{- if eq .Values.tls.mode "selfSigned" }}
 - {apiGroups: [admissionregistration.k8s.io], resources: [mutatingwebhookconfigurations], resourceNames: [{{ include "startup-boost.configuration" . }}], verbs: [list, watch, patch]}
 {{- end }}

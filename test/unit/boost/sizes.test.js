@@ -48,7 +48,7 @@ table("CPU", [
   [{ cpu: "200m", boost: { "cpu-limit": "3" } }, "200m/-", "200m/-", ["NothingToRaise"]],
   [{ cpu: "1/1", memory: EQUAL, boost: { "cpu-limit": "3" } }, "1/1", "1/1", ["MustStayGuaranteed"]],
   [{ cpu: "200m/1", boost: { cpu: "2x", "post-startup-cpu": "1" } }, "400m/2", "400m/2", ["PostStartupTooHigh"]],
-  [{ cpu: "200m/1", boost: { cpu: "2x" }, readinessProbe: undefined }, "400m/2", "200m/1", ["NoProbe"]],
+  [{ cpu: "200m/1", boost: { cpu: "2x", hold: "0s" }, readinessProbe: undefined }, "400m/2", "200m/1", ["NoProbe"]],
 ]);
 
 const restartOnMemory = [

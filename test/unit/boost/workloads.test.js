@@ -5,7 +5,7 @@ import { namespaceSchema } from "../../../shared/policy/namespace.ts";
 import { nodes, quota, range } from "../../harness/clusters.js";
 import { atPostStartup, review } from "../../harness/planning.js";
 import { Simulation } from "../../harness/simulation.js";
-import { container, planIn, pod, reasonsIn, resources, sizeIn } from "../../harness/workloads.js";
+import { container, csa, planIn, pod, reasonsIn, resources, sizeIn } from "../../harness/workloads.js";
 
 const GUARANTEED = { cpu: "250m/250m", memory: "1Gi/1Gi" };
 const auto = (given, more) => ({ ...given, boost: { cpu: "auto", ...more } });
@@ -54,16 +54,46 @@ table("auto takes what there is, and warns only if that is nothing", [
   [auto({ cpu: "200m/500m" }), "200m/500m 200m/500m 200m/500m", ["Quota"], quota({ "limits.cpu": "500m" }, {})],
 ]);
 
-t.test("auto lasts 30 s with no probe, and other amounts keep their warning", async (t) => {
-  const planOf = (boost, probe) => {
-    const result = review(pod({ boost, ...(probe ? {} : { readinessProbe: undefined }) })).pod;
-    return [planIn(result).containers[0].hold, reasonsIn(result)];
-  };
-  t.strictSame(planOf({ cpu: "auto" }), [30, []]);
-  t.strictSame(planOf({ cpu: "auto" }, true), [0, []]);
-  t.strictSame(planOf({ cpu: "auto", hold: "5s" }), [5, []]);
-  t.strictSame(planOf({ cpu: "auto", until: "condition:Warm" }), [0, []]);
-  t.strictSame(planOf({ cpu: "3x" }), [0, ["NoProbe"]]);
+t.test("a CPU boost lasts through the warm-up by default, and only one with no hold needs a probe", async (t) => {
+  const rows = [
+    [{ cpu: "auto" }, "auto", []],
+    [{ cpu: "3x" }, "auto", []],
+    [{ "cpu-limit": "3" }, "auto", []],
+    [{ cpu: "auto", until: "condition:Warm" }, "auto", []],
+    [{ cpu: "auto", hold: "5s" }, 5, []],
+    [{ cpu: "3x", hold: "0s" }, 0, ["NoProbe"]],
+    [{ memory: "2x" }, 0, ["NoProbe"]],
+  ];
+  for (const [boost, ...wanted] of rows) {
+    const result = review(pod({ boost, readinessProbe: undefined })).pod;
+    const [{ hold, autoHold }] = planIn(result).containers;
+    t.strictSame([autoHold ? "auto" : hold, reasonsIn(result)], wanted, JSON.stringify(boost));
+  }
+});
+
+t.test("settings that are read from CSA keep its timing", async (t) => {
+  const [{ hold }] = planIn(
+    review(pod({ cpu: "1/1", ...csa({ cpu: ["1", "200m", "200m"] }) }), { csa: true }).pod,
+  ).containers;
+  t.equal(hold, 0);
+});
+
+t.test("auto plans for a container with no limit only where an HPA may scale it", async (t) => {
+  const rows = [
+    ["ReplicaSet", {}, "4", []],
+    ["StatefulSet", {}, "4", []],
+    ["ReplicaSet", { hold: "0s" }, undefined, []],
+    ["DaemonSet", {}, undefined, ["NotThrottled"]],
+    ["Job", {}, undefined, ["NotThrottled"]],
+    [undefined, {}, undefined, ["NotThrottled"]],
+  ];
+  for (const [kind, boost, ...wanted] of rows) {
+    const given = pod({ cpu: "200m", boost: { cpu: "auto", ...boost } });
+    given.metadata.ownerReferences = kind && [{ apiVersion: "apps/v1", kind, name: "web", controller: true }];
+    const result = review(given).pod;
+    t.strictSame([planIn(result)?.containers[0]?.requestForHpa, reasonsIn(result)], wanted, kind);
+    t.equal(sizeIn(result), "200m/-");
+  }
 });
 
 t.test("hold: auto, from an annotation, a rule or a default", async (t) => {
@@ -77,16 +107,11 @@ t.test("hold: auto, from an annotation, a rule or a default", async (t) => {
   t.strictSame(timing({ cpu: "3x", hold: "5s" }, { defaults: { hold: "auto" } }), [5, undefined, 600]);
 });
 
-t.test(
-  "a container with no probe gets auto's 30 s beside one that has a probe, and still waits for that",
-  async (t) => {
-    const containers = [container({ readinessProbe: undefined }), container({ name: "proxy" })];
-    const sim = new Simulation(review(pod({ boost: { cpu: "auto" }, spec: { containers } })).pod);
-    sim.run().ready().run("proxy").wait(100).settle().ready(true, "proxy").settle();
-    t.strictSame([sizeIn(sim.wait(29).settle().pod), sizeIn(sim.pod, "cpu", "proxy")], ["50m/4", "50m/200m"]);
-    t.equal(sizeIn(sim.wait(1).settle().pod), "50m/200m");
-  },
-);
+t.test("a container with no probe stays boosted beside one whose probe has passed", async (t) => {
+  const containers = [container({ readinessProbe: undefined }), container({ name: "proxy" })];
+  const sim = new Simulation(review(pod({ boost: { cpu: "auto" }, spec: { containers } })).pod);
+  t.equal(sizeIn(sim.run().ready().run("proxy").ready(true, "proxy").settle().wait(300).settle().pod), "50m/4");
+});
 
 t.test(
   "under a rule's auto, a mesh proxy that counts its workers from its limit keeps that count, with no warning",

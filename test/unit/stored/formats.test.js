@@ -87,7 +87,8 @@ t.test("a container's status with every field fits the room that admission leave
     loan: { state: "restored", to: `pod ${"p".repeat(253)}` },
     ...{ ranAt: time, startedAt: time, runningSince: time, endedAt: time, endedBy: reason, startupSeconds: 3599.999 },
     ...{ warmUp: { peakMillicores: 12_345, seconds: 3599.999, outcome }, postStartup: size, correctedFrom: size },
-    ...{ lowersMemory: true, memoryRetryAt: time, withdrawn: true },
+    ...{ lowersMemory: true, memoryRetryAt: time, withdrawn: true, clockLag: 100_000 },
+    hpa: { name: "h".repeat(253), since: time, trafficAt: time, lackedRoom: true },
     setByOthers: ["requests.cpu", "limits.cpu", "requests.memory", "limits.memory"],
   };
   const text = writeStatus({ version: 1, containers: [container] });
@@ -97,6 +98,12 @@ t.test("a container's status with every field fits the room that admission leave
 
 t.test("version 1 with hold: auto", async (t) => {
   const [plan, status] = [fixture("plan-1-auto.json"), fixture("status-1-warm-up.json")];
+  t.strictSame(JSON.parse(writePlan(readPlan(plan))), JSON.parse(plan));
+  t.strictSame(JSON.parse(writeStatus(readStatus(status))), JSON.parse(status));
+});
+
+t.test("version 1 with a request that follows an HPA", async (t) => {
+  const [plan, status] = [fixture("plan-1-hpa.json"), fixture("status-1-hpa.json")];
   t.strictSame(JSON.parse(writePlan(readPlan(plan))), JSON.parse(plan));
   t.strictSame(JSON.parse(writeStatus(readStatus(status))), JSON.parse(status));
 });

@@ -128,7 +128,7 @@ test("under a rule's auto, a pod that never runs or never gets Ready has no Warn
   const rules = parseRules("rules: [{boost: {cpu: auto}}]");
   const ruled = () => new Simulation(review(pod({ cpu: "200m/1" }), { rules }).pod);
   t.strictSame(ruled().wait(3600).settle().writes, []);
-  t.match(ruled().run().wait(600).settle().events, [{ type: "Normal", reason: "Timeout" }]);
+  t.match(ruled().run().wait(900).settle().events, [{ type: "Normal", reason: "Timeout" }]);
 });
 
 test("a plan alone gets a container raised, and so does one with the status that earlier releases gave adopted pods", (t) => {

@@ -1,4 +1,4 @@
-// `hold: auto`, with played samples. The pod ends at 200m/1, so use fits up to 800m, and is idle under 50m.
+// `hold: auto`, with played samples. The pod ends at 200m/1, so use fits up to 800m, and shows traffic above 250m.
 import fc from "fast-check";
 import t from "tap";
 import { ApiError } from "../../../shared/runtime/api.ts";
@@ -48,6 +48,8 @@ t.test("the boost ends once use has fitted for a minute, and says how the warm-u
 });
 
 const FITS = () => "300m";
+/** A raised request takes room from other pods, so such a boost does not wait for its traffic as long. */
+const RESERVES = { boost: { cpu: "3x" } };
 const only = (holds) => (sample, end) => (holds(end) ? sample : undefined);
 const changed = (fields) => (sample) => ({ ...sample, ...fields });
 
@@ -60,19 +62,40 @@ t.test("when and why it ends", async (t) => {
     ["a burst begins the minute again", (at) => (at === 45 ? "900m" : "300m"), {}, 105, "Settled"],
     ["samples a minute apart need two", FITS, { every: 60 }, 120, "Settled"],
     ["samples that are late", warmsUpIn(45), { late: 45 }, 150, "Settled"],
-    ["samples that are too late", FITS, { late: 200 }, 300, "HoldPassed", /stale/],
+    ["samples that are very late", FITS, { late: 200 }, 270, "Settled"],
     [
       "one sample, repeated",
       FITS,
-      { edit: (sample) => ({ ...sample, timestamp: "2026-01-01T00:01:00Z", window: "1m0s" }) },
+      { ...RESERVES, edit: (sample) => ({ ...sample, timestamp: "2026-01-01T00:01:00Z", window: "1m0s" }) },
       300,
       "HoldPassed",
       /stale/,
     ],
     ["a long gap", FITS, { edit: only((end) => end <= 30 || end >= 90) }, 135, "Settled"],
-    ["no sample", FITS, { edit: only(() => false) }, 300, "HoldPassed", /gave no sample/],
-    ["samples that stop while use is high", () => "2", { edit: only((end) => end <= 405) }, 585, "HoldPassed", /stale/],
-    ["another instance's sample", FITS, { edit: changed({ timestamp: "2025-12-31T23:59:59Z" }) }, 300, "HoldPassed"],
+    ["no sample", FITS, { edit: only(() => false) }, 900, "HoldPassed", /gave no sample/],
+    [
+      "no sample, with a raised request",
+      FITS,
+      { ...RESERVES, edit: only(() => false) },
+      300,
+      "HoldPassed",
+      /no sample/,
+    ],
+    [
+      "samples that stop while use is high",
+      () => "2",
+      { ...RESERVES, edit: only((end) => end <= 405) },
+      585,
+      "HoldPassed",
+      /stale/,
+    ],
+    [
+      "another instance's sample",
+      FITS,
+      { ...RESERVES, edit: changed({ timestamp: "2025-12-31T23:59:59Z" }) },
+      300,
+      "HoldPassed",
+    ],
     [
       "windows of five minutes, under load",
       () => "2",
@@ -89,10 +112,31 @@ t.test("when and why it ends", async (t) => {
       "NeverSettled",
       /up to 900m; a CPU limit of 1130m/,
     ],
-    ["an idle container", () => "49m", {}, 300, "HoldPassed", /idle, at 49m/],
+    ["an idle container", () => "49m", {}, 900, "HoldPassed", /uses 49m/],
+    ["an idle container with a raised request", () => "49m", RESERVES, 300, "HoldPassed", /no steady traffic/],
+    ["a canary's light traffic", (at) => (at <= 135 ? "120m" : warmsUpIn(225)(at)), {}, 285, "Settled"],
+    ["use that is still falling", (at) => `${Math.max(300, 800 - 5 * at)}m`, {}, 135, "Settled"],
+    ["blue-green: idle for six minutes", (at) => (at <= 360 ? "5m" : warmsUpIn(420)(at)), {}, 480, "Settled"],
+    [
+      "probes alone, of a small limit",
+      (at) => (at <= 200 ? "12m" : at <= 240 ? "900m" : "100m"),
+      { given: { cpu: "50m/200m" } },
+      300,
+      "Settled",
+    ],
+    ["one idle sample", (at) => (at === 315 ? "5m" : warmsUpIn(420)(at)), RESERVES, 480, "Settled"],
+    ["timeout: never", () => "860m", { boost: { timeout: "never" } }, 900, "NeverSettled"],
+    ["all that it gets", () => "3990m", {}, 900, "NeverSettled", /up to 3990m; that is all that it could get$/],
     ["traffic that comes two minutes late", (at) => (at <= 120 ? "5m" : warmsUpIn(180)(at)), {}, 240, "Settled"],
     ["a warm-up of seven minutes", warmsUpIn(420), {}, 480, "Settled"],
-    ["traffic that stops after six minutes", (at) => (at <= 360 ? "2" : "0"), {}, 375, "HoldPassed", /idle/],
+    [
+      "traffic that stops after six minutes",
+      (at) => (at <= 360 ? "2" : "0"),
+      RESERVES,
+      420,
+      "HoldPassed",
+      /no steady traffic/,
+    ],
     [
       "a timeout of its own",
       () => "1200m",
@@ -137,13 +181,13 @@ t.test("a malformed sample is no sample", async (t) => {
     })),
   ];
   for (const fields of faults) {
-    const { ending } = await start(FITS, { edit: changed(fields) });
+    const { ending } = await start(FITS, { ...RESERVES, edit: changed(fields) });
     t.strictSame(await ending(), [300, "HoldPassed"], JSON.stringify(fields));
   }
 });
 
 t.test(
-  "a metrics API that is absent, refuses or hangs makes it a hold of five minutes, and delays no other write",
+  "a metrics API that is absent, refuses or hangs gives a raised request five minutes, and delays no other write",
   async (t) => {
     const rows = [
       [new ApiError(404, "404 page not found"), /no metrics API/],
@@ -152,7 +196,7 @@ t.test(
       ["hang", /failed/],
     ];
     for (const [fault, message] of rows) {
-      const { world, app, ending } = await start(FITS);
+      const { world, app, ending } = await start(FITS, RESERVES);
       world.fault = ({ kind }) => kind === "metrics" && fault;
       const other = (await world.wait(20))
         .addPod("other", { cpu: "200m/1", boost: { cpu: "3x" } })
@@ -182,7 +226,7 @@ t.test("a new leader ends no boost early, and keeps the peak", async (t) => {
 });
 
 t.test("nor if the metrics API goes down with the old leader", async (t) => {
-  const { world, ending } = await start(() => "2");
+  const { world, ending } = await start(() => "2", RESERVES);
   await (await world.wait(400)).start();
   world.fault = ({ kind }) => kind === "metrics" && 503;
   t.strictSame(await ending(), [580, "HoldPassed"]);
@@ -225,6 +269,44 @@ t.test("a re-boost has a warm-up of its own, and a loan yields while it is held"
   t.strictSame(summary(app), ["200m/3", "holding", "Yielded"]);
   const [second, reason] = await ending();
   t.ok(second >= 360 && second <= 375 && reason === "Settled", `${reason} at ${second}`);
+});
+
+t.test("a crash late in a hold gets a whole boost, unless it is a crash loop", async (t) => {
+  for (const [crashesAt, endsAt] of [
+    [[840], 1740],
+    [[280, 560, 840], 900],
+  ]) {
+    const { world, app, ending, second } = await start(() => "2");
+    for (const at of crashesAt) {
+      await world.wait(at - second());
+      app.change((sim) => sim.exit().run().ready());
+    }
+    t.strictSame(await ending(), [endsAt, "NeverSettled"]);
+  }
+});
+
+t.test("a node's clock that is 330 s behind ends no hold early", async (t) => {
+  for (const [hold, reason] of [
+    ["auto", "HoldPassed"],
+    ["5m", "StartupComplete"],
+  ]) {
+    const world = await startWorld();
+    const app = world.addPod("app", { cpu: "200m/1", boost: { cpu: "3x", hold } });
+    app.change((sim) => {
+      sim.pod.metadata.managedFields.push({ manager: "kubelet", subresource: "status", time: sim.time, fieldsV1: {} });
+      sim.wait(-330).state().state.running.startedAt = sim.time;
+      sim.ready();
+    });
+    t.equal((await world.wait(299)) && sizeIn(app.pod), "600m/3", hold);
+    t.strictSame((await world.wait(2)) && summary(app), ["200m/1", "unboosted", reason]);
+  }
+});
+
+t.test("use that rises with each sample costs a handful of writes", async (t) => {
+  const { world, app, ending } = await start((at) => `${810 + 3 * at}m`);
+  await ending();
+  t.ok(world.count("status") <= 6, `${world.count("status")} writes`);
+  t.ok(statusIn(app.pod).warmUp.peakMillicores >= 3465);
 });
 
 t.test("a sidecar settles by itself, and the pod's own size once the sum of its containers fits", async (t) => {

@@ -17,8 +17,18 @@ import {
 } from "../observe/kubelet.ts";
 import type { ManagedPod } from "../observe/managed-pod.ts";
 import { firstInstanceHadStarted, untilMetAt } from "../observe/until.ts";
-import { type Boost, type ContainerState, type FoundEnding, isOpen, type Open, type Run, readBoost } from "./boost.ts";
+import {
+  type Boost,
+  byOurClock,
+  type ContainerState,
+  type FoundEnding,
+  isOpen,
+  type Open,
+  type Run,
+  readBoost,
+} from "./boost.ts";
 import { endingAppliesToNewBoost, firstEnding } from "./endings.ts";
+import { withHpa } from "./hpa.ts";
 import { allowsRaise, demandsYield, type Inputs, lastingRefusal } from "./inputs.ts";
 import { canRaiseNow, findsNoNode, hasYielded, isClosed } from "./loan.ts";
 import { toStoredPostStartup, withOthersResize } from "./other-resizes.ts";
@@ -51,11 +61,17 @@ function ownRun({ boost, container: { exit, runningSince, state } }: ContainerSt
   return at === undefined ? undefined : { at, crashed: crashedRanAt !== undefined };
 }
 
+/** A kubelet may take some seconds to write a status, so a smaller lag says nothing of its clock. */
+const LEAST_CLOCK_LAG_MS = 30_000;
+
 const ran: Transition = (state) => {
-  const { boost } = state;
+  const { pod, boost } = state;
   if (!isOpen(boost) || boost.run) return undefined;
   const run = timedRunOfInit(state) ?? ownRun(state);
-  return run && (boost.state === "Holding" ? { ...boost, run } : { ...boost, state: "Starting", run });
+  const clockLag = pod.clockLag >= LEAST_CLOCK_LAG_MS ? Math.round(pod.clockLag / 1000) : undefined;
+  return (
+    run && (boost.state === "Holding" ? { ...boost, run, clockLag } : { ...boost, state: "Starting", run, clockLag })
+  );
 };
 
 /** The first instance has started and exited, with no updater there to see it or to store it. */
@@ -108,10 +124,11 @@ const ended: Transition = (state) => {
 };
 
 /** When memory that has outlasted the end goes back too, if the container has started. */
-export function memoryEndsAt({ boost: { start }, container, inputs }: ContainerState): number | undefined {
+export function memoryEndsAt({ boost, container, inputs }: ContainerState): number | undefined {
+  const { start } = boost;
   if (!start) return undefined;
-  const hasHeld = inputs.pause === "now" || !!start.warmUp?.outcome;
-  return hasHeld ? 0 : start.at + container.plan.hold * 1000;
+  const hasHeld = inputs.pause === "now" || !!start.warmUp?.outcome || container.plan.hold === 0;
+  return hasHeld ? 0 : byOurClock(boost, start.at) + container.plan.hold * 1000;
 }
 
 /** Less CPU only slows a container that is still starting. Less memory would kill it. */
@@ -142,16 +159,22 @@ const endedBeforeRestart: Transition = (state) => {
   if (!isOpen(boost) || !(isDown || hasLaterInstance(state))) return undefined;
   const restartedAt = (isDown ? container.exit?.at : container.runningSince) ?? 0;
   const ending = firstEnding({ ...state, boost });
-  if (!ending?.showsOnPod || ending.at > Math.min(restartedAt, state.now)) return undefined;
+  if (!ending?.showsOnPod || ending.at > Math.min(byOurClock(boost, restartedAt), state.now)) return undefined;
   const instance = boost.start ? boost.instance : Math.max(boost.instance, container.restartCount - (isDown ? 0 : 1));
   return endWith({ ...state, boost }, ending, ending.at, instance);
 };
 
-/** The next instance has to start, and hold, anew. It is still the same boost, so the timeout runs on. */
+/** The kubelet forgets its back-off once an instance has run for this long, so a crash after that is no crash loop. */
+const NO_CRASH_LOOP_AFTER_MS = 600_000;
+
+/** The next instance has to start, and hold, anew. In a crash loop it is still the same boost, so the timeout runs on. */
 const restartedDuringHold: Transition = (state) => {
   const { boost, container } = state;
   if (boost.state !== "Holding" || !(container.state === "down" || hasLaterInstance(state))) return undefined;
-  const next = { ...boost, instance: presentInstance(container), start: undefined };
+  const next = { ...boost, instance: presentInstance(container), start: undefined, hpa: undefined };
+  const ranFor = (container.exit?.at ?? 0) - (container.exit?.ranAt ?? 0);
+  if (ranFor >= NO_CRASH_LOOP_AFTER_MS && mayReboost(state))
+    return { ...next, state: "Waiting", run: undefined, cause: boost.cause ?? "Reboosted" };
   return boost.run
     ? { ...next, state: "Starting", run: { ...boost.run, crashed: true } }
     : { ...next, state: "Waiting" };
@@ -317,6 +340,7 @@ const TRANSITIONS: Transition[] = [
   raiseKeepsItFromStarting,
   reachedNewPeak,
   ended,
+  withHpa,
   needsNoMoreMemory,
   foundNoNode,
   foundRoom,

@@ -55,6 +55,8 @@ const STORED_AS_THEY_ARE = [
   "correctedFrom",
   "setByOthers",
   "withdrawn",
+  "hpa",
+  "clockLag",
 ] as const;
 
 type StoredAsItIs = Pick<ContainerStatus, (typeof STORED_AS_THEY_ARE)[number]>;
@@ -88,6 +90,9 @@ export type Open = Waiting | Starting | Holding;
 export type Boost = Open | Ended | Lowering | Unboosted;
 
 export const isOpen = (boost: Boost): boost is Open => !boost.end;
+
+/** The times in a pod's status are by its node's clock. A deadline that counts from one must not come early. */
+export const byOurClock = ({ clockLag = 0 }: Boost, time: number): number => time + clockLag * 1000;
 
 /** One container with its boost, and all that is known at one moment. Every rule of the core is given this. */
 export interface ContainerState<State extends Boost = Boost> extends ContainerInPod {

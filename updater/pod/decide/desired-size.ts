@@ -11,10 +11,12 @@ import {
   sameSize,
   sizeOf,
   smaller,
+  withRequest,
 } from "../../../shared/kube/size.ts";
 import { isPodLevel } from "../observe/container.ts";
 import { allocatedOf, lacksRoomOnNode } from "../observe/kubelet.ts";
 import type { PodState } from "./advance.ts";
+import { withRequestsForHpa } from "./hpa.ts";
 import { allowsRaise, demandsYield } from "./inputs.ts";
 import { asksForRoom, findsNoNode, hasYielded, keepsBoost, type Loan, loanOf, mayRaise, takesRoom } from "./loan.ts";
 import { covering, lowerIntoRanges, type SizedContainer, type Sizes, sizesByName, withSizes } from "./sizes.ts";
@@ -81,12 +83,19 @@ function sizeThatHasRoom(sized: SizedContainer, resource: Resource, context: Con
   }
   if (resource === "cpu" && hasYielded(boost) && demandsYield(inputs.allowance, now) && !context.loan?.waitsForRoom)
     return smaller(spec, allowedCpu(sized, floor, startup, context));
+  // Only a request that follows an HPA can want less than it has.
+  if (FIELDS.some((field) => startup[field] < spec[field])) return loweredForHpa(sizes[resource], context);
   return mayRaise(sized, resource) ? raisedSize(sized, resource, context) : spec;
 }
 
 /** The request goes back, and the limit stays boosted unless it has to follow. */
 function withRequestOf(size: Size, { pod, sizes }: SizedContainer, resource: Resource, { fallback }: Context): Size {
   return pod.guaranteed || fallback.keepsRatio ? size : { ...size, limits: sizes[resource].spec.limits };
+}
+
+function loweredForHpa({ spec, startup, postStartup }: Sizes, { fallback }: Context): Size {
+  const size = smaller(spec, startup);
+  return fallback.keepsRatio ? smaller(size, withRequest(postStartup, size.requests, "cpu")) : size;
 }
 
 function raisedSize(sized: SizedContainer, resource: Resource, context: Context): Size {
@@ -183,7 +192,7 @@ export interface DesiredPod extends PodState {
 }
 
 export function desiredSizes(state: PodState): DesiredPod {
-  const sized = withSizes(state.containers);
+  const sized = withRequestsForHpa(withSizes(state.containers));
   const loan = loanOf(state.pod, sized);
   function targetsWith(fallback: Fallback): Target[] {
     const earlier: Target[] = [];

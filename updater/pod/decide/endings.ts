@@ -5,9 +5,12 @@
  * already. It returns undefined if it has no time to give.
  */
 import { FIELDS, RESOURCES, sizeOf } from "../../../shared/kube/size.ts";
+import { AUTO_HOLD } from "../../../shared/policy/defaults.ts";
+import { isOnlyForHpa } from "../../../shared/stored/plan.ts";
 import { isPodLevel } from "../observe/container.ts";
 import { presentInstance } from "../observe/instance.ts";
-import { type ContainerState, type Ending, type FoundEnding, isOpen, type Open } from "./boost.ts";
+import { byOurClock, type ContainerState, type Ending, type FoundEnding, isOpen, type Open } from "./boost.ts";
+import { endOfFollowing, isScaledByHpa } from "./hpa.ts";
 import { isBoostedByPlan, postStartupOf } from "./sizes.ts";
 import { endOfWarmUp, endOfWarmUpAtTimeout, isWarmingUp } from "./warm-up.ts";
 
@@ -19,8 +22,10 @@ const containerFinished: FindEnding = ({ container, now }) =>
 const holdPassed: FindEnding = (state) => {
   const { boost, container } = state;
   if (boost.state !== "Holding") return undefined;
-  if (isWarmingUp(state)) return endOfWarmUp(state, boost.start);
-  return { reason: "StartupComplete", at: boost.start.at + container.plan.hold * 1000 };
+  const hold = isOnlyForHpa(container.plan) && !isScaledByHpa(state) ? 0 : container.plan.hold;
+  if (hold > 0 && isWarmingUp(state)) return endOfWarmUp(state, boost.start);
+  const at = hold > 0 ? byOurClock(boost, boost.start.at) + hold * 1000 : boost.start.at;
+  return { reason: "StartupComplete", at };
 };
 
 /** The timeout counts from the first run with this boost, across crashes. Time spent Pending does not count. */
@@ -28,10 +33,12 @@ const timedOut: FindEnding = (state) => {
   const { run, start } = state.boost;
   const { timeout, hold } = state.container.plan;
   // With no hold, a start that is noticed only after the timeout is still a start.
-  if (!run || timeout === null || (start && hold === 0)) return undefined;
-  const at = run.at + timeout * 1000;
-  if (start && isWarmingUp(state)) return endOfWarmUpAtTimeout(state, start, at);
-  return { reason: "Timeout", at };
+  if (start && hold === 0) return undefined;
+  const at = run && timeout !== null ? byOurClock(state.boost, run.at) + timeout * 1000 : undefined;
+  // `timeout: never` is for a slow start. A warm-up that never settles must still end.
+  if (start && isWarmingUp(state))
+    return endOfWarmUpAtTimeout(state, start, at ?? byOurClock(state.boost, start.at) + AUTO_HOLD.timeout * 1000);
+  return at === undefined ? undefined : { reason: "Timeout", at };
 };
 
 const drained: FindEnding = ({ inputs, now }) => (inputs.drain ? { reason: "Drained", at: now } : undefined);
@@ -53,7 +60,15 @@ const resizedByAnother: FindEnding = (state) => {
 };
 
 /** The earliest wins. Of two with the same time, the first in this list does. */
-const ENDINGS: FindEnding[] = [containerFinished, holdPassed, timedOut, drained, endedByPause, resizedByAnother];
+const ENDINGS: FindEnding[] = [
+  containerFinished,
+  holdPassed,
+  endOfFollowing,
+  timedOut,
+  drained,
+  endedByPause,
+  resizedByAnother,
+];
 
 /** Whether the boost has to stay open, whatever the endings say, until that of another container has ended. */
 function waitsForOtherContainers({ container, earlier }: ContainerState): boolean {

@@ -1,4 +1,5 @@
 // What a decision needs to know that is not on the pod. A new leader works all of it out again.
+import type { Hpa } from "../../../shared/kube/hpa.ts";
 import type { LimitRange } from "../../../shared/kube/limit-range.ts";
 import type { Node } from "../../../shared/kube/nodes.ts";
 import type { Quota } from "../../../shared/kube/quota.ts";
@@ -62,6 +63,8 @@ export interface Inputs {
   node?: Node | undefined;
   /** A new leader's list of nodes has not brought the pod's node yet. Boosts end meanwhile, but none begins. */
   awaitsNode?: boolean | undefined;
+  /** The one that scales the pod's workload by CPU. */
+  hpa?: Hpa | undefined;
   /** Those of the pod's namespace. */
   vpas?: ReadonlyMap<string, Vpa> | undefined;
   limitRanges?: readonly LimitRange[] | undefined;
@@ -70,7 +73,7 @@ export interface Inputs {
   owesRecount?: boolean | undefined;
   /** Undefined until the pod has had an answer. */
   allowance?: Allowance | undefined;
-  /** Set once the pod has a container that is warming up. */
+  /** Set once the pod has a container that is warming up, or whose request follows an HPA. */
   usage?: Usage | undefined;
   pendingStatus?: PendingStatus | undefined;
   /** By the key of the resize. */

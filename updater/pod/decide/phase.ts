@@ -8,8 +8,9 @@ import { lacksRoomOnNode, pendingResizeOf, reportsSpec, resizeErrorOf } from "..
 import { memoryEndsAt, STUCK_AFTER_MS } from "./advance.ts";
 import { type Boost, type End, isOpen } from "./boost.ts";
 import type { Target } from "./desired-size.ts";
+import { followsHpa } from "./hpa.ts";
 import { lastingRefusal, type Refusal } from "./inputs.ts";
-import { asksForRoom, hasYielded, isShortOf, keepsBoost } from "./loan.ts";
+import { asksForRoom, hasYielded, isClosed, isShortOf, keepsBoost } from "./loan.ts";
 import { isAtPostStartup, type SizedContainer } from "./sizes.ts";
 
 export interface Outcome {
@@ -77,6 +78,10 @@ function whyShort(target: Target): Reason | undefined {
 function openPhase(target: Target): Outcome {
   const { container, boost, inputs, now } = target;
   const short = whyShort(target);
+  if (followsHpa(target) && !isClosed(boost)) {
+    const phase = boost.state === "Holding" ? "holding" : "boosted";
+    return outcomeOf(phase, "FollowsHpa", `its CPU request follows HorizontalPodAutoscaler ${boost.hpa?.name}`);
+  }
   if (short && short !== "Yielded" && !isShortageSettled(target)) return NOTHING_YET;
   const reason =
     short ?? (boost.state === "Holding" ? (boost.gaveBack ?? "Holding") : (whyChanged(boost) ?? "Starting"));

@@ -3,6 +3,7 @@ import { raisedByAnother } from "../../../shared/boost/raised-by-another.ts";
 import { subject } from "../../../shared/boost/wanted.ts";
 import { describeSize, FIELDS, larger, RESOURCES, type Resource, sameSize, sizeOf } from "../../../shared/kube/size.ts";
 import { REASONS, type Reason, type Warning } from "../../../shared/reasons.ts";
+import { isOnlyForHpa } from "../../../shared/stored/plan.ts";
 import { type ContainerStatus, MESSAGE_LENGTH, type Status } from "../../../shared/stored/status.ts";
 import { printable } from "../../../shared/text.ts";
 import { createdWith, isPodLevel } from "../observe/container.ts";
@@ -11,7 +12,9 @@ import { mayReboost } from "./advance.ts";
 import { type Boost, writeBoost } from "./boost.ts";
 import { csaStatus } from "./csa-status.ts";
 import type { DesiredPod, Target } from "./desired-size.ts";
-import type { Refusal } from "./inputs.ts";
+import { followsHpa } from "./hpa.ts";
+import { allowsRaise, type Refusal } from "./inputs.ts";
+import { isClosed } from "./loan.ts";
 import { toStoredPostStartup } from "./other-resizes.ts";
 import { isAllDown, type Outcome, phaseOf } from "./phase.ts";
 import { postStartupOf } from "./sizes.ts";
@@ -71,9 +74,18 @@ function summarySoFar({ container: { stored }, boost }: Target): NonNullable<Out
   return { phase: wouldMislead ? "boosted" : stored.phase, reason: stored.reason, message: stored.message };
 }
 
+/** `doctor` has advice for a workload whose pods had no room for the request that their use called for. */
+function withShortageForHpa(target: Target, isSettled: boolean): Boost {
+  const { boost, inputs, sizes, now } = target;
+  const isShort = sizes.cpu.spec.requests * 4n < sizes.cpu.startup.requests * 3n;
+  const hasAnswer = isClosed(boost) || (!!inputs.allowance && !allowsRaise(inputs.allowance, now));
+  const lacksRoom = isSettled && followsHpa(target) && !!boost.hpa?.trafficAt && isShort && hasAnswer;
+  return lacksRoom && boost.hpa ? { ...boost, hpa: { ...boost.hpa, lackedRoom: true } } : boost;
+}
+
 function statusOf(target: Target, summary: Outcome["summary"]): ContainerStatus {
   const { phase, reason, message } = summary ?? summarySoFar(target);
-  const boost = summary?.phase === "unboosted" ? asUnboosted(target) : target.boost;
+  const boost = summary?.phase === "unboosted" ? asUnboosted(target) : withShortageForHpa(target, !!summary);
   return {
     name: target.container.name,
     phase,
@@ -97,7 +109,11 @@ const comparable = ({ memoryRetryAt, wasShort: _, ...status }: ContainerStatus) 
 
 function differsFromStored({ target, status }: Entry): boolean {
   const { stored } = target.container;
-  return stored ? comparable(stored) !== comparable(status) : !isImpliedByPlan(status);
+  if (!stored) return !isImpliedByPlan(status);
+  // Use may rise with every sample, so a new peak is worth a write of its own only once it has doubled.
+  const [before, after] = [stored, status].map(({ warmUp }) => warmUp?.peakMillicores ?? 0) as [number, number];
+  const isSmallRise = after > before && after < 2 * before && !status.endedAt;
+  return comparable(stored) !== comparable(isSmallRise ? { ...status, warmUp: stored.warmUp } : status);
 }
 
 /** Whether the change is worth an event and a count, and is not only one of detail. */
@@ -230,7 +246,9 @@ function describe({ target: { sizes }, status }: Entry): string {
 
 /** One event for all the containers whose reason has changed, under the gravest of their reasons. */
 function changeEvent(changes: readonly Entry[], warnings: readonly Warning[]): PodEvent[] {
-  const reported = changes.filter(({ status }) => isWorthAnEvent(status.reason));
+  // Nothing has happened to a container that has no limit to raise, unless its request has followed an HPA.
+  const wasBoosted = ({ container, boost }: Target) => !isOnlyForHpa(container.plan) || !!boost.hpa;
+  const reported = changes.filter(({ target, status }) => isWorthAnEvent(status.reason) && wasBoosted(target));
   const gravest =
     reported.find(({ status }) => status.phase === "stuck") ??
     reported.find(({ status }) => REASONS[status.reason].kind === "trouble") ??

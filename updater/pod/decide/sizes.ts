@@ -29,7 +29,7 @@ export interface Sizes {
   /** Whether the plan moves this resource at all. */
   isPlanned: boolean;
   spec: Size;
-  /** Where a raise takes it: never below `spec`, and never above a cap or a LimitRange unless `spec` is. */
+  /** Where a raise takes it: never below `spec`, and never above a cap or a LimitRange unless `spec` is. For a request that follows an HPA, `hpa.ts` replaces it. */
   startup: Size;
   /** The same, if it had never grown past the size that admission found acceptable. */
   startupAsAdmitted: Size;
@@ -54,10 +54,11 @@ function isMovedByPlan({ container, boost }: ContainerState, resource: Resource,
   const isSet = sizeOf(spec, resource)[field] > 0n && sizeOf(plan.postStartup, resource)[field] > 0n;
   if (!isSet || frozen.includes(resource)) return false;
   const followsVpa = resource === "cpu" && !!plan.vpa;
+  const followsHpa = resource === "cpu" && field === "requests" && !!boost.hpa;
   const mayBeBumped = resource === "memory" && !!plan.oomBump && !!(boost.oom ?? exit);
   // A value that we have raised is ours to lower, also if nothing shows any more why we did.
   const isSetByUs = container.setByUs.includes(`${field}.${resource}`);
-  return followsVpa || mayBeBumped || isSetByUs || isBoostedByPlan(plan, resource, field);
+  return followsVpa || followsHpa || mayBeBumped || isSetByUs || isBoostedByPlan(plan, resource, field);
 }
 
 export const isPlanned = (state: ContainerState, resource: Resource): boolean =>
@@ -124,7 +125,7 @@ function raiseIntoRanges(state: ContainerState, resource: Resource, size: Size):
 }
 
 /** `--max-cpu` and `--max-memory` bound every raise, whatever a plan or a status says. They lower nothing. */
-function capped({ container, inputs }: ContainerState, resource: Resource, field: Field, value: bigint): bigint {
+export function capped({ container, inputs }: ContainerState, resource: Resource, field: Field, value: bigint): bigint {
   return min(value, max(inputs.max?.[resource] ?? value, sizeOf(container.spec, resource)[field]));
 }
 

@@ -9,7 +9,8 @@ import { lacksRoomOnNode, pendingResizeOf } from "../observe/kubelet.ts";
 import { type Boost, isOpen, readBoost } from "./boost.ts";
 import type { DesiredPod, Target } from "./desired-size.ts";
 import { firstEnding } from "./endings.ts";
-import type { Direction, Refusal } from "./inputs.ts";
+import { hpaDeadlinesOf } from "./hpa.ts";
+import { type Direction, demandsYield, type Refusal } from "./inputs.ts";
 import { findsNoNode, keepsBoost } from "./loan.ts";
 import { awaitsKubelet, isConfirmed } from "./phase.ts";
 import { type PodEvent, type Report, reasonEvent, reportOn, reportSkipped } from "./report.ts";
@@ -59,7 +60,8 @@ function directionOf(target: Target, resource: Resource): Direction {
   if (inputs.owesRecount) return "up";
   if (keepsBoost(target, resource)) {
     if (rises(target, resource)) return "up";
-    return findsNoNode(target) || lacksRoomOnNode(target) ? "shrink" : "yield";
+    if (findsNoNode(target) || lacksRoomOnNode(target)) return "shrink";
+    return boost.hpa && !demandsYield(inputs.allowance, target.now) ? "down" : "yield";
   }
   const wasRefused = boost.withdrawn || (resource === "memory" && boost.memoryRetryAt !== undefined);
   return wasRefused && !inputs.drain ? "retry" : "down";
@@ -218,6 +220,13 @@ function hasPendingStatus({ pod, inputs: { pendingStatus } }: DesiredPod): boole
   return !!pendingStatus && JSON.stringify({ ...pod.status }) !== JSON.stringify({ ...pod.status, ...pendingStatus });
 }
 
+/** The times at which a container's state or its desired size changes, though nothing else does. */
+function deadlinesOf(target: Target): number[] {
+  const { boost } = target;
+  const ending = isOpen(boost) ? firstEnding({ ...target, boost }) : undefined;
+  return [...(ending ? [ending.at] : []), ...hpaDeadlinesOf(target)];
+}
+
 /** Another pod may be waiting for the resize, which is made without its status if that takes longer. */
 const BEFORE_A_RESIZE = { urgent: true, timeoutMs: 2000 };
 
@@ -234,19 +243,17 @@ export function stepToward(desired: DesiredPod): Step {
   const resize = resizes.find((each) => now >= (refusalOf(each)?.retryAt ?? 0));
   const isUnsaved = hasPendingStatus(desired) || containers.some(mustBeStored);
   const retryAt = earliest(resizes.map((each) => refusalOf(each)?.retryAt));
-  const endsAt = earliest(
-    containers.map(({ boost, ...rest }) => (isOpen(boost) ? firstEnding({ ...rest, boost })?.at : undefined)),
-  );
+  const changesAt = earliest(containers.flatMap(deadlinesOf).filter((time) => time > now));
 
   // Where status fails, only a raise waits for it. That one could overwrite the only record of someone else's resize.
   if (resize && !(isUnsaved && (!inputs.statusFails || resize.direction === "up"))) {
     const until = notBefore(resize, desired);
     if (until && now < until) return { kind: "wait", until };
     const dueAt = containers.find(({ container }) => resize.names.includes(container.name))?.boost.end?.at;
-    return { kind: "resize", resize, dueAt, until: endsAt };
+    return { kind: "resize", resize, dueAt, until: changesAt };
   }
   const isUndecided = !!resize || resizes.some((each) => refusalOf(each)?.maybeTransient);
-  if (isUndecided && !isUnsaved) return { kind: "wait", until: earliest([retryAt, endsAt]) };
+  if (isUndecided && !isUnsaved) return { kind: "wait", until: earliest([retryAt, changesAt]) };
 
   const lastOf = ({ container }: Target) => resizes.findLast(({ names }) => names.includes(container.name));
   const refusedOf = (target: Target): Refusal | undefined => {
@@ -254,6 +261,6 @@ export function stepToward(desired: DesiredPod): Step {
     return last && refusalOf(last);
   };
   const { report, deadlines } = reportOn(desired, refusedOf, isUnsaved);
-  const until = earliest([retryAt, endsAt, ...deadlines].filter((time) => time !== undefined && time > now));
+  const until = earliest([retryAt, changesAt, ...deadlines].filter((time) => time !== undefined && time > now));
   return report ? { ...report, ...(resize && BEFORE_A_RESIZE), until } : { kind: "wait", until };
 }

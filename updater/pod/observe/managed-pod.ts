@@ -1,5 +1,5 @@
 import type { V1Pod } from "@kubernetes/client-node";
-import { guessController } from "../../../shared/kube/controller-name.ts";
+import { guessController, nameOf } from "../../../shared/kube/controller-name.ts";
 import type { PodSpec } from "../../../shared/kube/pod.ts";
 import { SYSTEM_CRITICAL_PRIORITY } from "../../../shared/kube/priority.ts";
 import { type Scopes, scopesOf } from "../../../shared/kube/quota.ts";
@@ -40,6 +40,8 @@ export interface ManagedPod {
   owner: string | undefined;
   /** The name of its Deployment, CronJob or other controller. It is empty for a pod that has none. */
   workload: string;
+  /** Its controller, and the workload that owns that, as in `Deployment shop/web`. An HPA may target either. */
+  scaleTargets: readonly string[];
   node: string | undefined;
   /** It has finished, or is being deleted. */
   over: boolean;
@@ -55,6 +57,8 @@ export interface ManagedPod {
   scopes: Scopes;
   /** When we last wrote to `pods/resize`. */
   resizedAt: number | undefined;
+  /** By how much the times in its status are behind the API server's clock, at the most. */
+  clockLag: number;
   conditions: Condition[];
   plan: Plan | undefined;
   status: Status | undefined;
@@ -62,7 +66,7 @@ export interface ManagedPod {
   /** Set for a pod that keeps CSA's status annotation. */
   csa: { statusText: string | undefined; resources: Resource[] } | undefined;
   containers: ManagedContainer[];
-  /** Only for a pod that has a plain init container or `spec.resources`. */
+  /** Only for a pod that has a plain init container, `spec.resources`, or a container with no plan. */
   stages: Stage[] | undefined;
   /** The requests and limits that its containers lack, with a plan or without. A LimitRange may fill them in. */
   unsetValues: readonly UnsetValue[];
@@ -74,8 +78,8 @@ export interface UnsetValue {
   field: Field;
 }
 
-/** The pods of one workload lack the same values, and share one list. */
-const sharedValues = memo((json: string): UnsetValue[] => JSON.parse(json), 1000);
+/** The pods of one workload have the same lists, and share one copy. */
+const sharedList = memo((json: string): unknown[] => JSON.parse(json), 2000);
 
 function unsetValuesOf({ longRunning, inits }: Containers): UnsetValue[] {
   const unset = [...longRunning, ...inits].flatMap(({ container: { name, resources } }) =>
@@ -87,7 +91,7 @@ function unsetValuesOf({ longRunning, inits }: Containers): UnsetValue[] {
       })),
     ),
   );
-  return sharedValues(JSON.stringify(unset));
+  return sharedList(JSON.stringify(unset)) as UnsetValue[];
 }
 
 /** The pods of one workload carry the same plan, and share one parsed copy. */
@@ -111,12 +115,25 @@ function csaOf({ metadata }: V1Pod): ManagedPod["csa"] {
   };
 }
 
+/** The API server records when the status was last written. The newest time in that status is by the node's clock. */
+function clockLagOf({ metadata }: V1Pod, conditions: Condition[], { longRunning, inits }: Containers): number {
+  const writes = metadata?.managedFields?.filter(({ subresource }) => subresource === "status") ?? [];
+  const writtenAt = Math.max(0, ...writes.map(({ time }) => timeOf(time) ?? 0));
+  const times = [
+    // The API server sets this one condition.
+    ...conditions.map(({ type, since }) => (type === "PodScheduled" ? undefined : since)),
+    ...[...longRunning, ...inits].flatMap(({ instance }) => [instance.runningSince, instance.exit?.at]),
+  ].filter((time) => time !== undefined);
+  return times.length > 0 ? Math.max(0, writtenAt - Math.max(...times)) : 0;
+}
+
 export function toManagedPod(pod: V1Pod): ManagedPod {
   const { metadata = {}, spec } = pod;
   const plan = planIn(metadata.annotations?.[PLAN_ANNOTATION]);
   const statusText = metadata.annotations?.[STATUS_ANNOTATION];
   const status = readStatus(statusText);
   const controller = metadata.ownerReferences?.find((each) => each.controller);
+  const owners = controller ? [guessController(controller, metadata.labels) ?? controller, controller] : [];
   const conditions = conditionsOf(pod);
   const { kubeletIsBehind, mayReportEarlierSize } = kubeletLagOf(pod);
   const containers = containersOf(pod, conditions);
@@ -130,7 +147,10 @@ export function toManagedPod(pod: V1Pod): ManagedPod {
     mayReportEarlierSize,
     createdAt: timeOf(metadata.creationTimestamp) ?? 0,
     owner: controller?.uid,
-    workload: controller ? (guessController(controller, metadata.labels) ?? controller).name : "",
+    workload: owners[0]?.name ?? "",
+    scaleTargets: sharedList(
+      JSON.stringify(owners.map((each) => nameOf({ ...each, namespace: metadata.namespace ?? "" }))),
+    ) as string[],
     node: spec?.nodeName,
     over: isOver(pod, containers.longRunning),
     guaranteed: pod.status?.qosClass === "Guaranteed",
@@ -140,13 +160,17 @@ export function toManagedPod(pod: V1Pod): ManagedPod {
     countsAsPod: !!spec?.resources?.requests?.cpu,
     scopes: scopesOf((spec ?? {}) as PodSpec),
     resizedAt: timeOfOurResize(pod),
+    clockLag: clockLagOf(pod, conditions, containers),
     conditions,
     plan,
     status,
     statusText,
     csa: csaOf(pod),
     containers: managedContainersOf(pod, containers, plan, status),
-    stages: plan && (containers.inits.length > 0 || spec?.resources) ? stagesOf(pod, plan) : undefined,
+    stages:
+      plan && (containers.inits.length > 0 || spec?.resources || containers.longRunning.length > plan.containers.length)
+        ? stagesOf(pod, plan)
+        : undefined,
     unsetValues: unsetValuesOf(containers),
   };
 }

@@ -1,14 +1,24 @@
 // What the metrics API has shown of a pod's CPU use. Times are in milliseconds, and CPU in millicores.
 import * as z from "zod";
 import { parseQuantity } from "../../../shared/kube/quantity.ts";
+import { sizeOf } from "../../../shared/kube/size.ts";
 import { POD_LEVEL } from "../../../shared/names.ts";
+import type { ManagedContainer } from "./container.ts";
 
 /** Mean use over a window of time, by container. `spec.resources` has the sum of them all. */
 export interface Sample {
   from: number;
   to: number;
+  /** When we first got it. The window is by the node's clock, which may be behind ours. */
+  seenAt: number;
   cpu: Record<string, number>;
+  /** The containers that used all of the limit that they had then, and so may have needed any amount more. */
+  throttled?: string[];
+  /** For a pod whose request follows an HPA, what warm pods of the same controller used meanwhile. */
+  warmCpu?: Record<string, number> | undefined;
 }
+
+export type Measured = Omit<Sample, "seenAt">;
 
 export interface Usage {
   /** When this process began to ask. */
@@ -18,6 +28,11 @@ export interface Usage {
   /** Why the last request brought no sample, if it failed. */
   problem?: string | undefined;
 }
+
+/** Samples may be a minute apart, arrive late, and be asked for only once a minute. */
+export const STALE_AFTER_MS = 180_000;
+
+export const isFresh = ({ seenAt }: Pick<Sample, "seenAt">, now: number): boolean => now < seenAt + STALE_AFTER_MS;
 
 /** At one sample in 15 s, these cover the minute for which use has to fit. */
 const MOST_SAMPLES = 6;
@@ -41,14 +56,29 @@ export const sampleSchema = z
       .array(z.object({ name: z.string(), usage: z.object({ cpu: millicoresSchema.pipe(z.int().min(0)) }) }))
       .min(1),
   })
-  .transform(({ timestamp, window, containers }): Sample => {
+  .transform(({ timestamp, window, containers }): Measured => {
     const total = containers.reduce((sum, { usage }) => sum + usage.cpu, 0);
     const cpu = Object.fromEntries([...containers.map(({ name, usage }) => [name, usage.cpu]), [POD_LEVEL, total]]);
     return { from: timestamp - window, to: timestamp, cpu };
   });
 
+const THROTTLED_SHARE = 0.95;
+
+export const throttledAmong = (containers: readonly ManagedContainer[], { cpu }: Measured): string[] =>
+  containers.flatMap(({ name, spec }) => {
+    const limit = Number(sizeOf(spec, "cpu").limits);
+    return limit > 0 && (cpu[name] ?? 0) >= limit * THROTTLED_SHARE ? name : [];
+  });
+
+/** One busy pod says little of a workload, so the least use counts. */
+export const leastUseAmong = (samples: readonly Measured[]): Sample["warmCpu"] =>
+  samples.toSorted((a, b) => (a.cpu[POD_LEVEL] ?? 0) - (b.cpu[POD_LEVEL] ?? 0))[0]?.cpu;
+
 /** A sample is kept only if it is newer than the last, so one that is repeated counts once. */
-export function withSample(usage: Usage, sample: Sample | undefined, now: number): Usage {
+export function withSample(usage: Usage, sample: Measured | undefined, now: number): Usage {
   const isNew = sample && sample.to > (usage.samples.at(-1)?.to ?? 0) && sample.to <= now + CLOCK_SKEW_MS;
-  return { since: usage.since, samples: isNew ? [...usage.samples, sample].slice(-MOST_SAMPLES) : usage.samples };
+  return {
+    since: usage.since,
+    samples: isNew ? [...usage.samples, { ...sample, seenAt: now }].slice(-MOST_SAMPLES) : usage.samples,
+  };
 }
