@@ -13,7 +13,7 @@ export async function checkMetricsApi(api: Api, example: string): Promise<Findin
     const isAbsent = codeOf(error) === 404;
     const problem = isAbsent ? "the cluster has no metrics API" : `the metrics API fails (${messageOf(error)})`;
     return warn(
-      `${problem}, so hold: auto is a fixed hold of ${AUTO_HOLD.withoutSamples / 60} minutes for pods such as ${example}`,
+      `${problem}, so no warm-up can be measured, and pods such as ${example} keep their boost for ${AUTO_HOLD.forTraffic / 60} to ${AUTO_HOLD.timeout / 60} minutes`,
       isAbsent ? "Install metrics-server." : "See why the APIService v1beta1.metrics.k8s.io is not Available.",
     );
   }

@@ -13,7 +13,7 @@ import { leftoverIn } from "./leftovers.ts";
 import { ListErrors } from "./list-errors.ts";
 import { listLivePods, listWorkloads, type Scope } from "./list-workloads.ts";
 import { checkMetricsApi } from "./metrics-api.ts";
-import { howToRecreate, type Owner, ownerOf } from "./owner.ts";
+import { howToRecreate, ownerOf } from "./owner.ts";
 
 /** Each leaves a label or an annotation on the pods that it boosts. */
 const OTHER_BOOSTERS = [
@@ -39,7 +39,10 @@ const plansOf = ({ managed }: Examined) => managed.plan?.containers ?? [];
 
 const hasAutoHold = (pod: Examined): boolean => plansOf(pod).some(({ autoHold }) => autoHold);
 
-const holdsCpuBoost = (pod: Examined): boolean => plansOf(pod).some((each) => each.hold > 0 && boosts(each, "cpu"));
+const holdsCpuBoost = (pod: Examined): boolean =>
+  plansOf(pod).some((each) => each.hold > 0 && (boosts(each, "cpu") || !!each.requestForHpa));
+
+const lackedRoomForHpa = (pod: Examined): boolean => statusesOf(pod).some(({ hpa }) => hpa?.lackedRoom);
 
 const planIsDamaged: Symptom = ({ labels, managed }) => {
   if (labels?.[MANAGED_LABEL] !== "true" || managed.plan) return undefined;
@@ -128,7 +131,7 @@ export async function checkPods(api: Api, scope: Scope): Promise<Finding[]> {
   const troubled = new Map<string, TroubleGroup>();
   /** Each booster is reported once, with one pod as an example. */
   const examples = new Map<string, string>();
-  const holding = new Map<string, Owner>();
+  const holding = new Map<string, boolean>();
   let csaPod: string | undefined;
   let autoHoldPod: string | undefined;
   const selector = [MANAGED_LABEL, scope.selector].filter(Boolean).join(",");
@@ -143,7 +146,7 @@ export async function checkPods(api: Api, scope: Scope): Promise<Finding[]> {
     for (const booster of boostersThatMarked(pod)) examples.set(booster, nameOfPod(pod));
     if (pod.labels?.[CSA_LABEL] === "true") csaPod = nameOfPod(pod);
     if (!autoHoldPod && hasAutoHold(pod)) autoHoldPod = nameOfPod(pod);
-    if (holdsCpuBoost(pod)) holding.set(nameOf(owner), owner);
+    if (holdsCpuBoost(pod)) holding.set(nameOf(owner), holding.get(nameOf(owner)) || lackedRoomForHpa(pod));
   }
   if (csaPod) {
     const csas = await listErrors.attempt("the deployments of all namespaces", () => runningCsas(api));

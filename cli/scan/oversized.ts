@@ -69,7 +69,7 @@ export const idlesAfterStart: Finding = (subject, { cluster }) => {
     const reason = `${seen}, but Prometheus answered only in part, so its peak may be missing`;
     return { verdict: "oversized", reason, unconfirmed: true };
   }
-  if (subject.autoscaler?.followsRequest) {
+  if (subject.autoscaler?.utilizationTargets.length) {
     const reason = `${seen}, but a lower request would make HorizontalPodAutoscaler ${subject.autoscaler.name} add pods`;
     return { verdict: "oversized", reason, unconfirmed };
   }

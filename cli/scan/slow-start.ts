@@ -1,7 +1,7 @@
 /** Decides whether a slow start is limited by CPU or by something else. */
 
 import { describeSize } from "../../shared/kube/size.ts";
-import { SCALE_UP_WINDOW_SECONDS } from "./autoscalers.ts";
+import { adviceOn } from "./autoscalers.ts";
 import {
   cannotBoost,
   cpuText,
@@ -85,13 +85,9 @@ function evidenceOf(subject: Subject): { text: string; unconfirmed: boolean } {
 const servesTraffic = ({ isPlainInit, workload }: Subject): boolean =>
   !isPlainInit && workload.kind !== "Job" && workload.kind !== "CronJob";
 
-const adviceOnAutoscaler = ({ autoscaler }: Subject): string =>
-  autoscaler && !autoscaler.hasScaleUpWindow
-    ? `; give HorizontalPodAutoscaler ${autoscaler.name} a scale-up stabilization window of ${SCALE_UP_WINDOW_SECONDS} s, or it adds pods during a warm-up`
-    : "";
-
 function boostLimit(subject: Subject, { cluster }: ScanContext): Judgement {
-  const settings: Settings = servesTraffic(subject) ? { cpu: "auto", hold: "auto" } : { cpu: "auto" };
+  const settings: Settings =
+    servesTraffic(subject) || subject.isPlainInit ? { cpu: "auto" } : { cpu: "auto", hold: "0s" };
   const trial = trySettings(subject, settings, cluster);
   const boostedLimit = Number(trial.cpu?.startup.limits ?? 0n);
   // `auto` does not warn when it is cut, so the trial is repeated with a factor to get the reason.
@@ -99,11 +95,14 @@ function boostLimit(subject: Subject, { cluster }: ScanContext): Judgement {
     return cannotBoost(trial.obstacle ? trial : trySettings(subject, { cpu: "4x" }, cluster));
   const { text, unconfirmed } = evidenceOf(subject);
   const size = `it would start with ${describeSize(trial.cpu.startup)}`;
-  const reason = withAdvice(`${text}; ${size}${settings.hold ? adviceOnAutoscaler(subject) : ""}`, trial);
+  const reason = withAdvice(
+    [text, size, servesTraffic(subject) && adviceOn(subject.autoscaler)].filter(Boolean).join("; "),
+    trial,
+  );
   return { verdict: "slow-start", reason, unconfirmed, settings, secondsSaved: secondsSavedAt(boostedLimit, subject) };
 }
 
-/** `auto` does nothing where there is no limit. */
+/** `auto` does not speed up a start where there is no limit. */
 function boostRequest(subject: Subject, { cluster }: ScanContext): Judgement {
   const settings = { cpu: "4x" };
   const trial = trySettings(subject, settings, cluster);

@@ -1,10 +1,10 @@
 /** The subject of a verdict: one container of one workload, with all the data that was collected for it. */
 
+import type { Hpa } from "../../shared/kube/hpa.ts";
 import { allContainers } from "../../shared/kube/pod.ts";
 import { sizeOf } from "../../shared/kube/size.ts";
 import { PLAN_ANNOTATION, POD_LEVEL } from "../../shared/names.ts";
 import { boosts, type ContainerPlan, readPlan } from "../../shared/stored/plan.ts";
-import type { Autoscaler } from "./autoscalers.ts";
 import type { LiveContainer } from "./live-pod.ts";
 import { type Start, typicalOf } from "./start-time.ts";
 import { hasSameCpu, type Replica, type Workload } from "./workloads.ts";
@@ -48,7 +48,7 @@ export interface Subject {
   unboosted?: Timed | undefined;
   /** The seconds that such pods took in the past. */
   earlierStarts?: number[] | undefined;
-  autoscaler?: Autoscaler | undefined;
+  autoscaler?: Hpa | undefined;
 }
 
 export const boostsCpu = ({ plan }: Subject): boolean => !!plan && boosts(plan, "cpu");

@@ -8,7 +8,7 @@ import { connect, pages } from "../../shared/runtime/api.ts";
 import { sleep } from "../../shared/runtime/sleep.ts";
 import { watch } from "../../shared/runtime/watch.ts";
 import type { Pause, StoredPause } from "../../shared/stored/pause.ts";
-import { boosts } from "../../shared/stored/plan.ts";
+import { boosts, isOnlyForHpa } from "../../shared/stored/plan.ts";
 import type { ContainerStatus } from "../../shared/stored/status.ts";
 import { printable } from "../../shared/text.ts";
 import { advance } from "../../updater/pod/decide/advance.ts";
@@ -34,6 +34,8 @@ interface Line {
   postStartup?: Resources;
   startupSeconds?: number | undefined;
   warmUp?: ContainerStatus["warmUp"];
+  /** The HorizontalPodAutoscaler that its request follows, or has followed. */
+  hpa?: string | undefined;
 }
 
 /** A running updater never takes this long to make a resize that is due. */
@@ -49,14 +51,20 @@ function linesOf(pod: ManagedPod, now: number, pause: Pause | undefined): Line[]
   // With `statusFails`, a resize that is due shows even where the updater would write status first.
   const step = stepToward(desiredSizes(advance(pod, undefined, { allowance: NO_MORE, statusFails: true, pause }, now)));
   const late = step.kind === "resize" && now - (step.dueAt ?? now) > OVERDUE_MS ? step.resize.names : [];
-  const known = (step.kind === "report" ? step.status : pod.status)?.containers;
+  // Only the updater knows the HPA and the samples that such a request follows.
+  const followsHpa = pod.status?.containers.some(({ hpa, endedAt }) => hpa && !endedAt);
+  const known = (step.kind === "report" && !followsHpa ? step.status : pod.status)?.containers;
   return pod.containers.map(({ name, plan }) => {
     const saved = known?.find((each) => each.name === name);
     const overdue = late.includes(name) && saved?.phase !== "stuck";
     return {
       ...where,
       container: name,
-      phase: overdue ? "overdue" : pod.over && saved?.phase !== "unboosted" ? "ended" : (saved?.phase ?? "boosted"),
+      phase: overdue
+        ? "overdue"
+        : pod.over && saved?.phase !== "unboosted"
+          ? "ended"
+          : (saved?.phase ?? (isOnlyForHpa(plan) ? "unboosted" : "boosted")),
       reason: overdue || pod.over ? saved?.reason : (saved?.reason ?? "Starting"),
       message: overdue ? "the boost should have ended; run doctor to see whether the updater is up" : saved?.message,
       resources: RESOURCES.filter((resource) => boosts(plan, resource)),
@@ -64,6 +72,7 @@ function linesOf(pod: ManagedPod, now: number, pause: Pause | undefined): Line[]
       postStartup: saved?.postStartup ?? plan.postStartup,
       startupSeconds: saved?.startupSeconds,
       warmUp: saved?.warmUp,
+      hpa: saved?.hpa?.name,
     };
   });
 }
@@ -97,7 +106,7 @@ const secondsOf = ({ startupSeconds, warmUp }: Line): string =>
   `${startupSeconds ?? "-"}${warmUp?.seconds === undefined ? "" : ` + ${warmUp.seconds}`}`;
 
 /** These have a note under the table, though the pod is not stuck. */
-const EXPLAINED: Reason[] = ["Yielded", "HoldPassed", "NeverSettled"];
+const EXPLAINED: Reason[] = ["FollowsHpa", "Yielded", "HoldPassed", "NeverSettled"];
 
 type Summary = ReturnType<typeof summarise>;
 

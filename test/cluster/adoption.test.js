@@ -43,7 +43,7 @@ test("a preview says what rules would do under the installed caps, and writes no
   await Promise.all([podOf(cluster, "shop", "web"), podOf(cluster, "shop", "free"), podOf(cluster, "legacy", "old")]);
   // The closing quote leaves out the user agents of the webhook and the updater.
   const writesOfCommands = () => cluster.writes('startup-boost"').length;
-  const rules = save("rules.yaml", { rules: [{ boost: { cpu: "auto", hold: "auto" } }] });
+  const rules = save("rules.yaml", { rules: [{ boost: { cpu: "auto" } }] });
   const { workloads, totals } = await json("scan", "-n", "shop", "-n", "legacy", "--rules", rules);
   t.equal(writesOfCommands(), 0);
   t.strictSame(
@@ -53,7 +53,7 @@ test("a preview says what rules would do under the installed caps, and writes no
       ...risks.map(({ kind }) => kind),
     ]),
     [
-      ["web", "200m/3", "hpa"],
+      ["web", "200m/3"],
       ["old", "the webhook leaves that namespace out"],
       ["free", "NotThrottled: container app has no CPU limit, so nothing throttles it"],
     ],

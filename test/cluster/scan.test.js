@@ -218,7 +218,7 @@ monitored("five workloads are sorted rightly, and their rules pay", async (t) =>
     {
       name: "throttled",
       unconfirmed: false,
-      annotations: { "startup-boost/cpu": "auto", "startup-boost/hold": "auto" },
+      annotations: { "startup-boost/cpu": "auto" },
     },
     { name: "oversized", replicas: 2, annotations: { "startup-boost/post-startup-cpu": /^\d+m$/ } },
   ]);
@@ -236,7 +236,7 @@ monitored("five workloads are sorted rightly, and their rules pay", async (t) =>
   await cluster.kubectl(["delete", "hpa/oversized", "-n", "shop"]);
 
   const rules = load(await scan(...withHistory, "-o", "rules"));
-  await install(cluster, { webhook: { replicas: 1 }, updater: { replicas: 1 }, ...rules });
+  await install(cluster, { webhook: { replicas: 1 }, updater: { replicas: 1 }, defaults: {}, ...rules });
   const freeBefore = await cluster.freeCpu();
   // One after another, so that they do not take the idle cycles from each other.
   await renew("oversized", 2, isUnboosted);

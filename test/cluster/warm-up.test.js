@@ -1,4 +1,4 @@
-// `hold: auto` as the chart installs it, with real metrics-server on the real kubelet.
+// The default hold, as the chart installs it, with real metrics-server on the real kubelet.
 import t from "tap";
 import { skipped, startCluster } from "../harness/cluster.js";
 import { aggregationFlags, startMetricsServer } from "../harness/monitoring.js";
@@ -10,7 +10,7 @@ import { container, pod, resources, show, statusIn } from "../harness/workloads.
 const isMonitored = process.env.CLUSTER === "node";
 const options = isMonitored ? {} : skipped("metrics-server runs only beside the node back end");
 const cluster = await startCluster({ apiServerFlags: isMonitored ? await aggregationFlags() : {} });
-if (isMonitored) await install(cluster, { defaults: { hold: "auto" } });
+if (isMonitored) await install(cluster, { defaults: {} });
 
 const SLOWLY = { seconds: 400, every: 1000 };
 
@@ -40,7 +40,7 @@ t.test("a boost lasts until the container has warmed up, across a change of lead
     ...(KUBE === "1.34" ? [] : [[await add("pod-level", podLevel), "app"]]),
   ];
   await warming[0][0].reaches("holding");
-  t.match(await findings(), /WARN +pods +the cluster has no metrics API, so hold: auto is a fixed hold/);
+  t.match(await findings(), /WARN +pods +the cluster has no metrics API, so no warm-up can be measured/);
 
   await startMetricsServer(cluster);
   const undersized = await add("undersized", { boost: { ...boost, timeout: "90s" } });
@@ -67,13 +67,13 @@ t.test("a boost lasts until the container has warmed up, across a change of lead
   t.ok((await releaseMetric(cluster, "updater", "warm_up_seconds_count")) >= warming.length);
 
   t.match(await undersized.events(1), [
-    { type: "Warning", reason: "NeverSettled", message: /a CPU limit of \d+m would fit/ },
+    { type: "Warning", reason: "NeverSettled", message: /that is all that it could get/ },
   ]);
   t.match(
     (await cli(["status"])).stdout,
     /^burstable +app +unboosted .* \+ \d+ +Settled$[\s\S]*^undersized: in its last minute it used/m,
   );
   const found = await findings();
-  t.match(found, /WARN +pods +pod default\/undersized never settled: .* would fit/);
+  t.match(found, /WARN +pods +pod default\/undersized never settled: .* all that it could get/);
   t.notMatch(found, "metrics API");
 });

@@ -3,6 +3,7 @@
 import { asSubmitted } from "../../../shared/boost/admit.ts";
 import type { Cluster } from "../../../shared/boost/cluster.ts";
 import { type Options, planPod } from "../../../shared/boost/plan-pod.ts";
+import type { Hpa } from "../../../shared/kube/hpa.ts";
 import { allContainers, type Pod } from "../../../shared/kube/pod.ts";
 import { formatMilli } from "../../../shared/kube/quantity.ts";
 import { type Field, RESOURCES, type Resource, sizeOf } from "../../../shared/kube/size.ts";
@@ -12,12 +13,11 @@ import { hasOptedOut } from "../../../shared/policy/namespace.ts";
 import { ruleForContainer, rulesForPod } from "../../../shared/policy/rules.ts";
 import { type Vpa, vpaFor } from "../../../shared/policy/vpa.ts";
 import { REASONS, type Warning } from "../../../shared/reasons.ts";
-import { boosts, type ContainerPlan, readPlan } from "../../../shared/stored/plan.ts";
+import { boosts, type ContainerPlan, isOnlyForHpa, readPlan } from "../../../shared/stored/plan.ts";
 import type { Exclusion } from "../../doctor/exclusions.ts";
 import { obstacleAmong, placementOf } from "../../doctor/forecast.ts";
 import { nameOfRule } from "../../doctor/rule-use.ts";
 import { causeIn } from "../../doctor/wording.ts";
-import type { Autoscaler } from "../autoscalers.ts";
 import type { Workload } from "../workloads.ts";
 import { risksOf } from "./risks.ts";
 
@@ -26,7 +26,7 @@ export interface Inputs {
   options: Options;
   cluster: Cluster;
   exclusion?: Exclusion | undefined;
-  autoscaler?: Autoscaler | undefined;
+  autoscaler?: Hpa | undefined;
   vpas?: Vpa[] | undefined;
 }
 
@@ -40,10 +40,13 @@ function whyNothingAsks(pod: Pod, { options: { rules = [] }, cluster }: Inputs):
   return rule ? `${nameOfRule(rule)} asks for no boost` : "no rule matches it";
 }
 
-function whyNot(pod: Pod, warnings: Warning[], inputs: Inputs): string {
+function whyNot(pod: Pod, plans: ContainerPlan[], warnings: Warning[], inputs: Inputs): string {
   if (inputs.exclusion) return inputs.exclusion.why;
   const obstacle = obstacleAmong(warnings);
-  return obstacle ? `${obstacle.reason}: ${causeIn(obstacle)}` : whyNothingAsks(pod, inputs);
+  if (obstacle) return `${obstacle.reason}: ${causeIn(obstacle)}`;
+  return plans.some(isOnlyForHpa)
+    ? "it has no CPU limit to raise, and no HPA for its request to follow"
+    : whyNothingAsks(pod, inputs);
 }
 
 export function outcomeOf(workload: Workload, inputs: Inputs) {
@@ -51,7 +54,9 @@ export function outcomeOf(workload: Workload, inputs: Inputs) {
   const { options, cluster, exclusion, autoscaler, vpas = [] } = inputs;
   const pod = asSubmitted(template);
   const boost = exclusion ? undefined : planPod(pod, options, cluster);
-  const plans = boost?.plan.containers.filter(isBoost) ?? [];
+  const counts = (plan: ContainerPlan) =>
+    isBoost(plan) || (isOnlyForHpa(plan) && !!autoscaler?.utilizationTargets.length);
+  const plans = boost?.plan.containers.filter(counts) ?? [];
   const warnings = boost?.allWarnings ?? [];
   const boosted = boost && plans.length > 0;
   return {
@@ -60,10 +65,10 @@ export function outcomeOf(workload: Workload, inputs: Inputs) {
     name,
     pods: new Set(workload.containers.flatMap(({ replicas }) => replicas.map((each) => each.pod))).size,
     boosted: !!boosted,
-    boostedNow: !!readPlan(template.metadata?.annotations?.[PLAN_ANNOTATION])?.containers.some(isBoost),
+    boostedNow: !!readPlan(template.metadata?.annotations?.[PLAN_ANNOTATION])?.containers.some(counts),
     containers: plans.map(({ name: container, startup, postStartup }) => ({ name: container, startup, postStartup })),
     sources: [...new Set(plans.flatMap((each) => Object.values(each.sources)))],
-    reason: boosted ? undefined : whyNot(pod, warnings, inputs),
+    reason: boosted ? undefined : whyNot(pod, boost?.plan.containers ?? [], warnings, inputs),
     cuts: boosted ? warnings.flatMap(({ reason, message }) => (REASONS[reason].kind === "cut" ? message : [])) : [],
     risks: boosted
       ? risksOf({ pod, plan: boost.plan, controller, autoscaler, vpa: vpaFor(pod, vpas), quotas: cluster.quotas ?? [] })

@@ -1,12 +1,13 @@
 /** What else in the cluster may react to a workload's boost. */
 
+import type { Hpa } from "../../../shared/kube/hpa.ts";
 import { namespaceOf, type Pod } from "../../../shared/kube/pod.ts";
 import { countsPod, type Quota } from "../../../shared/kube/quota.ts";
 import { sizeOf } from "../../../shared/kube/size.ts";
 import type { Vpa } from "../../../shared/policy/vpa.ts";
 import { REASONS } from "../../../shared/reasons.ts";
 import type { Plan } from "../../../shared/stored/plan.ts";
-import { type Autoscaler, SCALE_UP_WINDOW_SECONDS } from "../autoscalers.ts";
+import { adviceOn } from "../autoscalers.ts";
 import type { Owner } from "../live-pod.ts";
 
 export interface Risk {
@@ -18,26 +19,14 @@ export interface Boosted {
   pod: Pod;
   plan: Plan;
   controller: Owner | undefined;
-  autoscaler: Autoscaler | undefined;
+  autoscaler: Hpa | undefined;
   vpa: Vpa | undefined;
   quotas: readonly Quota[];
 }
 
 function ofHpa({ plan, autoscaler }: Boosted): Risk[] {
-  if (!autoscaler) return [];
-  const hpa = `HorizontalPodAutoscaler ${autoscaler.name}`;
-  const holds = plan.containers.some(({ hold, autoHold }) => hold > 0 || autoHold);
-  const movesRequest = plan.containers.some(
-    ({ startup, postStartup }) => sizeOf(startup, "cpu").requests !== sizeOf(postStartup, "cpu").requests,
-  );
-  return [
-    holds &&
-      !autoscaler.hasScaleUpWindow &&
-      `${hpa} may add pods during each warm-up; give it a scale-up stabilization window of ${SCALE_UP_WINDOW_SECONDS} s`,
-    movesRequest &&
-      autoscaler.followsRequest &&
-      `${hpa} scales by the request, which the boost changes; give it an AverageValue target`,
-  ].flatMap((message) => (message ? { kind: "hpa", message } : []));
+  const message = plan.containers.some(({ hold }) => hold > 0) && adviceOn(autoscaler);
+  return message ? [{ kind: "hpa", message }] : [];
 }
 
 /** By `updateMode`. Its default is `Recreate`. */

@@ -4,8 +4,10 @@ import { outcomeOf, totalsOf } from "../../../cli/scan/preview/outcome.ts";
 import { previewPage } from "../../../cli/scan/preview/render.ts";
 import { addPod } from "../../../cli/scan/workloads.ts";
 import { namespaceSchema, parseRules, vpaSchema } from "../../../shared/index.ts";
+import { hpaSchema } from "../../../shared/kube/hpa.ts";
 import { quota } from "../../harness/clusters.js";
 import { review } from "../../harness/planning.js";
+import { AVERAGE_VALUE, hpaFor } from "../../harness/service-load.js";
 import { pod, show } from "../../harness/workloads.js";
 
 const BOTH_KEYS = { cpu: "auto", hold: "auto" };
@@ -13,6 +15,8 @@ const optionsOf = (boost) => ({ rules: parseRules(JSON.stringify({ rules: boost 
 const labelled = (value) => ({
   namespace: namespaceSchema.parse({ metadata: { name: "shop", labels: { "startup-boost/enabled": value } } }),
 });
+
+const autoscalerWith = (spec) => hpaSchema.parse(hpaFor("shop", spec));
 
 function outcome({ rule = BOTH_KEYS, given, admittedUnder, owner, cluster = {}, ...inputs } = {}) {
   const ownerReferences = [{ apiVersion: "apps/v1", kind: "StatefulSet", name: "web", controller: true, ...owner }];
@@ -38,7 +42,8 @@ t.test("who is boosted and to what, and who is not and why", async (t) => {
     [{ rule: { enabled: "false" } }, "rule all asks for no boost"],
     [{ given: { boost: { enabled: "false" } } }, "its own annotations ask for no boost"],
     [{ cluster: labelled("false") }, "its namespace has opted out of rules"],
-    [{ given: { cpu: "200m" } }, "NotThrottled: container app has no CPU limit, so nothing throttles it"],
+    [{ given: { cpu: "200m" } }, "it has no CPU limit to raise, and no HPA for its request to follow"],
+    [{ given: { cpu: "200m" }, autoscaler: autoscalerWith() }, "200m/- rule:all"],
     [{ exclusion: { why: "it is left out" } }, "it is left out"],
   ];
   for (const [given, wanted] of rows) {
@@ -52,12 +57,11 @@ t.test("the risks", async (t) => {
   const vpas = (updateMode) => [
     vpaSchema.parse({ metadata: { name: "v" }, spec: { targetRef, updatePolicy: { updateMode } } }),
   ];
-  const autoscaler = { name: "h", followsRequest: true, hasScaleUpWindow: true };
   const rows = [
     ["nothing", {}, ""],
-    ["an HPA with a window", { autoscaler }, ""],
-    ["an HPA with none", { autoscaler: { ...autoscaler, hasScaleUpWindow: false } }, "hpa"],
-    ["an HPA beside a boosted request", { autoscaler, rule: { cpu: "2x" } }, "hpa"],
+    ["an HPA", { autoscaler: autoscalerWith() }, ""],
+    ["an HPA beside a boosted request", { autoscaler: autoscalerWith(), rule: { cpu: "2x" } }, ""],
+    ["an HPA that ignores requests", { autoscaler: autoscalerWith({ metrics: [AVERAGE_VALUE] }) }, "hpa"],
     ["a VPA that only recommends", { vpas: vpas("Off") }, ""],
     ["a VPA that evicts", { vpas: vpas(undefined) }, "vpa"],
     ["a quota of requests", { cluster: quota({ "requests.cpu": "10" }) }, ""],

@@ -13,7 +13,9 @@ import { selectorFor } from "../../../cli/scan/selector.ts";
 import { subjectsOf } from "../../../cli/scan/subject.ts";
 import { addPod } from "../../../cli/scan/workloads.ts";
 import { admit, limitRangeSchema, parseRules, podSchema, quotaSchema } from "../../../shared/index.ts";
+import { hpaSchema } from "../../../shared/kube/hpa.ts";
 import { atPostStartup } from "../../harness/planning.js";
+import { AVERAGE_VALUE, hpaFor } from "../../harness/service-load.js";
 import { container, pod } from "../../harness/workloads.js";
 
 const BEGAN = 1_800_000_000;
@@ -109,7 +111,7 @@ t.test("a sidecar and an init container have their own times", async (t) => {
     entries.map((each) => [each.container, each.startupSeconds, each.annotations]),
     [
       ["migrate", 30, { "migrate.startup-boost/cpu": "auto" }],
-      ["proxy", 20, { "proxy.startup-boost/cpu": "auto", "proxy.startup-boost/hold": "auto" }],
+      ["proxy", 20, { "proxy.startup-boost/cpu": "auto" }],
       ["app", 2, undefined],
     ],
   );
@@ -180,7 +182,7 @@ t.test("a request is lowered only on a history", async (t) => {
   t.equal(bound.coresFreed, 1.2, "a LimitRange leaves less to free");
   t.equal(bound.annotations["startup-boost/post-startup-cpu-limit"], "2", "and the limit still stays");
 
-  const scaled = entryOf({}, { ...seen, autoscaler: { name: "db", followsRequest: true } });
+  const scaled = entryOf({}, { ...seen, autoscaler: { ...hpaSchema.parse(hpaFor("shop")), name: "db" } });
   t.strictSame([scaled.verdict, scaled.annotations, scaled.coresFreed], ["oversized", undefined, undefined], "an HPA");
 
   const partial = entryOf({}, { ...seen, history: { ...history, isPartial: true } });
@@ -283,18 +285,26 @@ t.test("counters are read from a kubelet's text, and from the right instance in 
   t.match(query, "offset 460s", "the slowest replica's start is left out");
 });
 
-t.test("a service is told to hold its boost, and its HPA to wait out the warm-up", async (t) => {
-  const advice = /HorizontalPodAutoscaler web a scale-up stabilization window of 180 s/;
+t.test("a service is told one key, and its HPA a window only where that is still needed", async (t) => {
+  const ignoresRequests = (seconds) => ({
+    metrics: [AVERAGE_VALUE],
+    behavior: { scaleUp: { stabilizationWindowSeconds: seconds } },
+  });
   const rows = [
-    ["no HPA", {}, undefined, "auto", false],
-    ["an HPA with no window", {}, { name: "web", hasScaleUpWindow: false }, "auto", true],
-    ["an HPA with a window", {}, { name: "web", hasScaleUpWindow: true }, "auto", false],
-    ["a Job", { owners: owned("Job", "once") }, undefined, undefined, false],
+    ["no HPA", undefined, undefined],
+    ["an HPA", {}, undefined],
+    ["AverageValue", ignoresRequests(0), "it a scale-up stabilization window of 180 s"],
+    ["a short window", ignoresRequests(30), "it a scale-up stabilization window of 180 s, in place of 30 s"],
+    ["a long window", ignoresRequests(180), undefined],
   ];
-  for (const [name, given, autoscaler, ...wanted] of rows) {
-    const [{ annotations, reason }] = entriesOf([live(given)], { autoscaler });
-    t.strictSame([annotations["startup-boost/hold"], advice.test(reason)], wanted, name);
+  for (const [name, spec, advice] of rows) {
+    const [{ annotations, reason }] = entriesOf([live()], {
+      autoscaler: spec && hpaSchema.parse(hpaFor("shop", spec)),
+    });
+    t.strictSame([annotations, /; give (.*)/.exec(reason)?.[1]], [{ "startup-boost/cpu": "auto" }, advice], name);
   }
+  const [ofJob] = entriesOf([live({ owners: owned("Job", "once") })]);
+  t.equal(ofJob.annotations["startup-boost/hold"], "0s", "a Job has no warm-up to wait for");
 });
 
 t.test("a meshed pod's start counts once", async (t) => {
