@@ -1,12 +1,13 @@
 // Serves metrics.k8s.io through the real API server's aggregator, with the usage that a test gives.
 import { once } from "node:events";
 import { createServer } from "node:https";
-import { podsIn } from "./pods.js";
 import { writeCertificate } from "./product.js";
 import { until } from "./run.js";
 
 const GROUP_VERSION = "metrics.k8s.io/v1beta1";
 const RESOURCES = [{ name: "pods", singularName: "", namespaced: true, kind: "PodMetrics", verbs: ["get", "list"] }];
+
+export const UNAVAILABLE = Symbol("503");
 
 /** Has the aggregator serve metrics.k8s.io from a Service's `{namespace, name, port}`. */
 export const metricsApiService = (service) => ({
@@ -24,7 +25,7 @@ export const metricsApiService = (service) => ({
 });
 
 /**
- * `itemsFor` gives the PodMetrics for a namespace and a label selector. Returns a function that stops the server. The
+ * `itemsFor` gives the PodMetrics for a namespace and a label selector, or `UNAVAILABLE`. Returns a function that stops the server. The
  * API server must not route to endpoints, which may not be loopback.
  */
 export async function serveMetricsApi(cluster, itemsFor) {
@@ -33,6 +34,7 @@ export async function serveMetricsApi(cluster, itemsFor) {
     if (!namespace)
       return { kind: "APIResourceList", apiVersion: "v1", groupVersion: GROUP_VERSION, resources: RESOURCES };
     const items = await itemsFor(namespace, searchParams.get("labelSelector") ?? undefined);
+    if (items === UNAVAILABLE) return UNAVAILABLE;
     if (name) return items.find(({ metadata }) => metadata.name === name);
     return { kind: "PodMetricsList", apiVersion: GROUP_VERSION, items };
   }
@@ -40,6 +42,7 @@ export async function serveMetricsApi(cluster, itemsFor) {
   const server = createServer({ cert: bundle["tls.crt"], key: bundle["tls.key"] }, async (request, response) => {
     if (!request.url.startsWith(`/apis/${GROUP_VERSION}`)) return response.writeHead(404).end();
     const body = await answerTo(new URL(request.url, "https://metrics"));
+    if (body === UNAVAILABLE) return response.writeHead(503).end();
     if (!body) return response.writeHead(404).end(JSON.stringify({ message: `podmetrics "${request.url}" not found` }));
     return response.writeHead(200, { "content-type": "application/json" }).end(JSON.stringify(body));
   });
@@ -56,16 +59,4 @@ export async function serveMetricsApi(cluster, itemsFor) {
   );
   await until("the metrics API", () => cluster.api.send("GET", `/apis/${GROUP_VERSION}/namespaces/default/pods`));
   return () => server.close().closeAllConnections();
-}
-
-/** `cpuOf` gives a pod's usage, such as "900m". */
-export async function playMetricsApi(t, cluster, cpuOf) {
-  const itemsFor = async (namespace, selector) =>
-    (await podsIn(cluster, namespace, selector)).map((pod) => ({
-      metadata: { name: pod.metadata.name, namespace },
-      timestamp: new Date().toISOString(),
-      window: "0s",
-      containers: [{ name: "app", usage: { cpu: cpuOf(pod) } }],
-    }));
-  t.teardown(await serveMetricsApi(cluster, itemsFor));
 }

@@ -124,8 +124,9 @@ export const confirmResizes = (cluster, namespace) =>
   });
 
 /** A resize may have been reported since the pod was read, and no kubelet goes back to the size before it. */
-function turnReadyAtAnySize(cluster, pod) {
+export function turnReadyAtAnySize(cluster, pod) {
   const body = [
+    { op: "add", path: "/status/startTime", value: pod.metadata.creationTimestamp },
     { op: "add", path: "/status/conditions", value: statusOf(pod, { ready: true }).conditions },
     ...pod.spec.containers.flatMap((_, index) =>
       ["ready", "started"].map((key) => ({
