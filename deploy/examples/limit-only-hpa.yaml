@@ -1,4 +1,4 @@
-# Only the limit is boosted. The scheduler, the HPA and node autoscalers go by requests, and see no change.
+# Only the limit is boosted, so the scheduler sees no change. While the pod warms up, its request follows the HPA.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
