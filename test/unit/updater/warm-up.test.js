@@ -271,6 +271,16 @@ t.test("a re-boost has a warm-up of its own, and a loan yields while it is held"
   t.ok(second >= 360 && second <= 375 && reason === "Settled", `${reason} at ${second}`);
 });
 
+t.test("a re-boost from a size that a person has set reserves something too", async (t) => {
+  const { world, app, ending } = await start(() => "5m", { ...RESERVES, given: { cpu: "200m" } });
+  await ending();
+  app.change((sim) => sim.resizeByAnother("2").confirm());
+  await world.wait(1);
+  app.change((sim) => sim.exit().run().ready());
+  t.equal((await world.wait(290)) && sizeIn(app.pod), "6/-");
+  t.equal((await world.wait(20)) && sizeIn(app.pod), "2/-");
+});
+
 t.test("a crash late in a hold gets a whole boost, unless it is a crash loop", async (t) => {
   for (const [crashesAt, endsAt] of [
     [[840], 1740],

@@ -96,7 +96,7 @@ const plannedStartup = ({ container: { plan }, boost }: ContainerState, resource
   resource === "memory" && boost.oom ? bumpedMemory(plan, boost.oom.kills) : sizeOf(plan.startup, resource);
 
 /** A re-boost starts from the size that the container has been given since its admission, if that makes it larger. */
-function presentStartup(state: ContainerState, resource: Resource): Size {
+export function presentStartup(state: ContainerState, resource: Resource): Size {
   const { boost, container } = state;
   const planned = plannedStartup(state, resource);
   const since = sizeOf(boost.postStartup ?? container.plan.postStartup, resource);

@@ -9,7 +9,7 @@ import { FIELDS, RESOURCES, sizeOf } from "../../../shared/kube/size.ts";
 import { isFresh, STALE_AFTER_MS, type Usage } from "../observe/usage.ts";
 import { byOurClock, type ContainerState, type Ending, type Start } from "./boost.ts";
 import { wouldMisleadHpa } from "./hpa.ts";
-import { postStartupOf } from "./sizes.ts";
+import { postStartupOf, presentStartup } from "./sizes.ts";
 
 /** Use fits when it is at most this share of the post-startup size. */
 const FITTING_SHARE = 4 / 5;
@@ -73,13 +73,13 @@ function lastChanceOfSample({ since, samples }: Usage, name: string, start: Star
 
 /** A boost of only limits, which no quota counts, costs nobody anything however long it lasts. */
 function reservesSomething(state: ContainerState): boolean {
-  const { pod, container, inputs } = state;
+  const { pod, inputs } = state;
   const counted = (inputs.quotas ?? []).flatMap((quota) => (countsScopes(quota, pod.scopes) ? quota.hardLimits : []));
   return RESOURCES.some((resource) =>
     FIELDS.some((field) => {
       const takesRoom =
         field === "requests" || counted.some((each) => each.resource === resource && each.field === field);
-      return takesRoom && sizeOf(container.plan.startup, resource)[field] > postStartupOf(state, resource)[field];
+      return takesRoom && presentStartup(state, resource)[field] > postStartupOf(state, resource)[field];
     }),
   );
 }
