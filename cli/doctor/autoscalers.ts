@@ -1,4 +1,5 @@
 import type { Hpa } from "../../shared/kube/hpa.ts";
+import { REASONS } from "../../shared/reasons.ts";
 import type { Api } from "../../shared/runtime/api.ts";
 import {
   describeRisk,
@@ -7,7 +8,7 @@ import {
   type WindowAdvice,
   windowAdviceFor,
 } from "../scan/autoscalers.ts";
-import { type Finding, warn } from "./finding.ts";
+import { type Finding, fail, warn } from "./finding.ts";
 import type { Scope } from "./list-workloads.ts";
 
 function commandFor({ namespace, name, scaledObject }: Hpa, { direction, seconds }: WindowAdvice): string {
@@ -20,7 +21,26 @@ function commandFor({ namespace, name, scaledObject }: Hpa, { direction, seconds
 /** An owner reference may hold any text, and a command that people paste must hold only names. */
 const isName = (text: string): boolean => /^[a-z0-9.-]+$/.test(text);
 
-export function findingsOnAutoscaler(workload: string, hpa: Hpa | undefined, lackedRoom: boolean): Finding[] {
+/** A workload whose pods hold a CPU boost. */
+export interface Holding {
+  /** One of them had no room for the request that would follow its HPA. */
+  lackedRoom?: boolean;
+  /** They ask for `cpu: auto` and have no limit, so nothing happens to them but beside an HPA. */
+  needsHpa?: boolean;
+}
+
+export function findingsOnAutoscaler(
+  workload: string,
+  hpa: Hpa | undefined,
+  { lackedRoom, needsHpa }: Holding,
+): Finding[] {
+  if (needsHpa && !hpa?.utilizationTargets.length)
+    return [
+      fail(
+        `${workload} gets no boost: it has no CPU limit to raise, and no HPA for its request to follow`,
+        REASONS.NotThrottled.cure,
+      ),
+    ];
   const advice = hpa && windowAdviceFor(hpa, lackedRoom);
   if (!hpa || !advice) return [];
   const command = isName(hpa.scaledObject ?? hpa.name) ? `: ${commandFor(hpa, advice)}` : ".";
@@ -32,15 +52,12 @@ export function findingsOnAutoscaler(workload: string, hpa: Hpa | undefined, lac
   ];
 }
 
-/** `holding` has the workloads whose pods hold a CPU boost, and whether one of those lacked room to follow its HPA. */
 export async function checkAutoscalers(
   api: Api,
   scope: Scope,
-  holding: ReadonlyMap<string, boolean>,
+  holding: ReadonlyMap<string, Holding>,
 ): Promise<Finding[]> {
   if (holding.size === 0) return [];
   const autoscalers = await readAutoscalers(api, scope.namespace);
-  return [...holding].flatMap(([workload, lackedRoom]) =>
-    findingsOnAutoscaler(workload, autoscalers.get(workload), lackedRoom),
-  );
+  return [...holding].flatMap(([workload, pods]) => findingsOnAutoscaler(workload, autoscalers.get(workload), pods));
 }

@@ -12,7 +12,7 @@ import { hasOptedIn, layerOfNamespace, type NamespaceSettings } from "../../shar
 import { asksForBoost, resolvePolicies } from "../../shared/policy/resolve.ts";
 import type { Rule } from "../../shared/policy/rules.ts";
 import { REASONS, type Warning } from "../../shared/reasons.ts";
-import { boosts, type Plan } from "../../shared/stored/plan.ts";
+import { boosts, isOnlyForHpa, type Plan } from "../../shared/stored/plan.ts";
 
 export type Requester =
   | { by: "nothing" }
@@ -27,6 +27,8 @@ export type Requester =
 export interface Forecast {
   requester: Requester;
   boosted: boolean;
+  /** It has no limit to raise, and would get a plan only in case an HPA scales it. */
+  isOnlyForHpa: boolean;
   warnings: Warning[];
 }
 
@@ -64,5 +66,10 @@ export const givesBoost = ({ containers, warnings }: Plan): boolean =>
 
 export function forecastOf(pod: Pod, options: Options, cluster: Cluster): Forecast {
   const { plan, warnings } = admit(withContainerDefaults(pod, cluster.limitRanges ?? []), options, cluster);
-  return { requester: requesterOf(pod, options, cluster), boosted: !!plan && givesBoost(plan), warnings };
+  return {
+    requester: requesterOf(pod, options, cluster),
+    boosted: !!plan && givesBoost(plan),
+    isOnlyForHpa: !!plan?.containers.length && plan.containers.every(isOnlyForHpa),
+    warnings,
+  };
 }

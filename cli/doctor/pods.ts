@@ -1,13 +1,14 @@
 import type { CoreV1Event, V1ObjectMeta } from "@kubernetes/client-node";
+import { isRule } from "../../shared/boost/auto.ts";
 import { nameOf } from "../../shared/kube/controller-name.ts";
 import { CSA_LABEL, FIELD_MANAGER, MANAGED_LABEL } from "../../shared/names.ts";
 import { REASONS } from "../../shared/reasons.ts";
 import { type Api, listAll } from "../../shared/runtime/api.ts";
-import { boosts } from "../../shared/stored/plan.ts";
+import { boosts, isOnlyForHpa } from "../../shared/stored/plan.ts";
 import { type ManagedPod, toManagedPod } from "../../updater/pod/observe/managed-pod.ts";
 import { at, type Workload } from "../explain/manifests/manifests.ts";
 import { collection } from "../scope.ts";
-import { checkAutoscalers } from "./autoscalers.ts";
+import { checkAutoscalers, type Holding } from "./autoscalers.ts";
 import { type Finding, fail, orOk, warn } from "./finding.ts";
 import { leftoverIn } from "./leftovers.ts";
 import { ListErrors } from "./list-errors.ts";
@@ -37,10 +38,14 @@ type Symptom = (pod: Examined, failedWrites: ReadonlyMap<string | undefined, str
 const statusesOf = ({ managed }: Examined) => managed.status?.containers ?? [];
 const plansOf = ({ managed }: Examined) => managed.plan?.containers ?? [];
 
-const hasAutoHold = (pod: Examined): boolean => plansOf(pod).some(({ autoHold }) => autoHold);
+const hasAutoHold = (pod: Examined): boolean => plansOf(pod).some((each) => each.autoHold && !isOnlyForHpa(each));
 
 const holdsCpuBoost = (pod: Examined): boolean =>
   plansOf(pod).some((each) => each.hold > 0 && (boosts(each, "cpu") || !!each.requestForHpa));
+
+/** A rule's `auto` is meant for all pods, but one that asks for `auto` itself expects it to do something. */
+const needsHpa = (pod: Examined): boolean =>
+  plansOf(pod).every(isOnlyForHpa) && plansOf(pod).some(({ sources }) => !isRule(sources.cpu ?? ""));
 
 const lackedRoomForHpa = (pod: Examined): boolean => statusesOf(pod).some(({ hpa }) => hpa?.lackedRoom);
 
@@ -131,7 +136,7 @@ export async function checkPods(api: Api, scope: Scope): Promise<Finding[]> {
   const troubled = new Map<string, TroubleGroup>();
   /** Each booster is reported once, with one pod as an example. */
   const examples = new Map<string, string>();
-  const holding = new Map<string, boolean>();
+  const holding = new Map<string, Holding>();
   let csaPod: string | undefined;
   let autoHoldPod: string | undefined;
   const selector = [MANAGED_LABEL, scope.selector].filter(Boolean).join(",");
@@ -146,7 +151,8 @@ export async function checkPods(api: Api, scope: Scope): Promise<Finding[]> {
     for (const booster of boostersThatMarked(pod)) examples.set(booster, nameOfPod(pod));
     if (pod.labels?.[CSA_LABEL] === "true") csaPod = nameOfPod(pod);
     if (!autoHoldPod && hasAutoHold(pod)) autoHoldPod = nameOfPod(pod);
-    if (holdsCpuBoost(pod)) holding.set(nameOf(owner), holding.get(nameOf(owner)) || lackedRoomForHpa(pod));
+    const lackedRoom = holding.get(nameOf(owner))?.lackedRoom || lackedRoomForHpa(pod);
+    if (holdsCpuBoost(pod)) holding.set(nameOf(owner), { lackedRoom, needsHpa: needsHpa(pod) });
   }
   if (csaPod) {
     const csas = await listErrors.attempt("the deployments of all namespaces", () => runningCsas(api));

@@ -69,9 +69,9 @@ async function noteRules({ settings, ruleUses, clusterOf, exclusionOf }: Surveyi
 function isDuePlan({ settings: { options }, clusterOf }: Surveying, pod: Pod): boolean {
   const cluster = { ...clusterOf(namespaceOf(pod)), quotas: [] };
   const requester = requesterOf(pod, options, cluster);
-  return requester.by === "rule" && requester.quiet
-    ? forecastOf(pod, options, cluster).boosted
-    : requester.by !== "nothing";
+  if (requester.by !== "rule" || !requester.quiet) return requester.by !== "nothing";
+  const { boosted, isOnlyForHpa } = forecastOf(pod, options, cluster);
+  return boosted && !isOnlyForHpa;
 }
 
 async function addPod(surveying: Surveying, live: V1Pod): Promise<void> {

@@ -6,7 +6,7 @@ import { describeSize, RESOURCES, sizeOf } from "../../shared/kube/size.ts";
 import { POD_LEVEL } from "../../shared/names.ts";
 import { parseRules } from "../../shared/policy/rules-file.ts";
 import { fromFile } from "../../shared/runtime/files.ts";
-import { boosts, type ContainerPlan, isOnlyForHpa } from "../../shared/stored/plan.ts";
+import { boosts, type ContainerPlan } from "../../shared/stored/plan.ts";
 import { InputError, printable } from "../../shared/text.ts";
 import { paint, print, printToStderr, table, toJsonItem } from "../terminal.ts";
 import { type Explanation, explanationOf, isMistake, type Subject, subjectOf } from "./explanation.ts";
@@ -83,15 +83,6 @@ const heldBackNote = ({ name, heldBack }: ContainerPlan): string[] =>
       ]
     : [];
 
-const noLimitNote = (plan: ContainerPlan): string[] =>
-  isOnlyForHpa(plan)
-    ? [
-        printable(
-          `${plan.name} has no CPU limit to raise; if an HPA scales it, its request follows its use while it warms up`,
-        ),
-      ]
-    : [];
-
 function tableOf(plans: ContainerPlan[]): string {
   const rows = plans.flatMap((plan) =>
     RESOURCES.filter((resource) => boosts(plan, resource)).map((resource) => ({
@@ -111,8 +102,7 @@ function tableOf(plans: ContainerPlan[]): string {
  * The line "not boosted" is omitted if a warning already says so, or if a note says that there may still be a boost.
  */
 function outcomeOf({ plans, warnings, notes }: Explanation): string[] {
-  const table = plans.length > 0 && !plans.every(isOnlyForHpa) ? [tableOf(plans)] : [];
-  if (plans.length > 0) return [...table, ...plans.flatMap(heldBackNote), ...plans.flatMap(noLimitNote)];
+  if (plans.length > 0) return [tableOf(plans), ...plans.flatMap(heldBackNote)];
   return notes.length > 0 || warnings.some(({ message }) => message.includes("not boosted")) ? [] : ["not boosted"];
 }
 

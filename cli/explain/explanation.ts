@@ -7,7 +7,7 @@ import type { Pod } from "../../shared/kube/pod.ts";
 import { RESOURCES } from "../../shared/kube/size.ts";
 import { containerOfKey } from "../../shared/policy/annotations.ts";
 import { REASONS, type Warning } from "../../shared/reasons.ts";
-import { boosts, type ContainerPlan } from "../../shared/stored/plan.ts";
+import { boosts, type ContainerPlan, isOnlyForHpa } from "../../shared/stored/plan.ts";
 import { printable } from "../../shared/text.ts";
 import { isLikelyInjected, keyWarnedOf } from "./injected.ts";
 import type { Workload } from "./manifests/manifests.ts";
@@ -59,6 +59,9 @@ const patchNotes = ({ kind, pod }: Subject): string[] =>
 const noteOnObstacle = ({ reason, message }: Warning): string =>
   `not boosted: ${message.replace(/^not boosted: /, "")}. ${REASONS[reason].cure}`;
 
+const noLimitNote = ({ name }: ContainerPlan): string =>
+  printable(`${name} has no CPU limit to raise; if an HPA scales it, its request follows its use while it warms up`);
+
 export function explanationOf(subject: Subject, options: Options, cluster: Cluster): Explanation {
   const { pod, mistakes, ...identity } = subject;
   const defaulted = withContainerDefaults(pod, cluster.limitRanges ?? []);
@@ -74,6 +77,11 @@ export function explanationOf(subject: Subject, options: Options, cluster: Clust
     ...identity,
     plans: plan?.containers.filter((each) => RESOURCES.some((resource) => boosts(each, resource))) ?? [],
     warnings: [...mistakes, ...own],
-    notes: [...new Set(injected.map((warning) => injectedNote(warning, pod))), ...patchNotes(subject), ...whyNot],
+    notes: [
+      ...new Set(injected.map((warning) => injectedNote(warning, pod))),
+      ...patchNotes(subject),
+      ...whyNot,
+      ...(plan?.containers.filter(isOnlyForHpa).map(noLimitNote) ?? []),
+    ],
   };
 }

@@ -66,7 +66,7 @@ export function cpuIsAllAuto(policies: ReadonlyMap<string, Resolved>): boolean {
 }
 
 /** A Namespace that has opted in counts as a rule for its pods. */
-const isRule = (source: string): boolean => source.startsWith("rule:") || source.startsWith("namespace:");
+export const isRule = (source: string): boolean => source.startsWith("rule:") || source.startsWith("namespace:");
 
 /**
  * Whether the only request for a boost is `cpu: auto` in a rule. The pod's owner may then not know of startup-boost.

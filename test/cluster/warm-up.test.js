@@ -43,7 +43,9 @@ t.test("a boost lasts until the container has warmed up, across a change of lead
   t.match(await findings(), /WARN +pods +the cluster has no metrics API, so no warm-up can be measured/);
 
   await startMetricsServer(cluster);
-  const undersized = await add("undersized", { boost: { ...boost, timeout: "90s" } });
+  const undersized = await add("undersized", { cpu: "10m/20m", boost: { cpu: "20x", timeout: "120s" } });
+  await undersized.reaches("holding");
+  await undersized.touch("warm");
   for (const [app, name] of warming) {
     await app.until("a sample", (now) => statusIn(now, name)?.warmUp?.peakMillicores > 100, SLOWLY);
     t.equal(await app.cgroup("cpu", name), 200, `${app.name} is held`);
@@ -67,13 +69,13 @@ t.test("a boost lasts until the container has warmed up, across a change of lead
   t.ok((await releaseMetric(cluster, "updater", "warm_up_seconds_count")) >= warming.length);
 
   t.match(await undersized.events(1), [
-    { type: "Warning", reason: "NeverSettled", message: /that is all that it could get/ },
+    { type: "Warning", reason: "NeverSettled", message: /a CPU limit of \d+m would fit/ },
   ]);
   t.match(
     (await cli(["status"])).stdout,
     /^burstable +app +unboosted .* \+ \d+ +Settled$[\s\S]*^undersized: in its last minute it used/m,
   );
   const found = await findings();
-  t.match(found, /WARN +pods +pod default\/undersized never settled: .* all that it could get/);
+  t.match(found, /WARN +pods +pod default\/undersized never settled: .* would fit/);
   t.notMatch(found, "metrics API");
 });

@@ -37,7 +37,13 @@ t.test("it advises a window only where one is needed, and says how long and wher
     ["an owner whose name is no name", keda("a; rm"), false, `Give ScaledObject a; rm ${GIVE_UP}.`],
   ];
   for (const [name, spec, lackedRoom, cure] of rows) {
-    const findings = findingsOnAutoscaler("Deployment shop/web", hpaSchema.parse(hpaFor("shop", spec)), lackedRoom);
+    const findings = findingsOnAutoscaler("Deployment shop/web", hpaSchema.parse(hpaFor("shop", spec)), { lackedRoom });
     t.equal(findings[0]?.cure, cure, name);
   }
+});
+
+t.test("auto on a container with no limit is a fault only where no HPA scales it", async (t) => {
+  const findingsWith = (hpa) => findingsOnAutoscaler("Deployment shop/web", hpa, { needsHpa: true });
+  t.match(findingsWith(undefined), [{ result: "fail", message: /no CPU limit to raise, and no HPA/, cure: /factor/ }]);
+  t.strictSame(findingsWith(hpaSchema.parse(hpaFor("shop"))), []);
 });

@@ -221,3 +221,8 @@ t.test("explain says why a rule's auto leaves a pod alone, and what would help",
     [0, 0, [/^not boosted: .* has no CPU limit.* boost its request with a factor/]],
   );
 });
+
+t.test("explain says what auto does for a Deployment with no CPU limit", async (t) => {
+  const { json } = await explain(workload("Deployment", "shop", "web", pod({ cpu: "200m", boost: { cpu: "auto" } })));
+  t.match(json[0], { containers: { length: 0 }, notes: [/^app has no CPU limit to raise; if an HPA scales it/] });
+});
