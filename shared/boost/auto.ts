@@ -53,7 +53,9 @@ export function withAutoAmounts(policies: ReadonlyMap<string, Resolved>, context
     const resolved = policies.get(sizes.name);
     if (!resolved || !isAuto(resolved)) continue;
     const { cpu: _auto, "when-full": _whenFull, ...own } = resolved.policy;
-    const policy = { pin, ...amountsFor(sizes, context), ...own };
+    // A request follows an HPA only during a hold.
+    const mayHaveHpa = context.mayHaveHpa && own.hold !== 0;
+    const policy = { pin, ...amountsFor(sizes, { ...context, mayHaveHpa }), ...own };
     settled.set(sizes.name, { ...resolved, policy, wasAuto: true });
   }
   return settled;

@@ -1,13 +1,16 @@
-// The updater's memory, and its calls to the metrics API, while 5,000 pods hold their boost with `hold: auto`.
+// The updater's memory, and its calls to the metrics API, while 5,000 pods hold their boost beside 5,000 HPAs.
 import { startCluster } from "../harness/cluster.js";
 import { serveMetricsApi } from "../harness/metrics-api.js";
 import { setStatus, statusOf } from "../harness/played.js";
 import { startUpdater } from "../harness/product.js";
-import { inParallel, until } from "../harness/run.js";
+import { inParallel, range, until } from "../harness/run.js";
+import { hpaFor } from "../harness/service-load.js";
 import { peakRss, record, sharedRss } from "./figures.js";
 import { growTo, pods, secondsOf } from "./fleet.js";
+import { typicalPod } from "./typical.js";
 
 const PODS = 5000;
+const HPAS = 5000;
 const POLLS = 4;
 const SLOWLY = { seconds: 600, every: 5000 };
 
@@ -23,6 +26,11 @@ const stopServing = await serveMetricsApi(cluster, () => {
   return ready.map((metadata) => ({ metadata, timestamp: new Date().toISOString(), window: "15s", containers }));
 });
 calls = 0;
+
+await inParallel(range(HPAS), 16, (index) => {
+  const body = hpaFor("default", { name: typicalPod(index).metadata.labels.app });
+  return cluster.api.send("POST", "/apis/autoscaling/v2/namespaces/default/horizontalpodautoscalers", { body });
+});
 
 const updater = await startUpdater();
 await growTo(cluster, 250, PODS, { cpu: "3x", hold: "auto" });
@@ -45,7 +53,10 @@ if (await updater.metric("usage_requests_total", "failed"))
   throw new Error("some calls to the metrics API have failed");
 
 record("Calls to the metrics API, 5,000 pods holding", "a second", POLLS / seconds, { most: 3 });
-record("Updater peak RSS, 5,000 pods holding", "MiB", peakRss(updater), { baseline: peakBefore, of: "none holding" });
+record("Updater peak RSS, 5,000 pods holding, 5,000 HPAs", "MiB", peakRss(updater), {
+  baseline: peakBefore,
+  of: "none holding",
+});
 // The sizing table's request for up to 10,000 pods. A container's working set leaves out Node's program.
 record("Of that, private", "MiB", peakRss(updater) - sharedRss(updater), { most: 128 });
 stopServing();

@@ -1,33 +1,42 @@
-// How many replicas the real HPA asks for when a JVM service is rolled out under a load that one warm pod serves.
-import { SCALE_UP_WINDOW_SECONDS } from "../../cli/scan/autoscalers.ts";
+// What the real HPA makes of a rollout of a JVM service, whose warm replicas it is content with.
 import { toMilli } from "../../shared/kube/quantity.ts";
 import { METRICS_API } from "../../shared/runtime/api.ts";
 import { say, until } from "../harness/run.js";
-import { isReady, planIn, statusIn, workload } from "../harness/workloads.js";
-import { record } from "./figures.js";
-import { ALWAYS_LARGE, BOTH_KEYS, LIMIT, libraryPod, rateFor, startLibraryCluster, urlOf } from "./library.js";
+import { cpuTarget, hpaFor } from "../harness/service-load.js";
+import { isReady, workload } from "../harness/workloads.js";
+import { mean, record } from "./figures.js";
+import { LABELLED, LIMIT, libraryPod, rateFor, startLibraryCluster, urlOf } from "./library.js";
 import { openLoop } from "./open-loop.js";
 
-const TARGET_PERCENT = 70;
-/** The boosted request of `3x` just fits on a node of two cores beside the pod that it replaces. */
-const BOOSTS = { "both keys": BOTH_KEYS, "cpu: 3x and hold: auto": { cpu: "3x", hold: "auto" } };
-const ROLLOUTS = [
-  ...Object.entries(BOOSTS).flatMap(([name, boost]) =>
-    [SCALE_UP_WINDOW_SECONDS, 0].map((window) => ({ name, boost, window })),
-  ),
-  // Each rollout replaces a warm pod. A pod with no boost may never get warm under this load, so nothing can follow it.
-  { name: "no boost", window: SCALE_UP_WINDOW_SECONDS },
-];
-/** An HPA with a window adds nothing for use that has come down before the window has passed. */
-const WATCHED_SECONDS = { least: 90, most: SCALE_UP_WINDOW_SECONDS + 90 };
-const SLOWLY = { seconds: 600, every: 2000 };
-const HPA = "/apis/autoscaling/v2/namespaces/default/horizontalpodautoscalers";
+/** Two cores carry four of these JVMs, as long as only one or two are cold at a time. */
+const REPLICAS = 4;
+const MOST_REPLICAS = 2 * REPLICAS;
+const MIN_READY_SECONDS = 30;
+/** In millicores. */
+const REQUEST = 150;
+const SHARE_OF_RATE = 0.4;
+
+const NO_BOOST = { enabled: "false" };
+const NO_LIMIT = { cpu: `${REQUEST}m` };
+const LIMITED = { cpu: `${REQUEST}m/${LIMIT}m` };
+/** Each rollout replaces warm pods. Those with no boost may never get warm under this load, so nothing can follow them. */
+const ROLLOUTS = {
+  "the label": LIMITED,
+  "the label, no limit": NO_LIMIT,
+  "no boost, no limit": { ...NO_LIMIT, boost: NO_BOOST },
+  "no boost": { ...LIMITED, boost: NO_BOOST },
+};
+/** A request follows the HPA for 3 minutes, and the HPA then needs a sample or two. */
+const WATCHED_MS = 210_000;
+const SLOWLY = { seconds: 900, every: 2000 };
+const HPAS = `/apis/autoscaling/v2/namespaces/${LABELLED}/horizontalpodautoscalers`;
 
 const cluster = await startLibraryCluster();
-const perSecond = await rateFor(cluster);
+const perSecond = Math.round((await rateFor(cluster)) * SHARE_OF_RATE * REPLICAS);
 const get = (path) => cluster.api.send("GET", path);
 
-const isLive = ({ metadata, status }) => !metadata.deletionTimestamp && status.phase !== "Failed";
+const isLive = ({ metadata, status }) =>
+  metadata.namespace === LABELLED && !metadata.deletionTimestamp && status.phase !== "Failed";
 const livePods = () => [...cluster.latest.values()].filter(isLive);
 
 /** The cluster has no kube-proxy, so the load is spread over the Ready pods here. */
@@ -36,75 +45,79 @@ function nextUrl(index) {
   return ready.length > 0 ? urlOf(ready[Math.floor(Math.random() * ready.length)], index) : undefined;
 }
 
-let versions = 0;
-/** Returns once a pod of the new version is Ready. */
-async function rollOut(given) {
+let version = 0;
+function rollOut(given) {
   const template = libraryPod(given);
-  const version = `v${++versions}`;
-  template.metadata.labels = { version };
-  await cluster.apply(workload("Deployment", "default", "library", template));
-  const isNewAndReady = (pod) => pod.metadata.labels?.version === version && isReady(pod);
-  await until("the new pod", () => livePods().some(isNewAndReady), { seconds: 400 });
+  template.metadata.labels = { version: `v${++version}` };
+  const strategy = { rollingUpdate: { maxSurge: 1, maxUnavailable: 0 } };
+  return cluster.apply(
+    workload("Deployment", LABELLED, "library", template, { strategy, minReadySeconds: MIN_READY_SECONDS }),
+  );
 }
 
-async function untilOneWarmPod() {
-  await cluster.kubectl(["scale", "deployment/library", "--replicas=1"]);
-  await until("one pod", () => livePods().length === 1 && isReady(livePods()[0]), SLOWLY);
+const isRolledOut = () => livePods().every((pod) => pod.metadata.labels.version === `v${version}` && isReady(pod));
+
+/** Goes back to the usual replicas, and returns their utilization once that has all but stopped falling. */
+async function warmUtilization() {
+  await cluster.kubectl(["scale", "-n", LABELLED, "deployment/library", `--replicas=${REPLICAS}`]);
+  await until("the replicas", () => livePods().length === REPLICAS && isRolledOut(), SLOWLY);
   const since = Date.now();
-  const isWarm = async () => {
-    const { timestamp, containers } = await get(
-      `${METRICS_API}/namespaces/default/pods/${livePods()[0].metadata.name}`,
-    );
-    return Date.parse(timestamp) > since && Number(toMilli(containers[0].usage.cpu)) <= (LIMIT * TARGET_PERCENT) / 100;
-  };
-  await until("it to be warm", isWarm, SLOWLY);
+  const readings = new Map();
+  async function steadyReading() {
+    const { items } = await get(`${METRICS_API}/namespaces/${LABELLED}/pods`);
+    const measuredAt = Math.min(...items.map(({ timestamp }) => Date.parse(timestamp)));
+    const use = mean(items.map(({ containers }) => Number(toMilli(containers[0].usage.cpu))));
+    if (measuredAt > since && items.length === REPLICAS) readings.set(Math.round(measuredAt / 15_000), use);
+    const last = [...readings.values()].slice(-3);
+    const isSteady = last.length === 3 && last[2] > 0.9 * last[0] && Math.max(...last) <= REQUEST;
+    return isSteady && Math.round((100 * mean(last)) / REQUEST);
+  }
+  return until("the pods to be warm", steadyReading, SLOWLY);
 }
 
-function addAutoscaler(stabilizationWindowSeconds) {
-  const target = { type: "Utilization", averageUtilization: TARGET_PERCENT };
-  const spec = {
-    scaleTargetRef: { apiVersion: "apps/v1", kind: "Deployment", name: "library" },
-    maxReplicas: 10,
-    metrics: [{ type: "Resource", resource: { name: "cpu", target } }],
-    behavior: stabilizationWindowSeconds ? { scaleUp: { stabilizationWindowSeconds } } : undefined,
-  };
-  return cluster.api.send("POST", HPA, { body: { metadata: { name: "library" }, spec } });
-}
-
-const isBoosted = (pod) => !!planIn(pod) && statusIn(pod)?.phase !== "unboosted";
-
-/** Watches until the HPA has added pods and is content, or until the boost is over and use is under the target. */
-async function measure(boost, window) {
-  await addAutoscaler(window);
-  await rollOut({ boost });
-  const began = Date.now();
-  const most = { replicas: 1, percent: 0 };
+/** Watches until the last pod has been Ready for long enough, or until the HPA can add no more. */
+async function measure(given, percent) {
+  // With the default window of 5 minutes, a scale-in would not show within the time that is watched.
+  const behavior = { scaleDown: { stabilizationWindowSeconds: 120 } };
+  const spec = { name: "library", metrics: [cpuTarget(percent)], maxReplicas: MOST_REPLICAS, behavior };
+  await cluster.api.send("POST", HPAS, { body: hpaFor(LABELLED, spec) });
+  await rollOut(given);
+  const [replicas, readings] = [[REPLICAS], [percent]];
+  let rolledOutAt;
   async function isOver() {
-    const { desiredReplicas, currentMetrics } = (await get(`${HPA}/library`)).status;
-    const percent = currentMetrics?.[0]?.resource?.current.averageUtilization;
-    Object.assign(most, {
-      replicas: Math.max(most.replicas, desiredReplicas),
-      percent: Math.max(most.percent, percent ?? 0),
-    });
-    const seconds = (Date.now() - began) / 1000;
-    const isSteady = percent <= TARGET_PERCENT && (most.replicas > 1 || !livePods().some(isBoosted));
-    return seconds >= WATCHED_SECONDS.most || (seconds >= WATCHED_SECONDS.least && isSteady);
+    const { desiredReplicas, currentMetrics } = (await get(`${HPAS}/library`)).status;
+    if (desiredReplicas) replicas.push(desiredReplicas);
+    readings.push(currentMetrics?.[0]?.resource?.current.averageUtilization ?? percent);
+    if (isRolledOut()) rolledOutAt ??= Date.now();
+    return desiredReplicas === MOST_REPLICAS || Date.now() >= rolledOutAt + WATCHED_MS;
   }
   await until("the rollout to settle", isOver, SLOWLY);
-  await cluster.api.send("DELETE", `${HPA}/library`);
-  return { ...most, seconds: (Date.now() - began) / 1000 };
+  await cluster.api.send("DELETE", `${HPAS}/library`);
+  return { replicas, readings };
 }
 
-await rollOut(ALWAYS_LARGE);
+await rollOut({ ...NO_LIMIT, boost: NO_BOOST });
+await cluster.kubectl(["scale", "-n", LABELLED, "deployment/library", `--replicas=${REPLICAS}`]);
+await until("the first pods", () => livePods().length === REPLICAS && isRolledOut(), SLOWLY);
 let isDone = false;
 const load = openLoop(nextUrl, perSecond, () => isDone);
-for (const { name, boost, window } of ROLLOUTS) {
-  await untilOneWarmPod();
-  const { replicas, percent, seconds } = await measure(boost, window);
-  const what = `${name}, ${window ? `a scale-up window of ${window} s` : "no window"}`;
-  say(`${what}: ${replicas} replicas, ${percent}%, watched for ${seconds} s`);
-  record(`Most replicas in a rollout of one, ${what}`, "replicas", replicas, window && boost ? { most: 1 } : {});
-  record("  The highest utilization that the HPA read", "%", percent);
+for (const [name, given] of Object.entries(ROLLOUTS)) {
+  const percent = await warmUtilization();
+  const { replicas, readings } = await measure(given, percent);
+  const changes = (values) => values.filter((each, index) => each !== values[index - 1]).join(" ");
+  say(`${name}: replicas ${changes(replicas)}; utilization ${changes(readings)}`);
+  const target = (limits) => (given.boost ? {} : limits);
+  record(
+    `Most replicas in a rollout of ${REPLICAS}, ${name}`,
+    "replicas",
+    Math.max(...replicas),
+    target({ most: REPLICAS + 1 }),
+  );
+  record("  Fewest replicas", "replicas", Math.min(...replicas), target({ least: REPLICAS - 1 }));
+  record("  The highest utilization that the HPA read", "%", Math.max(...readings), {
+    baseline: percent,
+    of: "its target",
+  });
 }
 isDone = true;
 await load;

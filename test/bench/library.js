@@ -14,7 +14,8 @@ import { imageOf, packService } from "./services.js";
 
 /** In millicores. */
 export const LIMIT = 500;
-export const BOTH_KEYS = { cpu: "auto", hold: "auto" };
+/** A namespace that has the label. */
+export const LABELLED = "labelled";
 export const ALWAYS_LARGE = { cpu: `${LIMIT}m/4` };
 
 /** The load lasts at least this long, and goes on until it has met the pod at its post-startup size for a while. */
@@ -50,9 +51,10 @@ export const libraryPod = ({ cpu = `${LIMIT}m/${LIMIT}m`, memory = "512Mi/1Gi", 
 export async function startLibraryCluster() {
   const cluster = await startCluster({ apiServerFlags: await aggregationFlags() });
   await cluster.load(await packService("library"));
-  await Promise.all([startUpdater(), startWebhook(cluster), startMetricsServer(cluster)]);
+  await Promise.all([startUpdater(), startWebhook(cluster, [], { holds: true }), startMetricsServer(cluster)]);
+  await cluster.namespace(LABELLED, { "startup-boost/enabled": "true" });
   const latest = new Map();
-  const stop = follow(cluster, "default", (seen) => latest.set(seen.metadata.name, seen));
+  const stop = follow(cluster, undefined, (seen) => latest.set(seen.metadata.name, seen));
   return { ...cluster, latest, stop };
 }
 
@@ -82,9 +84,9 @@ async function sampleUse(podName, isOver) {
 }
 
 /** Returns the pod once it is Ready. */
-export async function start(cluster, given) {
+export async function start(cluster, given, namespace) {
   const began = Date.now();
-  const app = await create(undefined, cluster, libraryPod(given));
+  const app = await create(undefined, cluster, libraryPod(given), namespace);
   await until(`${app.name} to be Ready`, () => isReady(cluster.latest.get(app.name)), { seconds: 400, every: 20 });
   return Object.assign(app, { readyAt: Date.now(), readyAfter: (Date.now() - began) / 1000 });
 }

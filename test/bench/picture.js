@@ -9,8 +9,8 @@ const PANEL_HEIGHT = 130;
 const INK = { text: "#333", grid: "#ddd" };
 const SERIES = {
   plain: { name: "no boost", colour: "#c2570c", dashes: "none" },
-  auto: { name: "cpu: auto", colour: "#7a4fb5", dashes: "7 3" },
-  both: { name: "cpu: auto and hold: auto", colour: "#0b6bcb", dashes: "none" },
+  brief: { name: "hold: 0s", colour: "#7a4fb5", dashes: "7 3" },
+  held: { name: "cpu: auto", colour: "#0b6bcb", dashes: "none" },
 };
 /** Each point stands for this many seconds. */
 const STEP = 4;
@@ -84,9 +84,9 @@ export function picture(runs, limit) {
     [1000, "1"],
     [2000, "2"],
   ];
-  const end = x(runs.both.boostEnd || seconds);
+  const end = x(runs.held.boostEnd || seconds);
   const parts = [
-    "<title>Latency and CPU use of a JVM service after it turns Ready, with no boost, cpu: auto, and both keys</title>",
+    "<title>Latency and CPU use of a JVM service after it turns Ready, with no boost, with a boost that ends at Ready, and with cpu: auto</title>",
     `<rect width="100%" height="100%" fill="#fff"/>`,
     ...legend(),
     ...panel(
@@ -108,9 +108,9 @@ export function picture(runs, limit) {
         [end, 265],
         [end, 375],
       ],
-      SERIES.both.colour,
+      SERIES.held.colour,
     ),
-    text(end - 6, 280, "hold: auto ends the boost", { fill: SERIES.both.colour, anchor: "end" }),
+    text(end - 6, 280, "the boost ends", { fill: SERIES.held.colour, anchor: "end" }),
     ...range(seconds / 20 + 1).map((step) => text(x(20 * step), 395, 20 * step, { anchor: "middle" })),
     text((LEFT + RIGHT) / 2, 418, "Seconds since Ready", { anchor: "middle" }),
   ];

@@ -1,9 +1,11 @@
 // What callers feel of a JVM service's first minutes, with and without a boost.
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout } from "node:timers/promises";
 import { ROOT, range, say } from "../harness/run.js";
 import { mean, median, record } from "./figures.js";
-import { ALWAYS_LARGE, BOTH_KEYS, LIMIT, rateFor, serve, start, startLibraryCluster } from "./library.js";
+import { ALWAYS_LARGE, LABELLED, LIMIT, rateFor, serve, start, startLibraryCluster, urlOf } from "./library.js";
+import { openLoop } from "./open-loop.js";
 import { picture } from "./picture.js";
 
 const SLOW_MS = 250;
@@ -26,9 +28,11 @@ function fitsAfter({ use }) {
 const boostEndOf = ({ boostEnd, use }) => boostEnd || use.length;
 
 const runs = {};
-async function measure(name, app) {
+/** `before` has the requests that the pod has had before the full load. */
+async function measure(name, app, before = []) {
   const lateBy = (Date.now() - app.readyAt) / 1000;
   const run = { ...(await serve(cluster, app, perSecond)), readyAfter: app.readyAfter, lateBy };
+  run.requests.unshift(...before.map((each) => ({ ...each, second: each.second - lateBy })));
   runs[name] = [...(runs[name] ?? []), run];
   const { requests, warmRequests: _, use: __, ...rest } = run;
   const counts = {
@@ -40,16 +44,39 @@ async function measure(name, app) {
   say(`${name}: ${JSON.stringify({ ...counts, ...rest })}`);
 }
 
-const LATE = "both keys, late traffic";
+const CANARY = { share: 1 / 30, seconds: 120 };
+const BLUE_GREEN_IDLE_MS = 360_000;
+
+const lightLoadOn = (app) =>
+  openLoop(
+    (index) => urlOf(cluster.latest.get(app.name), index),
+    perSecond * CANARY.share,
+    (second) => second >= CANARY.seconds,
+  );
+
+const AUTO = { boost: { cpu: "auto" } };
+const GUARANTEED = { memory: "1Gi/1Gi" };
+const [LATE, BLUE_GREEN] = ["cpu: auto, late traffic", "the label, blue-green"];
 for (const _ of range(Number(process.env.RUNS ?? 2))) {
   await measure("always large", await start(cluster, ALWAYS_LARGE));
-  await measure("both keys, Burstable", await start(cluster, { boost: BOTH_KEYS }));
-  await measure("both keys, Guaranteed", await start(cluster, { boost: BOTH_KEYS, memory: "1Gi/1Gi" }));
-  await measure("no boost", await start(cluster, {}));
-  // This pod idles through the two minutes of the next one's load.
-  const late = await start(cluster, { boost: BOTH_KEYS });
-  await measure("cpu: auto", await start(cluster, { boost: { cpu: "auto" } }));
+  await measure("cpu: auto, Burstable", await start(cluster, AUTO));
+  await measure("cpu: auto, Guaranteed", await start(cluster, { ...AUTO, ...GUARANTEED }));
+
+  // To save time, a pod idles or has its light load while a pod that is held to its limit is measured.
+  const late = await start(cluster, AUTO);
+  await measure("hold: 0s", await start(cluster, { boost: { cpu: "auto", hold: "0s" } }));
   await measure(LATE, late);
+  const green = await start(cluster, {}, LABELLED);
+  const unboosted = await start(cluster, {});
+  const noBoost = measure("no boost", unboosted);
+  const canary = await start(cluster, {}, LABELLED);
+  await measure("the label, canary, Burstable", canary, await lightLoadOn(canary));
+  await noBoost;
+  await setTimeout(Math.max(0, green.readyAt + BLUE_GREEN_IDLE_MS - Date.now()));
+  await measure(BLUE_GREEN, green);
+
+  const guaranteed = await start(cluster, GUARANTEED, LABELLED);
+  await measure("the label, canary, Guaranteed", guaranteed, await lightLoadOn(guaranteed));
 }
 cluster.stop();
 
@@ -61,14 +88,15 @@ record(
   "m",
   medianOf("always large", ({ warmUse }) => warmUse),
 );
-record(
-  "Late traffic begins after",
-  "s",
-  medianOf(LATE, ({ lateBy }) => lateBy),
-);
+for (const name of [LATE, BLUE_GREEN])
+  record(
+    `Traffic begins after, ${name}`,
+    "s",
+    medianOf(name, ({ lateBy }) => lateBy),
+  );
 for (const name of Object.keys(runs)) {
-  const hasBothKeys = name.startsWith("both keys");
-  const target = (given) => (hasBothKeys ? given : {});
+  const holds = /^(cpu: auto|the label)/.test(name);
+  const target = (given) => (holds ? given : {});
   record(
     `Ready, ${name}`,
     "s",
@@ -87,9 +115,13 @@ for (const name of Object.keys(runs)) {
     total(name, ({ restarts }) => restarts),
     target({ most: 0 }),
   );
-  const beside = { baseline: total("always large", countSlow), of: "always large", ...target({ times: 2 }) };
+  const beside = {
+    baseline: total("always large", countSlow),
+    of: "always large",
+    ...(name.startsWith("cpu: auto") && { times: 2 }),
+  };
   record(`  Failed or over ${SLOW_MS} ms`, "requests", total(name, countSlow), beside);
-  if (!hasBothKeys) continue;
+  if (!holds) continue;
   record("  From the first request to the boost's end", "s", medianOf(name, boostEndOf));
   const delays = runs[name].map((run) => boostEndOf(run) - fitsAfter(run));
   record("  From use fitting to the boost's end, at most", "s", Math.max(...delays), { most: 120 });
@@ -99,5 +131,5 @@ for (const name of Object.keys(runs)) {
 const typical = (name) => runs[name].find((run) => countSlow(run) === medianOf(name, countSlow));
 writeFileSync(
   join(ROOT, "docs/warm-up.svg"),
-  picture({ plain: typical("no boost"), auto: typical("cpu: auto"), both: typical("both keys, Burstable") }, LIMIT),
+  picture({ plain: typical("no boost"), brief: typical("hold: 0s"), held: typical("cpu: auto, Burstable") }, LIMIT),
 );

@@ -82,7 +82,7 @@ t.test("auto plans for a container with no limit only where an HPA may scale it"
   const rows = [
     ["ReplicaSet", {}, "4", []],
     ["StatefulSet", {}, "4", []],
-    ["ReplicaSet", { hold: "0s" }, undefined, []],
+    ["ReplicaSet", { hold: "0s" }, undefined, ["NotThrottled"]],
     ["DaemonSet", {}, undefined, ["NotThrottled"]],
     ["Job", {}, undefined, ["NotThrottled"]],
     [undefined, {}, undefined, ["NotThrottled"]],
