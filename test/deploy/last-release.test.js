@@ -90,7 +90,8 @@ t.test("the last release reads all that is written, and undoes it", { skip: !las
   const wrong = boosted.filter((pod, index) => {
     const sim = beforeRollback[index % beforeRollback.length](new Simulation(pod), pod.spec.containers[0].name);
     const { plan, status, statusText } = handOver(sim);
-    const after = sizesOf(sim.startAndSettle().wait(900).settle().pod);
+    // A memory limit that was refused is tried again some time after the hold has ended.
+    const after = sizesOf(sim.startAndSettle().wait(900).settle().wait(300).settle().pod);
     return !plan || !status !== !statusText || after !== sizesOf(atPostStartup(pod));
   });
   t.strictSame(wrong.slice(0, 1), []);

@@ -75,7 +75,7 @@ t.test("for any pod and any settings", async (t) => {
     if (!range && !/post-startup/.test(Object.keys(pod.metadata.annotations)))
       assert.deepEqual(values(atPostStartup(after)), values(before));
     const simulation = new Simulation(after, { qosClass: qos(before) });
-    simulation.startAndSettle().wait(30).settle();
+    simulation.startAndSettle().wait(900).settle();
     return assert.deepEqual(
       values(simulation.pod),
       values(atPostStartup(after)),
