@@ -1,7 +1,8 @@
 // What the real HPA makes of a rollout of a JVM service, whose warm replicas it is content with.
+import { setTimeout } from "node:timers/promises";
 import { toMilli } from "../../shared/kube/quantity.ts";
 import { METRICS_API } from "../../shared/runtime/api.ts";
-import { say, until } from "../harness/run.js";
+import { range, say, until } from "../harness/run.js";
 import { cpuTarget, hpaFor } from "../harness/service-load.js";
 import { isReady, workload } from "../harness/workloads.js";
 import { mean, record } from "./figures.js";
@@ -14,7 +15,9 @@ const MOST_REPLICAS = 2 * REPLICAS;
 const MIN_READY_SECONDS = 30;
 /** In millicores. */
 const REQUEST = 150;
-const SHARE_OF_RATE = 0.4;
+/** The replicas together get the load that one pod gets in the part `warm-up`, in this many steps. */
+const LOAD_STEPS = 5;
+const LOAD_STEP_MS = 15_000;
 
 const NO_BOOST = { enabled: "false" };
 const NO_LIMIT = { cpu: `${REQUEST}m` };
@@ -32,7 +35,7 @@ const SLOWLY = { seconds: 900, every: 2000 };
 const HPAS = `/apis/autoscaling/v2/namespaces/${LABELLED}/horizontalpodautoscalers`;
 
 const cluster = await startLibraryCluster();
-const perSecond = Math.round((await rateFor(cluster)) * SHARE_OF_RATE * REPLICAS);
+const perSecond = await rateFor(cluster);
 const get = (path) => cluster.api.send("GET", path);
 
 const isLive = ({ metadata, status }) =>
@@ -67,7 +70,11 @@ async function warmUtilization() {
     const { items } = await get(`${METRICS_API}/namespaces/${LABELLED}/pods`);
     const measuredAt = Math.min(...items.map(({ timestamp }) => Date.parse(timestamp)));
     const use = mean(items.map(({ containers }) => Number(toMilli(containers[0].usage.cpu))));
-    if (measuredAt > since && items.length === REPLICAS) readings.set(Math.round(measuredAt / 15_000), use);
+    const sample = Math.round(measuredAt / 15_000);
+    if (measuredAt > since && items.length === REPLICAS && !readings.has(sample)) {
+      readings.set(sample, use);
+      say(`Waiting for the pods to be warm: each uses ${Math.round(use)}m`);
+    }
     const last = [...readings.values()].slice(-3);
     const isSteady = last.length === 3 && last[2] > 0.9 * last[0] && Math.max(...last) <= REQUEST;
     return isSteady && Math.round((100 * mean(last)) / REQUEST);
@@ -100,7 +107,12 @@ await rollOut({ ...NO_LIMIT, boost: NO_BOOST });
 await cluster.kubectl(["scale", "-n", LABELLED, "deployment/library", `--replicas=${REPLICAS}`]);
 await until("the first pods", () => livePods().length === REPLICAS && isRolledOut(), SLOWLY);
 let isDone = false;
-const load = openLoop(nextUrl, perSecond, () => isDone);
+const loads = [];
+// All of the first pods are cold at once, and the whole load would overwhelm the node.
+for (const _ of range(LOAD_STEPS)) {
+  loads.push(openLoop(nextUrl, perSecond / LOAD_STEPS, () => isDone));
+  await setTimeout(LOAD_STEP_MS);
+}
 for (const [name, given] of Object.entries(ROLLOUTS)) {
   const percent = await warmUtilization();
   const { replicas, readings } = await measure(given, percent);
@@ -120,5 +132,5 @@ for (const [name, given] of Object.entries(ROLLOUTS)) {
   });
 }
 isDone = true;
-await load;
+await Promise.all(loads);
 cluster.stop();
