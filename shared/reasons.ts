@@ -53,10 +53,10 @@ export const REASONS = {
     "Kueue manages this pod directly, and would delete it when its containers were resized.",
     "Remove the settings from this pod, or take it out of the queue.",
   ),
-  Operator: reason(
+  OwnerKind: reason(
     "skipped",
-    "The operator that owns the pod would replace it, because a boosted pod's resources differ from the ones that it set.",
-    "Remove the settings from this pod.",
+    "A namespace's label and a broad rule boost only the pods of ReplicaSets, StatefulSets and DaemonSets. An operator may replace a pod whose resources differ from its own, and a Job has no startup to end.",
+    "To boost it anyway, annotate the pod with `startup-boost/enabled: \"true\"`, or name its owner's kind in a rule's `match.owners`.",
   ),
   VirtualNode: reason(
     "skipped",
@@ -149,6 +149,11 @@ export const REASONS = {
     "cut",
     "Kueue has admitted the pod's Job with the template's requests, so only the limits are boosted.",
     "Use `cpu: auto` or `cpu-limit`, on a Burstable pod.",
+  ),
+  VpaMayEvict: reason(
+    "cut",
+    "A VerticalPodAutoscaler may evict the pod for a request that differs from its recommendation. The pod has not asked for a boost itself, so only its limits are boosted.",
+    "Make the pod Burstable, or set the VerticalPodAutoscaler's `updateMode` to `Initial` or `InPlace`.",
   ),
   NodeName: reason(
     "cut",

@@ -38,12 +38,23 @@ const containerLike = ({ name, image, resources, restartPolicy }: Container) => 
   securityContext: RESTRICTED_CONTAINER,
 });
 
+type Owner = NonNullable<NonNullable<Pod["metadata"]>["ownerReferences"]>[number];
+
+/** It is not the real owner's UID, so that no refusal of that owner's pods keeps the probe from its boost. */
+const ownerLike = ({ apiVersion, kind, name, controller }: Owner) => ({
+  apiVersion: apiVersion ?? (kind === "Job" ? "batch/v1" : "apps/v1"),
+  kind,
+  name,
+  uid: "startup-boost-doctor",
+  controller,
+});
+
 /**
  * A pod with the same sizes and every field that a rule can match. It has no annotations, so only a rule can send it to
  * the webhook.
  */
 export const probeLike = ({ metadata, spec }: Pod) => ({
-  metadata: { generateName, labels: metadata?.labels },
+  metadata: { generateName, labels: metadata?.labels, ownerReferences: metadata?.ownerReferences?.map(ownerLike) },
   spec: {
     securityContext: RESTRICTED_POD,
     containers: spec.containers.map(containerLike),

@@ -12,6 +12,8 @@ export interface Constraints {
   avoidsPreemption: boolean;
   /** Kueue has counted the pod's requests against a queue's quota. */
   countedByKueue: boolean;
+  /** A VerticalPodAutoscaler may evict the pod for a larger request, which the pod has not asked for. */
+  evictedForRequest: boolean;
   /** The name of a node with swap that the pod may be scheduled to. */
   swaps: string | undefined;
   /** From `--max-cpu` or `--max-memory`. */

@@ -29,6 +29,11 @@ const requestsCountedByKueue: Cut = ({ resource, all }, { countedByKueue }, warn
     warn("KueueQuota", `the ${resource} request is not boosted: Kueue has admitted the template's`);
 };
 
+const requestsThatVpaEvictsFor: Cut = ({ resource, all }, { evictedForRequest }, warn) => {
+  if (evictedForRequest && lowerSums([all], "requests", 0n))
+    warn("VpaMayEvict", `the ${resource} request is not boosted: a VerticalPodAutoscaler may evict the pod for it`);
+};
+
 /**
  * Avoids preempting a pod for a boosted memory request. CPU can be raised after scheduling, but memory is needed from
  * the start, so the memory request is not boosted at all.
@@ -99,6 +104,7 @@ export const CUTS: readonly Cut[] = [
   toCap,
   requestsOnNamedNode,
   requestsCountedByKueue,
+  requestsThatVpaEvictsFor,
   memoryThatMaySwap,
   memoryThatCouldPreempt,
   toLimitRangeMax,

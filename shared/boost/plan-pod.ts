@@ -14,12 +14,12 @@
 import { BOUNDS } from "../bounds.ts";
 import { type Placement, placer } from "../kube/nodes.ts";
 import { type Container, controllerOf, isPlainInit, namespaceOf, type Pod } from "../kube/pod.ts";
-import { type Caps, type Resource, type Resources, type Size, sizeOf } from "../kube/size.ts";
+import { type Caps, mapResources, type Resource, type Resources, type Size, sizeOf } from "../kube/size.ts";
 import type { Version } from "../kube/version.ts";
 import { PLAN_ANNOTATION, STATUS_ANNOTATION } from "../names.ts";
 import { AUTO_CPU } from "../policy/defaults.ts";
 import { asksForBoost, type Resolved, resolvePolicies, type Sources } from "../policy/resolve.ts";
-import { isBoostedByVpa, isUpdatedByVpa, vpaFor } from "../policy/vpa.ts";
+import { isBoostedByVpa, isUpdatedByVpa, vpaFor, vpaMayEvictFor } from "../policy/vpa.ts";
 import type { Warn, Warning } from "../reasons.ts";
 import { type ContainerPlan, type Plan, readPlan } from "../stored/plan.ts";
 import { readStatus } from "../stored/status.ts";
@@ -202,9 +202,11 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
   const mayHaveHpa = !!controllerOf(pod) && !NEVER_SCALED.includes(controllerOf(pod)?.kind ?? "");
   const settled = withoutUnresizableInits(withAutoAmounts(policies, { ...context, target, mayHaveHpa }), context);
   const auto = { some: [...policies.values()].some(isAuto), all: cpuIsAllAuto(policies) };
+  const didNotAsk = isOnlyFromRules(policies);
+  const evictedForRequest = mapResources((resource) => didNotAsk && vpaMayEvictFor(resource, pod, vpa));
   // Whoever creates one pod with no controller is likely to create more, and nothing retries those that a quota refuses.
-  const mayUseQuota = !!controllerOf(pod) || !isOnlyFromRules(policies);
-  const ofPod = { daemonSet: daemonSetOf(pod), countedByKueue: isCountedByKueue(pod), mayUseQuota };
+  const mayUseQuota = !!controllerOf(pod) || !didNotAsk;
+  const ofPod = { daemonSet: daemonSetOf(pod), countedByKueue: isCountedByKueue(pod), mayUseQuota, evictedForRequest };
   sizePod(sizes, { ...context, ...ofPod, policies: settled, auto, max: options.max, cluster });
   const containers = planContainers(
     sizes,
@@ -214,8 +216,9 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
   );
   const pinned = pin(spec, settled, containers, { warn, earlier: earlierPlan?.warnings });
   advise(spec, pinned, containers, warn);
+  const ofEveryContainer = { ...(isQuiet && { quiet: true }), ...(evictedForRequest.cpu && { keepsRequest: true }) };
   return {
-    plan: planOf(isQuiet ? containers.map((each) => ({ ...each, quiet: true })) : containers),
+    plan: planOf(containers.map((each) => ({ ...each, ...ofEveryContainer }))),
     pinned,
     resources: resourcesToWrite(sizes, containers),
     totals: totalsAt(sizes, atCreation),

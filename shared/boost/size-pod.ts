@@ -21,6 +21,7 @@ export interface Sizing extends PolicyContext {
   daemonSet: string | undefined;
   countedByKueue: boolean;
   mayUseQuota: boolean;
+  evictedForRequest: Record<Resource, boolean>;
   max: Caps | undefined;
   cluster: Cluster;
   placement: Placement;
@@ -82,6 +83,7 @@ export function sizePod(sizes: SizesByResource, sizing: Sizing): void {
       keepsBurstable: !guaranteed && !otherKeepsBurstable(resource, sizes),
       avoidsPreemption: !waitsForCapacity(policies) && canPreempt(spec, cluster.priorityClasses),
       countedByKueue: sizing.countedByKueue,
+      evictedForRequest: sizing.evictedForRequest[resource],
       swaps: placement.swaps,
       cap: max?.[resource],
       allocatable: allocatable?.[resource],

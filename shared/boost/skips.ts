@@ -16,14 +16,6 @@ const isQueuedByKueue = ({ metadata, spec }: Pod): boolean =>
   !!metadata?.labels?.["kueue.x-k8s.io/queue-name"] ||
   !!spec.schedulingGates?.some(({ name }) => name === "kueue.x-k8s.io/admission");
 
-/** Operators that replace a pod whose resources differ from their own, by API group and kind. */
-const COMPARE_THEIR_PODS = [{ group: "jenkins.io", kind: "Jenkins" }];
-
-const comparingOwnerOf = ({ metadata }: Pod) =>
-  metadata?.ownerReferences?.find(({ apiVersion, kind }) =>
-    COMPARE_THEIR_PODS.some((each) => each.kind === kind && apiVersion?.startsWith(`${each.group}/`)),
-  );
-
 const runsOnFargate = ({ metadata, spec }: Pod): boolean =>
   spec.schedulerName === "fargate-scheduler" ||
   !!metadata?.labels?.["eks.amazonaws.com/fargate-profile"] ||
@@ -52,8 +44,6 @@ export function podSkip(
     return skip("StaticPod", "static pods cannot be resized in place");
   }
   if (isQueuedByKueue(pod)) return skip("Kueue", "Kueue would delete this pod once it is resized");
-  const owner = comparingOwnerOf(pod);
-  if (owner) return skip("Operator", `the operator of ${owner.kind} ${owner.name} would replace a boosted pod`);
   if (runsOnFargate(pod)) return skip("VirtualNode", "Fargate sizes and bills a machine by the requests at creation");
   if (placement.virtual) return skip("VirtualNode", `it may land on node ${placement.virtual}, a virtual kubelet`);
   if (qos === "BestEffort") {

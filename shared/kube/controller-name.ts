@@ -7,6 +7,13 @@ export interface Named {
 export const nameOf = ({ kind, namespace, name }: Named & { namespace: string }): string =>
   `${kind} ${namespace}/${name}`;
 
+/** Workloads that own their pods through another object, which is named after them plus one suffix. */
+export const OWNED_THROUGH = new Map([
+  ["Deployment", "ReplicaSet"],
+  ["Rollout", "ReplicaSet"],
+  ["CronJob", "Job"],
+]);
+
 /** A CronJob names each Job for the minute, counted from 1970, at which it is due. */
 const SCHEDULED_JOB = /^(.+)-\d{8}$/;
 

@@ -8,6 +8,7 @@ import { isOnce } from "./amount.ts";
 import { readSettings, settingKeys } from "./annotations.ts";
 import { NAMESPACE_DEFAULTS } from "./defaults.ts";
 import { KEYS_OF, type Layer, type Policy } from "./policy.ts";
+import { namesItsPods, type Rule } from "./rules.ts";
 
 /** A label selector needs a list of values. `make generate` copies it to the chart. */
 export const OPTED_IN = ["true", "True", "TRUE", "yes", "Yes", "YES", "on", "On", "ON"];
@@ -67,10 +68,16 @@ export const hasOptedOut = (namespace: NamespaceSettings | undefined): boolean =
 
 export const sourceOfNamespace = ({ name }: NamespaceSettings): string => `namespace:${name}`;
 
+/** The label's own defaults give way to a rule that names the pod. */
+function defaultsBeside(rule: Rule | undefined): Policy {
+  const ofRule = rule && namesItsPods(rule) ? rule.policy : {};
+  return Object.fromEntries(Object.entries(NAMESPACE_DEFAULTS).filter(([key]) => !(key in ofRule)));
+}
+
 /** The settings that a namespace gives one container. It cannot switch on what the container's rule has switched off. */
-export function layerOfNamespace(namespace: NamespaceSettings, container: string, rule: Layer | undefined): Layer {
+export function layerOfNamespace(namespace: NamespaceSettings, container: string, rule: Rule | undefined): Layer {
   const { policies } = namespace;
-  const policy: Policy = { ...NAMESPACE_DEFAULTS, ...policies.get(""), ...policies.get(container) };
+  const policy: Policy = { ...defaultsBeside(rule), ...policies.get(""), ...policies.get(container) };
   if (rule?.policy.enabled === false) delete policy.enabled;
   for (const resource of RESOURCES) {
     if (isOnce(rule?.policy[resource])) for (const key of KEYS_OF[resource]) delete policy[key];

@@ -1,6 +1,6 @@
 import { hasPodLevel } from "../kube/defaults.ts";
 import type { Placement } from "../kube/nodes.ts";
-import { allContainers, isPlainInit, type Pod } from "../kube/pod.ts";
+import { allContainers, controllerOf, isPlainInit, type Pod } from "../kube/pod.ts";
 import { RESOURCES, type Resource } from "../kube/size.ts";
 import { POD_LEVEL } from "../names.ts";
 import type { Warn } from "../reasons.ts";
@@ -8,8 +8,8 @@ import { isOnce } from "./amount.ts";
 import { readAnnotations } from "./annotations.ts";
 import { readCsa } from "./csa.ts";
 import { hasOptedIn, hasOptedOut, layerOfNamespace, type NamespaceSettings } from "./namespace.ts";
-import { INIT_KEYS, KEYS_OF, type Layer, type Policy, SIZE_KEYS } from "./policy.ts";
-import { type Rule, ruleForContainer, rulesForPod } from "./rules.ts";
+import { INIT_KEYS, KEYS_OF, type Key, type Layer, type Policy, SIZE_KEYS } from "./policy.ts";
+import { namesItsPods, type Rule, ruleForContainer, rulesForPod } from "./rules.ts";
 import { readVpa, type Vpa } from "./vpa.ts";
 
 export interface Sources {
@@ -68,6 +68,25 @@ export const asksForBoost = ({ policy, sources }: Resolved): boolean =>
   asksToSize(policy, "memory") ||
   (!!policy["oom-bump"]?.length && sources["oom-bump"] !== "flag");
 
+/** These controllers replace a pod that is refused, and never compare a pod's resources with their own. */
+const BOOSTED_WITHOUT_ASKING = ["ReplicaSet", "StatefulSet", "DaemonSet"];
+
+export function isBoostedWithoutAsking(pod: Pod): boolean {
+  const owner = controllerOf(pod);
+  // Some operators have a kind of the same name in their own API group.
+  return !!owner && BOOSTED_WITHOUT_ASKING.includes(owner.kind) && (owner.apiVersion ?? "apps/").startsWith("apps/");
+}
+
+/** What is left of a broad source for a pod that has to ask for itself: the timing, and whatever switches a boost off. */
+function withoutSizes<Source extends Layer>(source: Source): Source {
+  const policy = { ...source.policy };
+  for (const resource of RESOURCES) {
+    const switchesOff = (key: Key) => key === resource && isOnce(policy[resource]);
+    for (const key of KEYS_OF[resource]) if (!switchesOff(key)) delete policy[key];
+  }
+  return { ...source, policy };
+}
+
 /** The objects in the cluster that have settings for one pod. */
 interface Beside {
   vpa?: Vpa | undefined;
@@ -88,13 +107,21 @@ export function resolvePolicies(
   const podWide = layer("annotation", annotated.get(""));
   const resolved = new Map<string, Resolved>();
   if (podWide?.policy.enabled === false) return resolved;
+  const takesBroadSizes = isBoostedWithoutAsking(pod) || podWide?.policy.enabled === true;
   const podRules = rules && !hasOptedOut(namespace) ? rulesForPod(rules, pod, placement) : [];
+  // A broad rule that gives this pod no boost must not hide a later rule that names it.
+  const isPassedOver = (rule: Rule) =>
+    !takesBroadSizes && !namesItsPods(rule) && asksForBoost({ policy: rule.policy, sources: {} });
+  const rulesInTurn = [
+    ...podRules.filter((rule) => !isPassedOver(rule)),
+    ...podRules.filter(isPassedOver).map(withoutSizes),
+  ];
   const optedIn = hasOptedIn(namespace) ? namespace : undefined;
   for (const { reason, message } of optedIn?.warnings ?? []) warn(reason, message);
-  const ruleAndNamespace = (name: string, rule: Rule | undefined) => [
-    rule,
-    optedIn && layerOfNamespace(optedIn, name, rule),
-  ];
+  function ruleAndNamespace(name: string, rule: Rule | undefined) {
+    const ofNamespace = optedIn && layerOfNamespace(optedIn, name, rule);
+    return [rule, ofNamespace && !takesBroadSizes ? withoutSizes(ofNamespace) : ofNamespace];
+  }
   const fromCsa = csa === false ? undefined : readCsa(pod, warn);
   const add = (name: string, layers: (Layer | undefined)[]) => {
     const merged = merge(layers);
@@ -105,7 +132,7 @@ export function resolvePolicies(
     const isLongRunning = !isPlainInit(pod.spec, name);
     add(name, [
       flags,
-      ...ruleAndNamespace(name, ruleForContainer(podRules, container)),
+      ...ruleAndNamespace(name, ruleForContainer(rulesInTurn, container)),
       vpa && isLongRunning ? layer(`vpa:${vpa.metadata.name}`, readVpa(vpa, name)) : undefined,
       isLongRunning && fromCsa?.container === name ? layer("csa", fromCsa.policy) : undefined,
       podWide,
@@ -113,7 +140,7 @@ export function resolvePolicies(
     ]);
   }
   if (hasPodLevel(pod.spec)) {
-    const podWideRule = podRules.find((rule) => !rule.images && !rule.containers);
+    const podWideRule = rulesInTurn.find((rule) => !rule.images && !rule.containers);
     add(POD_LEVEL, [flags, ...ruleAndNamespace(POD_LEVEL, podWideRule), podWide]);
   }
   return resolved;

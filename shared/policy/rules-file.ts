@@ -16,6 +16,7 @@ export const matchSchema = z.strictObject({
   containers: patterns.optional(),
   nodeLabels: selectorText.optional(),
   runtimeClasses: patterns.optional(),
+  owners: patterns.optional(),
 });
 
 const fileSchema = z.object({
@@ -91,6 +92,7 @@ export function parseRules(text: string): Rule[] {
       containers: globs(match?.containers),
       nodeLabels: selector("nodeLabels"),
       runtimeClasses: globs(match?.runtimeClasses),
+      owners: globs(match?.owners),
     };
   });
 }

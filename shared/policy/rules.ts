@@ -1,5 +1,5 @@
 import type { Placement } from "../kube/nodes.ts";
-import { type Container, namespaceOf, type Pod } from "../kube/pod.ts";
+import { type Container, controllerOf, namespaceOf, type Pod } from "../kube/pod.ts";
 import { type Selector, selects } from "../kube/selector.ts";
 import type { Layer } from "./policy.ts";
 
@@ -12,7 +12,12 @@ export interface Rule extends Layer {
   containers?: Patterns | undefined;
   nodeLabels?: Selector | undefined;
   runtimeClasses?: Patterns | undefined;
+  owners?: Patterns | undefined;
 }
+
+/** Whether a rule picks particular pods. One that does not is broad, and covers pods that its author has never seen. */
+export const namesItsPods = ({ labels, images, containers, owners }: Rule): boolean =>
+  !!(labels?.length || images || containers || owners);
 
 /** `*` matches any run of characters. Taking each part as early as it comes needs no backtracking. */
 function glob(pattern: string): Patterns {
@@ -50,9 +55,10 @@ export function anyImageOf(patterns: readonly string[]): Patterns {
 
 export const rulesForPod = (rules: readonly Rule[], pod: Pod, placement: () => Placement): Rule[] =>
   rules.filter(
-    ({ namespaces, labels, nodeLabels, runtimeClasses }) =>
+    ({ namespaces, labels, nodeLabels, runtimeClasses, owners }) =>
       (!namespaces || namespaces(namespaceOf(pod))) &&
       (!labels || selects(labels, pod.metadata?.labels)) &&
+      (!owners || owners(controllerOf(pod)?.kind ?? "")) &&
       (!runtimeClasses || (!!pod.spec.runtimeClassName && runtimeClasses(pod.spec.runtimeClassName))) &&
       (!nodeLabels || placement().everyNode(nodeLabels)),
   );

@@ -1,8 +1,9 @@
 import * as z from "zod";
 import { BOUNDS } from "../bounds.ts";
+import { OWNED_THROUGH } from "../kube/controller-name.ts";
 import { controllerOf, metadataSchema, type Pod } from "../kube/pod.ts";
 import { min, quantitySchema, toMilli } from "../kube/quantity.ts";
-import { justUnder, resourceListSchema, type Size, withRequestRoundedDown } from "../kube/size.ts";
+import { justUnder, type Resource, resourceListSchema, type Size, withRequestRoundedDown } from "../kube/size.ts";
 import { type Amount, ONCE, times } from "./amount.ts";
 import { MAX_SECONDS } from "./duration.ts";
 import type { Policy } from "./policy.ts";
@@ -64,12 +65,16 @@ export const isBoostedByVpa = (pod: Pod): boolean =>
 /** The VPA's webhook has applied a recommendation. */
 export const isUpdatedByVpa = (pod: Pod): boolean => pod.metadata?.annotations?.vpaUpdates !== undefined;
 
-/** Workloads that own their pods through another object, which is named after them plus one suffix. */
-const OWNED_THROUGH = new Map([
-  ["Deployment", "ReplicaSet"],
-  ["Rollout", "ReplicaSet"],
-  ["CronJob", "Job"],
-]);
+const MODES_THAT_NEVER_EVICT = ["Off", "Initial", "InPlace"];
+
+/**
+ * Whether a VPA has set the pod's request of this resource, and may evict the pod once it differs. Where the VPA itself
+ * has not been read, its mode is taken to be the default, which evicts.
+ */
+export function vpaMayEvictFor(resource: Resource, pod: Pod, vpa: Vpa | undefined): boolean {
+  const hasSetRequest = !!pod.metadata?.annotations?.vpaUpdates?.includes(`${resource} request`);
+  return hasSetRequest && !MODES_THAT_NEVER_EVICT.includes(vpa?.spec.updatePolicy?.updateMode ?? "Recreate");
+}
 
 /** The VPA that targets this pod's workload. Of several, the oldest wins, as it does in the VPA itself. */
 export function vpaFor(pod: Pod, vpas: Iterable<Vpa>): Vpa | undefined {

@@ -4,7 +4,11 @@ import { isReason, type Reason } from "../reasons.ts";
 /** Any name will do, since a later release may have written it. */
 export const nameSchema = z.string().max(400);
 
-const known = (name: string | undefined) => (name !== undefined && isReason(name) ? name : undefined);
+function known(name: string | undefined): Reason | undefined {
+  // Release 2b8611e stored this for the pods of the operators that it knew by name.
+  if (name === "Operator") return "OwnerKind";
+  return name !== undefined && isReason(name) ? name : undefined;
+}
 
 /**
  * Returns the stored reason, if this release knows it. Release a2bf623 stored some reasons as an older stand-in, with the

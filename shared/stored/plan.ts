@@ -45,6 +45,8 @@ const containerPlanSchema = z.object({
   oomBump: z.string().max(BOUNDS.settingLength).optional(),
   /** The VerticalPodAutoscaler whose recommendation is the post-startup CPU request. */
   vpa: z.string().max(253).optional(),
+  /** A VerticalPodAutoscaler may evict the pod for another CPU request, so the request follows no HPA. */
+  keepsRequest: z.boolean().optional(),
   /** Only a rule's `auto` asked for this boost, so the updater emits a Warning event only if the boost is stuck. */
   quiet: z.boolean().optional(),
   /** Which source set each key. */

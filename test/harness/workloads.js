@@ -48,8 +48,11 @@ httpd -p 8080`,
   readinessProbe: { tcpSocket: { port: 8080 }, periodSeconds: 1 },
 });
 
-/** `boost` holds annotation keys without their prefix, as in `cpu` or `app.cpu`. */
-export function pod({ name, boost = {}, annotations, labels, spec, ...app } = {}) {
+/** For `pod`: what makes it one that the label and broad rules boost. */
+export const OF_REPLICA_SET = { owner: { apiVersion: "apps/v1", kind: "ReplicaSet" } };
+
+/** `boost` holds annotation keys without their prefix, as in `cpu` or `app.cpu`. `owner` is its controller. */
+export function pod({ name, boost = {}, annotations, labels, owner, spec, ...app } = {}) {
   const ours = Object.entries(boost).map(([key, value]) => [key.replace(/^(.*\.)?/, "$1startup-boost/"), value]);
   return {
     apiVersion: "v1",
@@ -58,6 +61,7 @@ export function pod({ name, boost = {}, annotations, labels, spec, ...app } = {}
       ...(name ? { name } : { generateName: "pod-" }),
       labels,
       annotations: { ...Object.fromEntries(ours), ...annotations },
+      ...(owner && { ownerReferences: [{ name: "web", uid: "1", controller: true, ...owner }] }),
     },
     spec: {
       terminationGracePeriodSeconds: 0,

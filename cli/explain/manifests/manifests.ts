@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { BOUNDS } from "../../../shared/bounds.ts";
+import { OWNED_THROUGH } from "../../../shared/kube/controller-name.ts";
 import { labelsSchema, type Pod, podSchema } from "../../../shared/kube/pod.ts";
 import type { Labels } from "../../../shared/kube/selector.ts";
 import { misspeltKeys, settingKeys } from "../../../shared/policy/annotations.ts";
@@ -123,14 +124,21 @@ function misplacedIn(kind: string, path: string[], outer: Meta[], inner: Meta): 
   ];
 }
 
+/** The reference that a workload's pods would have to their controller. */
+function ownerOfPods({ kind, value }: Manifest, name: string) {
+  const through = OWNED_THROUGH.get(kind);
+  if (through) return { kind: through, name: `${name}-pods`, controller: true };
+  const apiVersion = at(value, ["apiVersion"]);
+  return { kind, name, controller: true, ...(typeof apiVersion === "string" && { apiVersion }) };
+}
+
 function workloadAt(manifest: Manifest, path: string[], fallbackNamespace: string): Workload {
   const { kind, value } = manifest;
   const metaAt = (where: string[]) => parseAt(manifest, [...where, "metadata"], metaSchema);
   const [own, inner] = [metaAt([]), metaAt(path)];
   const name = own?.name ?? own?.generateName ?? "";
   const namespace = own?.namespace?.trim() || fallbackNamespace;
-  const ownerReferences =
-    kind === "Pod" ? at(value, ["metadata", "ownerReferences"]) : [{ kind, name, controller: true }];
+  const ownerReferences = kind === "Pod" ? at(value, ["metadata", "ownerReferences"]) : [ownerOfPods(manifest, name)];
   const pod = parseAt(manifest, path, podSchema, {
     metadata: { ...inner, namespace, ownerReferences },
     spec: specOf(manifest, path),

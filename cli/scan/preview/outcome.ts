@@ -18,6 +18,7 @@ import type { Exclusion } from "../../doctor/exclusions.ts";
 import { obstacleAmong, placementOf } from "../../doctor/forecast.ts";
 import { nameOfRule } from "../../doctor/rule-use.ts";
 import { causeIn } from "../../doctor/wording.ts";
+import { leftAloneForOwner } from "../../explain/quiet-warnings.ts";
 import type { Workload } from "../workloads.ts";
 import { risksOf } from "./risks.ts";
 
@@ -42,7 +43,7 @@ function whyNothingAsks(pod: Pod, { options: { rules = [] }, cluster }: Inputs):
 
 function whyNot(pod: Pod, plans: ContainerPlan[], warnings: Warning[], inputs: Inputs): string {
   if (inputs.exclusion) return inputs.exclusion.why;
-  const obstacle = obstacleAmong(warnings);
+  const obstacle = obstacleAmong([...warnings, ...leftAloneForOwner(pod, inputs.options, inputs.cluster)]);
   if (obstacle) return `${obstacle.reason}: ${causeIn(obstacle)}`;
   return plans.some(isOnlyForHpa)
     ? "it has no CPU limit to raise, and no HPA for its request to follow"

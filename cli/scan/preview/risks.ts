@@ -37,9 +37,9 @@ const VPA_EFFECTS: Record<string, string | null> = {
   InPlaceOrRecreate: "may end the boost early, and evicts a pod that it cannot resize",
 };
 
-function ofVpa({ vpa }: Boosted): Risk[] {
+function ofVpa({ vpa, plan }: Boosted): Risk[] {
   const mode = vpa?.spec.updatePolicy?.updateMode ?? "Recreate";
-  if (!vpa || VPA_EFFECTS[mode] === null) return [];
+  if (!vpa || VPA_EFFECTS[mode] === null || plan.containers.every(({ keepsRequest }) => keepsRequest)) return [];
   const effect =
     VPA_EFFECTS[mode] ?? "may evict boosted pods again and again; leave the workload out, or change the mode";
   return [{ kind: "vpa", message: `VerticalPodAutoscaler ${vpa.metadata.name}, in mode ${mode}, ${effect}` }];

@@ -39,6 +39,10 @@
 {{- $all := list }}
 {{- with .namespaces }}{{ $all = append $all (printf "request.namespace.matches(%s)" (include "startup-boost.globs" .)) }}{{ end }}
 {{- with .runtimeClasses }}{{ $all = append $all (printf "object.spec.?runtimeClassName.orValue('').matches(%s)" (include "startup-boost.globs" .)) }}{{ end }}
+{{- with .owners }}
+{{- $kinds := include "startup-boost.globs" . }}
+{{- $all = append $all (printf "(''.matches(%s) || object.metadata.?ownerReferences.orValue([]).exists(o, o.kind.matches(%s)))" $kinds $kinds) }}
+{{- end }}
 {{- range regexFindAll "[^,(]+(\\([^)]*\\))?" (.labels | default "") -1 }}
 {{- $term := trim . }}
 {{- $key := regexFind "[A-Za-z0-9][\\w./-]*" $term }}

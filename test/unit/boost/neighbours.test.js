@@ -41,7 +41,7 @@ t.test("a later webhook's size, which it has worked out from the boosted one", a
   }
 });
 
-const ruleOf = (boost) => ({ rules: parseRules(`rules: [{boost: ${boost}}]`) });
+const ruleOf = (boost) => ({ rules: parseRules(`rules: [{match: {owners: "*"}, boost: ${boost}}]`) });
 
 t.test("a later webhook that replaces all annotations leaves one boost, which comes off", async (t) => {
   const replace = ({ metadata }) => Object.assign(metadata, { annotations: { theirs: "only" } });
@@ -86,14 +86,10 @@ function owned(given, owner) {
   return body;
 }
 
-t.test("an operator that compares its pods, and a Job that Kueue has admitted", async (t) => {
-  const JENKINS = { apiVersion: "jenkins.io/v1alpha2", kind: "Jenkins" };
+t.test("a Job that Kueue has admitted", async (t) => {
   const labels = { "kueue.x-k8s.io/podset": "main" };
   const equal = { cpu: "50m/50m", memory: "64Mi/64Mi" };
   const rows = [
-    [owned({}, JENKINS), ["50m/200m"]],
-    [owned({ boost: { cpu: "2x" } }, JENKINS), ["50m/200m", "Operator"]],
-    [owned({}, { ...JENKINS, apiVersion: "example.com/v1" }), ["50m/4"]],
     [pod({ labels, boost: { cpu: "10x" } }), ["50m/2", "KueueQuota"]],
     [pod({ labels, boost: { cpu: "10x", "when-full": "wait" } }), ["50m/2", "KueueQuota"]],
     [pod({ labels }), ["50m/4"]],

@@ -5,7 +5,7 @@ import { namespaceSchema } from "../../../shared/policy/namespace.ts";
 import { nodes, quota, range } from "../../harness/clusters.js";
 import { atPostStartup, review } from "../../harness/planning.js";
 import { Simulation } from "../../harness/simulation.js";
-import { container, csa, planIn, pod, reasonsIn, resources, sizeIn } from "../../harness/workloads.js";
+import { container, csa, OF_REPLICA_SET, planIn, pod, reasonsIn, resources, sizeIn } from "../../harness/workloads.js";
 
 const GUARANTEED = { cpu: "250m/250m", memory: "1Gi/1Gi" };
 const auto = (given, more) => ({ ...given, boost: { cpu: "auto", ...more } });
@@ -98,7 +98,7 @@ t.test("auto plans for a container with no limit only where an HPA may scale it"
 
 t.test("hold: auto, from an annotation, a rule or a default", async (t) => {
   const timing = (boost, options) => {
-    const [{ hold, autoHold, timeout }] = planIn(review(pod({ boost }), options).pod).containers;
+    const [{ hold, autoHold, timeout }] = planIn(review(pod({ boost, ...OF_REPLICA_SET }), options).pod).containers;
     return [hold, autoHold, timeout];
   };
   t.strictSame(timing({ cpu: "auto", hold: "auto" }), [300, true, 900]);
@@ -119,13 +119,15 @@ t.test(
     const valueFrom = { resourceFieldRef: { resource: "limits.cpu", divisor: "0" } };
     const proxy = container({ name: "istio-proxy", cpu: "100m/2", env: [{ name: "ISTIO_CPU_LIMIT", valueFrom }] });
     const admitted = (boost) =>
-      review(pod({ spec: { containers: [container(), proxy] } }), { rules: parseRules(`rules: [{boost: ${boost}}]`) });
+      review(pod({ ...OF_REPLICA_SET, spec: { containers: [container(), proxy] } }), {
+        rules: parseRules(`rules: [{boost: ${boost}}]`),
+      });
     const { pod: pinned, warnings } = admitted("{cpu: auto, hold: auto}");
     t.strictSame([pinned.spec.containers[1].env, warnings], [[{ name: "ISTIO_CPU_LIMIT", value: "2" }], []]);
     t.strictSame(reasonsIn(admitted("{cpu: auto, pin: false}").pod), ["SizedAtStart"]);
 
     const namespace = namespaceSchema.parse({ metadata: { labels: { "startup-boost/enabled": "true" } } });
-    const optedIn = review(pod({ spec: { containers: [container(), proxy] } }), {}, { namespace });
+    const optedIn = review(pod({ ...OF_REPLICA_SET, spec: { containers: [container(), proxy] } }), {}, { namespace });
     t.strictSame([optedIn.pod.spec, optedIn.warnings], [pinned.spec, []], "and in a namespace that has opted in");
   },
 );
@@ -134,7 +136,7 @@ t.test("under a rule, a pod that auto cannot help is not touched", async (t) => 
   const rules = parseRules("rules: [{boost: {cpu: auto}}]");
   const rows = [
     [{ cpu: "-", memory: "-" }],
-    [{ cpu: "200m" }],
+    [{ cpu: "200m", owner: { kind: "DaemonSet" } }],
     [{ cpu: "-" }],
     [{ resizePolicy: [{ resourceName: "cpu", restartPolicy: "RestartContainer" }] }],
     [{ spec: { os: { name: "windows" } } }],
@@ -145,7 +147,7 @@ t.test("under a rule, a pod that auto cannot help is not touched", async (t) => 
   ];
   for (const [given, cluster] of rows)
     t.match(
-      review(pod(given), { rules }, cluster),
+      review(pod({ ...OF_REPLICA_SET, ...given }), { rules }, cluster),
       { outcome: "ignored", patch: { length: 0 } },
       JSON.stringify(given),
     );

@@ -5,7 +5,7 @@ import t from "tap";
 import { knee } from "../../../cli/tune/curve.ts";
 import { BUNDLE, cli } from "../../harness/product.js";
 import { ROOT, run } from "../../harness/run.js";
-import { pod, workload } from "../../harness/workloads.js";
+import { OF_REPLICA_SET, pod, workload } from "../../harness/workloads.js";
 
 t.jobs = 2;
 const EXAMPLES = join(ROOT, "deploy/examples");
@@ -111,7 +111,7 @@ t.test("LimitRanges, quotas, nodes, VPAs, rules and flags apply", async (t) => {
     ["3"],
   );
   const rules = join(t.testdir({ rules: "rules: [{name: all, boost: {cpu: +1}}]" }), "rules");
-  t.match((await explain(pod(), ["--rules", rules])).json, [{ sources: { app: { cpu: "rule:all" } } }]);
+  t.match((await explain(pod(OF_REPLICA_SET), ["--rules", rules])).json, [{ sources: { app: { cpu: "rule:all" } } }]);
   const env = { ...process.env, STARTUP_BOOST_MAX_CPU: " 1 ", STARTUP_BOOST_NO_CSA: "false" };
   t.strictSame(
     [startupCpu(await explain(JVM, [], { env })), startupCpu(await explain(JVM, ["--max-cpu", "0.5"], { env }))],
@@ -215,7 +215,7 @@ t.test("where more CPU stops paying", async (t) => {
 
 t.test("explain says why a rule's auto leaves a pod alone, and what would help", async (t) => {
   const rules = join(t.testdir({ rules: "rules: [{boost: {cpu: auto}}]" }), "rules");
-  const { code, json } = await explain(pod({ cpu: "200m" }), ["--rules", rules]);
+  const { code, json } = await explain(pod({ cpu: "200m", owner: { kind: "DaemonSet" } }), ["--rules", rules]);
   t.match(
     [code, json[0].warnings.length, json[0].notes],
     [0, 0, [/^not boosted: .* has no CPU limit.* boost its request with a factor/]],

@@ -16,7 +16,7 @@ import { parseRules } from "../../../shared/policy/rules-file.ts";
 import { toManagedPod } from "../../../updater/pod/observe/managed-pod.ts";
 import { quota, range } from "../../harness/clusters.js";
 import { start } from "../../harness/histories.js";
-import { container, pod, resources } from "../../harness/workloads.js";
+import { container, OF_REPLICA_SET, pod, resources } from "../../harness/workloads.js";
 
 t.test("the last line", async (t) => {
   const line = (...findings) => verdictOn(findings.map((each) => ({ check: "pods", ...each })));
@@ -72,7 +72,7 @@ const ruled = (cpu, namespaces = "*") => ({
 
 /** Each of `pods` is `{ missedAt }`, or else was admitted, into its `cluster` and with its `containers`. */
 function findings({ app = {}, options = {}, cluster = {}, pods = [], ...rest }) {
-  const template = podSchema.parse(pod(app));
+  const template = podSchema.parse(pod({ ...(options.rules && OF_REPLICA_SET), ...app }));
   const history = pods.reduce((before, { missedAt, cluster, containers }) => {
     const given = containers ? podSchema.parse(pod({ ...app, spec: { containers } })) : template;
     return withPod(

@@ -8,7 +8,7 @@ import { hpaSchema } from "../../../shared/kube/hpa.ts";
 import { quota } from "../../harness/clusters.js";
 import { review } from "../../harness/planning.js";
 import { AVERAGE_VALUE, hpaFor } from "../../harness/service-load.js";
-import { pod, show } from "../../harness/workloads.js";
+import { OF_REPLICA_SET, pod, show } from "../../harness/workloads.js";
 
 const BOTH_KEYS = { cpu: "auto", hold: "auto" };
 const optionsOf = (boost) => ({ rules: parseRules(JSON.stringify({ rules: boost ? [{ name: "all", boost }] : [] })) });
@@ -16,13 +16,18 @@ const labelled = (value) => ({
   namespace: namespaceSchema.parse({ metadata: { name: "shop", labels: { "startup-boost/enabled": value } } }),
 });
 
+const DATABASE = { apiVersion: "postgresql.cnpg.io/v1", kind: "Cluster" };
+
 const autoscalerWith = (spec) => hpaSchema.parse(hpaFor("shop", spec));
 
 function outcome({ rule = BOTH_KEYS, given, admittedUnder, owner, cluster = {}, ...inputs } = {}) {
   const ownerReferences = [{ apiVersion: "apps/v1", kind: "StatefulSet", name: "web", controller: true, ...owner }];
   const workloads = new Map();
   for (const name of ["web-0", "web-1"]) {
-    const { metadata, spec } = review(pod({ cpu: "200m/1", ...given }), optionsOf(admittedUnder)).pod;
+    const { metadata, spec } = review(
+      pod({ cpu: "200m/1", ...OF_REPLICA_SET, ...given }),
+      optionsOf(admittedUnder),
+    ).pod;
     addPod(
       workloads,
       { metadata: { ...metadata, name, namespace: "shop", ownerReferences }, spec, status: {} },
@@ -39,6 +44,7 @@ t.test("who is boosted and to what, and who is not and why", async (t) => {
     [{ rule: { cpu: "2x" }, admittedUnder: { cpu: "3x" } }, "400m/2 rule:all"],
     [{ rule: null }, "no rule matches it"],
     [{ rule: null, admittedUnder: BOTH_KEYS }, "no rule matches it"],
+    [{ owner: DATABASE }, "OwnerKind: the label and broad rules leave the pods of a Cluster alone"],
     [{ rule: { enabled: "false" } }, "rule all asks for no boost"],
     [{ given: { boost: { enabled: "false" } } }, "its own annotations ask for no boost"],
     [{ cluster: labelled("false") }, "its namespace has opted out of rules"],
@@ -71,7 +77,7 @@ t.test("the risks", async (t) => {
       { rule: { memory: "2x" }, given: { env: [{ name: "JAVA_TOOL_OPTIONS", value: "-XX:MaxRAMPercentage=75" }] } },
       "runtime",
     ],
-    ["an operator's pod", { owner: { apiVersion: "postgresql.cnpg.io/v1", kind: "Cluster" } }, "operator"],
+    ["an operator's pod", { owner: DATABASE, given: { boost: { enabled: "true" } } }, "operator"],
   ];
   for (const [name, given, kinds] of rows)
     t.equal(

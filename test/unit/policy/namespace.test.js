@@ -3,7 +3,7 @@ import { findingsOnNamespace } from "../../../cli/doctor/namespaces.ts";
 import { namespaceSchema, parseRules } from "../../../shared/index.ts";
 import { review } from "../../harness/planning.js";
 import { cli } from "../../harness/product.js";
-import { planIn, pod, reasonsIn, sizeIn } from "../../harness/workloads.js";
+import { OF_REPLICA_SET, planIn, pod, reasonsIn, sizeIn } from "../../harness/workloads.js";
 
 const manifest = (label, annotations) => ({
   apiVersion: "v1",
@@ -12,9 +12,13 @@ const manifest = (label, annotations) => ({
 });
 const namespaceOf = (...given) => namespaceSchema.parse(manifest(...given));
 
-function admitted({ label = "true", settings, rule, max, ...given }) {
-  const rules = rule && parseRules(JSON.stringify({ rules: [{ boost: rule }] }));
-  return review(pod({ cpu: "200m/1", ...given }), { rules, max }, { namespace: namespaceOf(label, settings) }).pod;
+function admitted({ label = "true", settings, rule, match, max, ...given }) {
+  const rules = rule && parseRules(JSON.stringify({ rules: [{ match, boost: rule }] }));
+  return review(
+    pod({ cpu: "200m/1", ...OF_REPLICA_SET, ...given }),
+    { rules, max },
+    { namespace: namespaceOf(label, settings) },
+  ).pod;
 }
 
 t.test("what a namespace's label and annotations make of 200m/1", async (t) => {
@@ -26,6 +30,13 @@ t.test("what a namespace's label and annotations make of 200m/1", async (t) => {
     ["one container's", { settings: { "app.startup-boost/enabled": "false" } }, "200m/1"],
     ["another container's", { settings: { "proxy.startup-boost/enabled": "false" } }, "200m/4"],
     ["it follows a rule", { rule: { cpu: "3x" } }, "200m/4"],
+    ["but not a rule that names the pod", { rule: { cpu: "3x" }, match: { containers: "app" } }, "600m/3"],
+    ["such a rule's timing leaves it its size", { rule: { hold: "1m" }, match: { containers: "app" } }, "200m/4"],
+    [
+      "its annotations follow such a rule too",
+      { rule: { cpu: "3x" }, match: { images: "*" }, settings: { "startup-boost/cpu": "2x" } },
+      "400m/2",
+    ],
     ["the pod's own settings follow it", { boost: { cpu: "3x" } }, "600m/3"],
     ["a pod opts out", { boost: { enabled: "false" } }, "200m/1"],
     ["a rule's false stays", { rule: { enabled: "false" }, settings: { "startup-boost/enabled": "true" } }, "200m/1"],
@@ -39,7 +50,7 @@ t.test("what a namespace's label and annotations make of 200m/1", async (t) => {
 
 t.test("it holds the boost, and is as quiet as a rule", async (t) => {
   t.match(planIn(admitted({})).containers, [{ autoHold: true, quiet: true, sources: { cpu: "namespace:shop" } }]);
-  t.equal(planIn(admitted({ cpu: "200m" })), null);
+  t.equal(planIn(admitted({ cpu: "200m", owner: { kind: "DaemonSet" } })), null);
 });
 
 t.test("a rule's memory: 1x keeps its oom-bump out too", async (t) => {
@@ -64,7 +75,9 @@ t.test("doctor's findings", async (t) => {
 });
 
 t.test("explain reads Namespaces, also after their workloads", async (t) => {
-  const input = [pod({ cpu: "200m/1" }), manifest("true")].map((each) => JSON.stringify(each)).join("\n");
+  const input = [pod({ cpu: "200m/1", ...OF_REPLICA_SET }), manifest("true")]
+    .map((each) => JSON.stringify(each))
+    .join("\n");
   t.match((await cli(["explain", "-f", "-", "-n", "shop"], { input })).stdout, /200m\/4 .*warm-up.* namespace:shop/);
   t.match((await cli(["explain", "-f", "-", "-n", "web"], { input })).stdout, /not boosted/);
 });

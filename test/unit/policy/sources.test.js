@@ -3,7 +3,7 @@ import { nodeSchema, parseRules, parseSetting, placer, vpaSchema } from "../../.
 import { topologySchema } from "../../../shared/kube/nodes.ts";
 import { parseSelector, selects } from "../../../shared/kube/selector.ts";
 import { atPostStartup, review } from "../../harness/planning.js";
-import { container, csa, planIn, pod, reasonsIn, sizeIn } from "../../harness/workloads.js";
+import { container, csa, OF_REPLICA_SET, planIn, pod, reasonsIn, sizeIn } from "../../harness/workloads.js";
 
 const sizes = (result) => `${sizeIn(result)} -> ${sizeIn(atPostStartup(result))}`;
 const nodes = (all) =>
@@ -96,7 +96,7 @@ rules:
   - {match: {namespaces: shop-*}, boost: {cpu: 2x}}`);
   const place = placer(nodes({ old: ["9", { pool: "old" }], new: ["9", { avx: "true" }] }));
   const boosted = (namespace, given) => {
-    const body = pod({ cpu: "1/2", ...given });
+    const body = pod({ cpu: "1/2", ...OF_REPLICA_SET, ...given });
     return review({ ...body, metadata: { ...body.metadata, namespace } }, { rules }, { place }).pod;
   };
   const jvm = { labels: { tier: "web" }, image: "team/a/spring-shop:1" };

@@ -53,7 +53,8 @@ export function isScaledByHpa(state: ContainerState): boolean {
   const { pod, container, inputs } = state;
   const { plan, frozen, name } = container;
   const isBoosted = !!plan.requestForHpa || FIELDS.some((field) => isBoostedByPlan(plan, "cpu", field));
-  if (!isBoosted || plan.init || frozen.includes("cpu") || steadyRequestOf(container) === 0) return false;
+  if (!isBoosted || plan.init || plan.keepsRequest || frozen.includes("cpu") || steadyRequestOf(container) === 0)
+    return false;
   // `spec.resources` has to cover a container that follows a target of its own.
   if (isPodLevel(container)) return pod.countsAsPod && !!inputs.hpa?.utilizationTargets.length;
   return targetFor(state, undefined) !== undefined || targetFor(state, name) !== undefined;
