@@ -187,6 +187,10 @@ export const REASONS = {
     "Boost less or only the limit, or boost both resources so that both come down.",
   ),
 
+  NotRunning: reason(
+    "progress",
+    "The container is not running. With `cpu: auto`, it is raised about 2 s after it begins to.",
+  ),
   Starting: reason("progress", "The container is boosted and has not started yet."),
   Holding: reason(
     "progress",
@@ -236,6 +240,11 @@ export const REASONS = {
     "trouble",
     "There was no room for the boosted request, so it was given back, or the API server refused the raise. If the pod was unschedulable, its request is raised again once it has a node.",
     "Add capacity, boost only the limit, or set `when-full: wait`.",
+  ),
+  RaiseNotApplied: reason(
+    "trouble",
+    "The node has not applied the raise, so it was taken back. The container runs as it was written.",
+    "Check that the node is Ready, and that its container runtime can resize.",
   ),
   StartError: reason(
     "trouble",

@@ -74,11 +74,11 @@ function setBy({ sources }: ContainerPlan): string {
   return [...new Set(Object.values(sources))].map((source) => `${source} (${keysFrom(source).join(", ")})`).join(", ");
 }
 
-const heldBackNote = ({ name, heldBack }: ContainerPlan): string[] =>
+const heldBackNote = ({ name, heldBack, raisedWhenRunning }: ContainerPlan): string[] =>
   heldBack
     ? [
         printable(
-          `${name} is created with cpu ${describeSize(sizeOf(heldBack, "cpu"))}, and raised once it is on a node`,
+          `${name} is created with cpu ${describeSize(sizeOf(heldBack, "cpu"))}, and raised once it ${raisedWhenRunning ? "runs" : "is on a node"}`,
         ),
       ]
     : [];

@@ -7,7 +7,7 @@ import { allContainers, stages } from "../../shared/kube/pod.ts";
 import { max } from "../../shared/kube/quantity.ts";
 import { type Size, sizeOf } from "../../shared/kube/size.ts";
 import { DOMAIN, POD_LEVEL } from "../../shared/names.ts";
-import { type Key, parseSetting } from "../../shared/policy/policy.ts";
+import { type Key, type Policy, parseSetting } from "../../shared/policy/policy.ts";
 import { REASONS, type Warning } from "../../shared/reasons.ts";
 import { boosts } from "../../shared/stored/plan.ts";
 import type { Subject } from "./subject.ts";
@@ -30,15 +30,18 @@ export function trySettings(subject: Subject, settings: Settings, cluster: Clust
   const { name } = subject.container;
   const policy = Object.assign({}, ...Object.entries(settings).map(([key, value]) => parseSetting(key as Key, value)));
   const containers = mustBePodWide(subject) ? undefined : (other: string) => other === name;
-  const rules = [{ source: "scan", policy, containers }];
-  const { plan, warnings } = admit(subject.workload.template, { rules }, cluster);
+  const admitUnder = (policy: Policy) =>
+    admit(subject.workload.template, { rules: [{ source: "scan", policy, containers, owners: () => true }] }, cluster);
+  // `auto` is raised into the room that there is once it runs. A boost at creation shows how much room there is now.
+  const { plan, warnings } = admitUnder({ ...policy, pin: false });
   const planOf = (wanted: string) => plan?.containers.find((each) => each.name === wanted && boosts(each, "cpu"));
   const own = planOf(name) ?? planOf(POD_LEVEL);
-  const first = (...kinds: string[]) => warnings.find(({ reason }) => kinds.includes(REASONS[reason].kind));
+  const first = (among: Warning[], ...kinds: string[]) =>
+    among.find(({ reason }) => kinds.includes(REASONS[reason].kind));
   return {
     cpu: own && { startup: sizeOf(own.startup, "cpu"), postStartup: sizeOf(own.postStartup, "cpu") },
-    obstacle: first("skipped", "cut"),
-    advice: first("advice"),
+    obstacle: first(warnings, "skipped", "cut"),
+    advice: first(admitUnder(policy).warnings, "advice"),
   };
 }
 

@@ -1,7 +1,15 @@
 import type { V1Pod } from "@kubernetes/client-node";
 import { pino } from "pino";
 import { formatMilli } from "../../shared/kube/quantity.ts";
-import { describeSize, type Field, RESOURCES, type Resource, type Resources, sizeOf } from "../../shared/kube/size.ts";
+import {
+  describeSize,
+  type Field,
+  RESOURCES,
+  type Resource,
+  type Resources,
+  sameSize,
+  sizeOf,
+} from "../../shared/kube/size.ts";
 import { MANAGED_LABEL } from "../../shared/names.ts";
 import { REASONS, type Reason } from "../../shared/reasons.ts";
 import { connect, pages } from "../../shared/runtime/api.ts";
@@ -16,6 +24,7 @@ import { desiredSizes } from "../../updater/pod/decide/desired-size.ts";
 import { NO_MORE } from "../../updater/pod/decide/inputs.ts";
 import { extraOf } from "../../updater/pod/decide/loan.ts";
 import { stepToward } from "../../updater/pod/decide/step.ts";
+import type { ManagedContainer } from "../../updater/pod/observe/container.ts";
 import { type ManagedPod, toManagedPod } from "../../updater/pod/observe/managed-pod.ts";
 import { describePause, findHome, readPause } from "../pause/state.ts";
 import { collection, namespaceOf, type ScopeFlags, withSelector } from "../scope.ts";
@@ -41,6 +50,14 @@ interface Line {
 /** A running updater never takes this long to make a resize that is due. */
 const OVERDUE_MS = 5000;
 
+/** A first boost that goes as planned has no status. */
+function summaryWithoutStatus({ plan, spec, state }: ManagedContainer): { phase: string; reason: Reason } {
+  const isAsCreated = sameSize(sizeOf(spec, "cpu"), sizeOf(plan.heldBack, "cpu")) && !boosts(plan, "memory");
+  if (plan.raisedWhenRunning && isAsCreated)
+    return { phase: "waiting", reason: state === "running" ? "HeldBack" : "NotRunning" };
+  return { phase: isOnlyForHpa(plan) ? "unboosted" : "boosted", reason: "Starting" };
+}
+
 /** Uses only the pod, so the result is correct even while the updater is down. */
 function linesOf(pod: ManagedPod, now: number, pause: Pause | undefined): Line[] {
   const where = { namespace: pod.namespace, pod: pod.name };
@@ -54,18 +71,16 @@ function linesOf(pod: ManagedPod, now: number, pause: Pause | undefined): Line[]
   // Only the updater knows the HPA and the samples that such a request follows.
   const followsHpa = pod.status?.containers.some(({ hpa, endedAt }) => hpa && !endedAt);
   const known = (step.kind === "report" && !followsHpa ? step.status : pod.status)?.containers;
-  return pod.containers.map(({ name, plan }) => {
+  return pod.containers.map((container) => {
+    const { name, plan } = container;
     const saved = known?.find((each) => each.name === name);
+    const unsaved = summaryWithoutStatus(container);
     const overdue = late.includes(name) && saved?.phase !== "stuck";
     return {
       ...where,
       container: name,
-      phase: overdue
-        ? "overdue"
-        : pod.over && saved?.phase !== "unboosted"
-          ? "ended"
-          : (saved?.phase ?? (isOnlyForHpa(plan) ? "unboosted" : "boosted")),
-      reason: overdue || pod.over ? saved?.reason : (saved?.reason ?? "Starting"),
+      phase: overdue ? "overdue" : pod.over && saved?.phase !== "unboosted" ? "ended" : (saved?.phase ?? unsaved.phase),
+      reason: overdue || pod.over ? saved?.reason : (saved?.reason ?? unsaved.reason),
       message: overdue ? "the boost should have ended; run doctor to see whether the updater is up" : saved?.message,
       resources: RESOURCES.filter((resource) => boosts(plan, resource)),
       startup: plan.startup,

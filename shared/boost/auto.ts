@@ -1,4 +1,4 @@
-/** Turns `cpu: auto` into concrete settings for one pod. None of them changes the requests that the scheduler sees. */
+/** Turns `cpu: auto` into concrete settings for one pod. */
 
 import { longRunningContainers, type PodSpec } from "../kube/pod.ts";
 import { priorityOf, SYSTEM_CRITICAL_PRIORITY } from "../kube/priority.ts";
@@ -16,6 +16,19 @@ export const hasNoProbe = (spec: PodSpec): boolean =>
   !spec.readinessGates?.length && !longRunningContainers(spec).some((each) => each.startupProbe || each.readinessProbe);
 
 export const isAuto = ({ policy }: Resolved): boolean => !!policy.cpu?.auto;
+
+/**
+ * A runtime sizes its collector and its workers by the limit that it starts with, and keeps them for life. So a container
+ * with `cpu: auto` starts as it was written, unless `pin` is switched off.
+ */
+export const startsAsWritten = (resolved: Resolved): boolean =>
+  (isAuto(resolved) || !!resolved.wasAuto) && resolved.policy.pin !== false;
+
+/** Whether the webhook has only a plan to add. Nothing can then refuse the pod for its size. */
+export function isCreatedAsWritten(policies: ReadonlyMap<string, Resolved>): boolean {
+  const asking = [...policies.values()].filter(asksForBoost);
+  return asking.length > 0 && asking.every((each) => startsAsWritten(each) && !asksToSize(each.policy, "memory"));
+}
 
 interface AutoContext {
   spec: PodSpec;
@@ -44,18 +57,16 @@ function amountsFor(sizes: ContainerSizes, { spec, cpu, guaranteed, target, mayH
   return {};
 }
 
-/** Returns the policies with amounts in place of `auto`. A `cpu-limit` or `pin` that the user set is kept. */
+/** Returns the policies with amounts in place of `auto`. A `cpu-limit` that the user set is kept. */
 export function withAutoAmounts(policies: ReadonlyMap<string, Resolved>, context: AutoContext): Map<string, Resolved> {
   const settled = new Map(policies);
-  // The pod's owner may not know of the rule. A program such as Istio's proxy must not size itself by the boost for life.
-  const pin = isOnlyAutoFromRule(policies);
   for (const sizes of context.cpu.all) {
     const resolved = policies.get(sizes.name);
     if (!resolved || !isAuto(resolved)) continue;
     const { cpu: _auto, "when-full": _whenFull, ...own } = resolved.policy;
     // A request follows an HPA only during a hold.
     const mayHaveHpa = context.mayHaveHpa && own.hold !== 0;
-    const policy = { pin, ...amountsFor(sizes, { ...context, mayHaveHpa }), ...own };
+    const policy = { ...amountsFor(sizes, { ...context, mayHaveHpa }), ...own };
     settled.set(sizes.name, { ...resolved, policy, wasAuto: true });
   }
   return settled;

@@ -102,6 +102,7 @@ export function planContainer(
     postStartup: resourcesAt(container, (each) => each.postStartup, asWritten),
     template: endsOffTemplate ? resourcesAt(container, storedTemplate, asWritten) : undefined,
     heldBack: container.cpu.heldBack && resourcesAt(container, atCreation, asWritten),
+    raisedWhenRunning: (cpu.heldBack && cpu.raisedWhenRunning) || undefined,
     restored,
     amounts: amountsOf(policy, sized),
     until: policy.until ?? DEFAULTS.until,

@@ -3,12 +3,15 @@
  * scheduling gate, may also act on the request without knowing that it is temporary. So such a pod is created without
  * the boost to its request, and the updater raises the request once the pod is bound. The plan still records the full
  * startup size.
+ *
+ * A container with `cpu: auto` is created without any of its CPU boost.
  */
 import type { PodSpec } from "../kube/pod.ts";
 import { canPreempt } from "../kube/priority.ts";
-import { larger, sameSize, sizeOf } from "../kube/size.ts";
-import type { Resolved } from "../policy/resolve.ts";
+import { larger, mapSize, sameSize, sizeOf } from "../kube/size.ts";
+import { asksToSize, type Resolved } from "../policy/resolve.ts";
 import type { ContainerPlan } from "../stored/plan.ts";
+import { startsAsWritten } from "./auto.ts";
 import type { Cluster } from "./cluster.ts";
 import type { Constraints } from "./constraints.ts";
 import { fit } from "./fit.ts";
@@ -37,18 +40,37 @@ function copyOf(pod: PodSizes): PodSizes {
   };
 }
 
+/** Marks what is raised only once it runs. That includes a `spec.resources` which rises only to cover such containers. */
+export function markRaisedWhenRunning(pod: PodSizes, policies: ReadonlyMap<string, Resolved>): void {
+  for (const each of pod.all) {
+    const resolved = policies.get(each.name);
+    const onlyCovers = each === pod.podLevel && !asksToSize(resolved?.policy ?? {}, "cpu");
+    each.raisedWhenRunning = onlyCovers
+      ? pod.containers.some(({ raisedWhenRunning }) => raisedWhenRunning)
+      : !!resolved && startsAsWritten(resolved);
+  }
+}
+
 /**
- * Computes the size to create the pod with: each request at its floor or post-startup value, whichever is larger. `fit`
- * also lowers a limit if the QoS class or a LimitRange requires it.
+ * Computes the size to create the pod with. A value that is held back is at its floor or its post-startup value,
+ * whichever is larger. `fit` also lowers a limit if the QoS class or a LimitRange requires it.
  */
-export function holdBack(pod: PodSizes, constraints: Constraints): void {
+export function holdBack(pod: PodSizes, constraints: Constraints, hidesRequests: boolean): void {
   const held = copyOf(pod);
-  if (held.podLevel) held.podLevel.floor = coveringContainers(held, held.podLevel, (each) => each.floor);
-  for (const each of held.all) lowerTo(each, "requests", 0n);
+  const { podLevel } = held;
+  if (podLevel) podLevel.floor = coveringContainers(held, podLevel, (each) => each.floor);
+  for (const each of held.all) {
+    if (each.raisedWhenRunning) each.startup = each.floor;
+    if (hidesRequests) lowerTo(each, "requests", 0n);
+  }
+  if (podLevel?.raisedWhenRunning) {
+    const needed = coveringContainers(held, podLevel, (each) => each.startup);
+    podLevel.startup = constraints.guaranteed ? mapSize(() => needed.limits) : needed;
+  }
   fit(held, constraints, () => {});
   pod.all.forEach((each, index) => {
     const size = held.all[index]?.startup;
-    if (size && !sameSize(size, each.startup)) each.heldBack = size;
+    each.heldBack = size && !sameSize(size, each.startup) ? size : undefined;
   });
 }
 

@@ -57,10 +57,20 @@ export function withoutUnresizableInits(
 }
 
 /** Removes the boost from the init containers' requests, unless a regular container will be unboosted too. */
-export function keepInitRequestsUndoable(cpu: PodSizes, constraints: Constraints, warn: Warn): void {
+export function keepInitRequestsUndoable(
+  cpu: PodSizes,
+  constraints: Constraints,
+  policies: ReadonlyMap<string, Resolved>,
+  warn: Warn,
+): void {
   const { spec } = constraints;
-  const hasUnboost = ({ container, startup, postStartup }: ContainerSizes) =>
-    !!container && spec.containers.includes(container) && !sameSize(startup, postStartup);
+  // With no hold, a container that starts at once ends its boost before it has been raised.
+  const mayNeverBeRaised = ({ name, raisedWhenRunning }: ContainerSizes) =>
+    raisedWhenRunning && policies.get(name)?.policy.hold === 0;
+  const hasUnboost = (each: ContainerSizes) =>
+    spec.containers.some(({ name }) => name === each.name) &&
+    !sameSize(each.startup, each.postStartup) &&
+    !mayNeverBeRaised(each);
   if (cpu.containers.some(hasUnboost)) return;
   const lowered = plainInitsOf(cpu, spec).filter((each) => lowerTo(each, "requests", 0n));
   for (const { name } of lowered)

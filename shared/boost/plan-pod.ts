@@ -6,7 +6,7 @@
  * 3. `podSkip` skips a pod whose boost could not be undone.
  *    `withAutoAmounts` and `withoutUnresizableInits` then adapt the policies to this pod and this cluster.
  * 4. `sizePod` sets the sizes that the policies ask for (`applyPolicies`), and lowers them to fit the cluster (`fit`).
- *    If the scheduler must not see the boosted CPU request, `holdBack` computes the size to create the pod with.
+ *    With `cpu: auto`, or if the scheduler must not see the boosted request, `holdBack` computes the size to create the pod with.
  * 5. `planContainer` records the sizes. `pin` sets the values that a language runtime reads at startup, and `advise`
  *    warns of side effects.
  */
@@ -29,6 +29,7 @@ import { advise } from "./advice.ts";
 import {
   cpuIsAllAuto,
   isAuto,
+  isCreatedAsWritten,
   isOnlyAutoFromRule,
   isOnlyFromRules,
   isReportedWhenQuiet,
@@ -169,7 +170,8 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
     warnings: isQuiet ? warnings.filter(isReportedWhenQuiet) : warnings,
   });
 
-  const skip = asked && podSkip(pod, qos, cluster, placement, version);
+  const skip =
+    asked && podSkip(pod, cluster, { qos, placement, version, createdAsWritten: isCreatedAsWritten(policies) });
   if (skip) warn(skip.reason, skip.message);
   if (skip && skip.reason === "BoostedByVpa") {
     // The VPA will resize it back only to our boosted size, so an earlier plan stays.

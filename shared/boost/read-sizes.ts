@@ -1,6 +1,6 @@
 import { hasPodLevel, podLevelWithDefaults } from "../kube/defaults.ts";
 import { allContainers, type PodSpec, stages } from "../kube/pod.ts";
-import { RESOURCES, type Resource, type Size, sizeOf } from "../kube/size.ts";
+import { RESOURCES, type Resource, type Size, sameSize, sizeOf } from "../kube/size.ts";
 import type { Version } from "../kube/version.ts";
 import { POD_LEVEL } from "../names.ts";
 import { optsOut, type Resolved } from "../policy/resolve.ts";
@@ -29,6 +29,10 @@ function originOf({ name, written }: ResourcesHolder, resource: Resource, submit
   if (!plan) return { current, template: current, floor: current };
   const status = submitted.earlierStatus?.containers.find((each) => each.name === name);
   const boosted = resource === "cpu" ? sizeBehindHoldBack(written, plan) : current;
+  // A later webhook has seen no boost of such a container, so a size that it has set is the new template.
+  const sawNoBoost = resource === "cpu" && plan.raisedWhenRunning && !status;
+  if (sawNoBoost && !sameSize(boosted, sizeOf(plan.startup, resource)))
+    return { current, template: current, floor: current };
   const mayRestore = !optsOut(submitted.policies.get(name), resource);
   const restored = mayRestore && restoredOrigin(boosted, resource, { plan, status });
   if (restored) return { current, ...restored };

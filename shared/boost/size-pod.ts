@@ -10,7 +10,7 @@ import { applyPolicies, type PolicyContext } from "./apply-policies.ts";
 import type { Cluster } from "./cluster.ts";
 import type { Constraints } from "./constraints.ts";
 import { fit } from "./fit.ts";
-import { holdBack, mustHoldBack, waitsForCapacity } from "./hold-back.ts";
+import { holdBack, markRaisedWhenRunning, mustHoldBack, waitsForCapacity } from "./hold-back.ts";
 import { keepInitRequestsUndoable } from "./init-containers.ts";
 import { type ContainerSizes, type PodSizes, type SizesByResource, totalOf, type WhichSize } from "./sizes.ts";
 import { isAlwaysBurstable } from "./valid.ts";
@@ -57,13 +57,19 @@ function fitCpu(cpu: PodSizes, constraints: Constraints, { spec, policies, clust
   const cuts: Parameters<Warn>[] = [];
   const noteCut: Warn = (...cut) => void cuts.push(cut);
   fit(cpu, constraints, noteCut);
-  keepInitRequestsUndoable(cpu, constraints, noteCut);
+  keepInitRequestsUndoable(cpu, constraints, policies, noteCut);
   removeUnboostedRequests(cpu);
   // `auto` means as much as is available, so a cut is reported only if it leaves no boost at all.
   if (!auto.all || cpu.all.every(staysAtTemplate)) for (const cut of cuts) warn(...cut);
-  const hidesRequest = (auto.some && constraints.guaranteed) || mustHoldBack(spec, cluster);
-  if (hidesRequest && !waitsForCapacity(policies)) holdBack(cpu, constraints);
+  const hidesRequests =
+    !waitsForCapacity(policies) && ((auto.some && constraints.guaranteed) || mustHoldBack(spec, cluster));
+  if (hidesRequests || cpu.all.some(({ raisedWhenRunning }) => raisedWhenRunning))
+    holdBack(cpu, constraints, hidesRequests);
 }
+
+/** The updater lends such a pod whatever its quotas have free at the time. */
+const isAllRaisedLater = ({ all }: PodSizes): boolean =>
+  all.every((each) => each.raisedWhenRunning || staysAtTemplate(each));
 
 /** Memory is fitted first, because CPU must keep the pod Burstable if memory's final sizes do not. */
 const FITTING_ORDER = ["memory", "cpu"] as const;
@@ -72,6 +78,7 @@ const FITTING_ORDER = ["memory", "cpu"] as const;
 export function sizePod(sizes: SizesByResource, sizing: Sizing): void {
   const { spec, policies, guaranteed, max, cluster, placement, warn } = sizing;
   for (const resource of RESOURCES) applyPolicies(sizes[resource], sizing);
+  markRaisedWhenRunning(sizes.cpu, policies);
 
   const allocatable = bestAllocatable(sizes, sizing);
   const quotas = cluster.quotas?.filter((quota) => countsPod(quota, spec)) ?? [];
@@ -88,7 +95,7 @@ export function sizePod(sizes: SizesByResource, sizing: Sizing): void {
       cap: max?.[resource],
       allocatable: allocatable?.[resource],
       limitRanges: cluster.limitRanges ?? [],
-      quotas,
+      quotas: isAllRaisedLater(sizes[resource]) ? [] : quotas,
       mayUseQuota: sizing.mayUseQuota,
     };
     if (resource === "memory") fit(sizes.memory, constraints, warn);

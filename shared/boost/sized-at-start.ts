@@ -12,7 +12,8 @@ function endOf(name: string, field: Field, resource: Resource, plans: readonly C
   // A plain init container has its boost for as long as it runs.
   if (plan?.init) return undefined;
   const postStartup = sizeOf(plan?.postStartup, resource)[field];
-  return postStartup === sizeOf(plan?.startup, resource)[field] ? undefined : postStartup;
+  const atStart = plan?.raisedWhenRunning ? plan.heldBack : plan?.startup;
+  return postStartup === sizeOf(atStart, resource)[field] ? undefined : postStartup;
 }
 
 /** Returns a container's post-startup limit, if the limit is boosted. A container with no limit inherits the pod's. */

@@ -16,7 +16,9 @@ export interface ContainerSizes extends Origin {
   startup: Size;
   postStartup: Size;
   /** The size to create the container with, if that is less than the startup size. */
-  heldBack?: Size;
+  heldBack?: Size | undefined;
+  /** It begins at the size that it was written with. The updater raises it once it runs. */
+  raisedWhenRunning?: boolean;
   resizable: boolean;
   /** The cluster could not resize this container back. So it is set to its floor, even in a copy of a boosted pod. */
   cannotResize?: boolean;

@@ -6,7 +6,7 @@ import { formatVersion, SINCE, type Version } from "../kube/version.ts";
 import { isBoostedByVpa } from "../policy/vpa.ts";
 import type { Warning } from "../reasons.ts";
 import type { Cluster } from "./cluster.ts";
-import { refusalOf } from "./refusals.ts";
+import { refusalOf, refusesOurMetadata } from "./refusals.ts";
 
 export const tooOld = (what: string, since: Version, version: Version): string =>
   `${what} needs Kubernetes ${formatVersion(since)}; the API server or a kubelet is at ${formatVersion(version)}`;
@@ -21,16 +21,20 @@ const runsOnFargate = ({ metadata, spec }: Pod): boolean =>
   !!metadata?.labels?.["eks.amazonaws.com/fargate-profile"] ||
   spec.nodeSelector?.["eks.amazonaws.com/compute-type"] === "fargate";
 
-/**
- * Returns why the pod must not be boosted, or undefined if it may be. `version` is the oldest of the API server and the
- * kubelets that the pod may be scheduled to.
- */
+interface SkipContext {
+  qos: Qos;
+  placement: Placement;
+  /** The oldest of the API server and the kubelets that the pod may be scheduled to. */
+  version: Version;
+  /** Only the updater will raise it. */
+  createdAsWritten: boolean;
+}
+
+/** Returns why the pod must not be boosted, or undefined if it may be. */
 export function podSkip(
   pod: Pod,
-  qos: Qos,
   cluster: Cluster,
-  placement: Placement,
-  version: Version,
+  { qos, placement, version, createdAsWritten }: SkipContext,
 ): Warning | undefined {
   const { spec } = pod;
   const skip = (reason: Warning["reason"], why: string) => ({ reason, message: `not boosted: ${why}` });
@@ -56,13 +60,16 @@ export function podSkip(
     (hasPodLevel(spec) && needs("resizing a pod with spec.resources", SINCE.resizePodLevel)) ||
     (hasClaims && needs("resizing a pod with resource claims", SINCE.resizeWithClaims));
   if (unsupported) return unsupported;
+  const refusal = refusalOf(pod, cluster);
+  if (refusal && (!createdAsWritten || refusesOurMetadata(refusal.message)))
+    return skip("Refused", `an earlier pod was refused: ${refusal.message}`);
+  // What follows could get the pod refused or stuck. A later raise that fails only leaves it as it is.
+  if (createdAsWritten) return undefined;
   // The static CPU and memory managers make the resize of a Guaranteed pod Infeasible.
   // https://github.com/kubernetes/kubernetes/issues/127262
   if (qos === "Guaranteed" && placement.pinned) {
     return skip("PinnedNode", `a Guaranteed pod may land on node ${placement.pinned}, which pins CPUs or memory`);
   }
-  const refusal = refusalOf(pod, cluster);
-  if (refusal) return skip("Refused", `an earlier pod was refused: ${refusal.message}`);
   const stale = cluster.stale;
   if (stale?.limitRanges && cluster.limitRanges?.length) return skip("StaleView", "the cache of LimitRanges is stale");
   if (stale?.quotas && cluster.quotas?.length) return skip("StaleView", "the cache of ResourceQuotas is stale");

@@ -20,8 +20,10 @@ const containerPlanSchema = z.object({
   postStartup: resourcesSchema,
   /** The size as submitted, where it is not the post-startup size. */
   template: resourcesSchema.optional(),
-  /** The size that the pod was created with, where its CPU request is raised to `startup` only after scheduling. */
+  /** The size that the pod was created with, where the updater raises its CPU to `startup`. */
   heldBack: resourcesSchema.optional(),
+  /** Each instance begins at that size, and is raised only once it has run for a moment. */
+  raisedWhenRunning: z.boolean().optional(),
   /**
    * Set for a pod restored from a backup, for each resource that was not at its template's size. `cameWith` is the size
    * that it was restored at. `template` is the uncut template, since a cut can leave the plan's own `template` lower.

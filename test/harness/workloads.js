@@ -94,6 +94,11 @@ export const sizeIn = (given, resource = "cpu", name = "app") =>
 export const stateIn = ({ status }, name = "app") =>
   named([status.containerStatuses, status.initContainerStatuses], name);
 export const planIn = (given) => stored(given, "startup-boost/plan");
+/** The CPU size that its plan raises a container to, or the one that it has if there is no such plan. */
+export function startupIn(given, name = "app") {
+  const plan = named([planIn(given)?.containers, planIn(given)?.initContainers], name);
+  return plan ? show(plan.startup) : sizeIn(given, "cpu", name);
+}
 export const statusIn = (given, name = "app") => named([stored(given, "startup-boost/status")?.containers], name);
 export const reasonsIn = (given) => planIn(given)?.warnings.map(({ reason }) => reason) ?? [];
 export const conditionIn = (given, type) => given.status.conditions?.find((each) => each.type === type);

@@ -145,7 +145,7 @@ export class Cache {
   /** All that a decision about this pod needs to know from the other watches, the flags and the other reconcilers. */
   inputsFor(cached: CachedPod, now: number): Inputs {
     const { settings } = this.#dependencies;
-    const { pod, seenAt, pendingStatus, usage, history } = cached;
+    const { pod, seenAt, seenRunningAt, pendingStatus, usage, history } = cached;
     const isServed = settings.serves(pod.namespace);
     return {
       max: settings.max,
@@ -162,6 +162,7 @@ export class Cache {
       pendingStatus,
       usage,
       seenAt,
+      seenRunningAt,
       refusals: history?.refusals(),
       owesRecount: history?.owesRecount,
     };

@@ -10,11 +10,12 @@ import type { Borrower, LoanRecord, Raise } from "../capacity/plan/share.ts";
 import { type Decided, decidedIn } from "../pod/decide/advance.ts";
 import type { DesiredPod } from "../pod/decide/desired-size.ts";
 import { followsHpa, isFollowingNow } from "../pod/decide/hpa.ts";
-import { type Allowance, demandsYield, NO_MORE, type PendingStatus } from "../pod/decide/inputs.ts";
+import { type Allowance, demandsYield, type Inputs, NO_MORE, type PendingStatus } from "../pod/decide/inputs.ts";
 import type { Loan } from "../pod/decide/loan.ts";
 import { isRaiseDue } from "../pod/decide/step.ts";
 import { isWarmingUp } from "../pod/decide/warm-up.ts";
 import { conditionOf, isUnschedulable } from "../pod/observe/conditions.ts";
+import { isWhollyRunning } from "../pod/observe/instance.ts";
 import type { ManagedPod } from "../pod/observe/managed-pod.ts";
 import type { Usage } from "../pod/observe/usage.ts";
 import type { WriteHistory } from "../pod/write-history.ts";
@@ -24,6 +25,7 @@ export interface CachedPod {
   pod: ManagedPod;
   /** When its present spec was first seen. */
   seenAt: number;
+  seenRunningAt?: Inputs["seenRunningAt"];
   decided?: Decided | undefined;
   borrowing?: LoanRecord | undefined;
   /** What is to be in its status, whether or not that has been written yet. */
@@ -38,6 +40,21 @@ export interface CachedPod {
 const ALLOWANCE_TIMEOUT_MS = 2000;
 
 const MOST_WARM_SIBLINGS = 3;
+
+/** Keeps the time of each instance that was running before, and notes `now` for each that is new. */
+export function seenRunning(
+  before: Pick<CachedPod, "pod" | "seenRunningAt"> | undefined,
+  pod: ManagedPod,
+  now: number,
+) {
+  const running = pod.containers.filter((each) => each.plan.raisedWhenRunning && isWhollyRunning(each));
+  const times = running.map(({ name, restartCount, runningSince }) => {
+    const earlier = before?.pod.containers.find((each) => each.name === name);
+    const isSame = earlier?.restartCount === restartCount && earlier.runningSince === runningSince;
+    return [name, (isSame && before?.seenRunningAt?.[name]) || now] as const;
+  });
+  return times.length > 0 ? Object.fromEntries(times) : undefined;
+}
 
 /** Queues whoever has to act on a change. */
 interface Handlers {
@@ -97,11 +114,16 @@ export class PodCache {
     if (before && !isSame && this.#withYields.delete(before)) this.#queueNodesWithLoans();
     if (before && !isSame) this.setUsage(before, undefined);
     if (before) this.#index(before, false);
+    const seenRunningAt = pod && seenRunning(isSame ? before : undefined, pod, now);
     if (!pod) this.#pods.delete(key);
     else if (isSame)
-      Object.assign(before, { pod, seenAt: before.pod.generation === pod.generation ? before.seenAt : now });
+      Object.assign(before, {
+        pod,
+        seenRunningAt,
+        seenAt: before.pod.generation === pod.generation ? before.seenAt : now,
+      });
     else {
-      const cached = { key, pod, seenAt: now };
+      const cached = { key, pod, seenRunningAt, seenAt: now };
       this.#pods.set(key, cached);
       if (pod.status?.yields?.length) this.#withYields.add(cached);
     }

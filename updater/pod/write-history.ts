@@ -4,7 +4,7 @@ import type { Reason } from "../../shared/reasons.ts";
 import { ApiError } from "../../shared/runtime/api.ts";
 import { causeOf, type Failing, failedAgain } from "../../shared/runtime/retry.ts";
 import type { Status } from "../../shared/stored/status.ts";
-import { STUCK_AFTER_MS } from "./decide/advance.ts";
+import { STUCK_AFTER_MS } from "./decide/boost.ts";
 import type { Refusal } from "./decide/inputs.ts";
 import type { Report } from "./decide/report.ts";
 import type { Resize, ResizeStep, Step } from "./decide/step.ts";

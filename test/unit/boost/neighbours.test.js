@@ -18,7 +18,7 @@ function reinvoked(t, given, change, options) {
 const sizesOf = (result) => [sizeIn(result), sizeIn(atPostStartup(result))];
 
 t.test("a later webhook's size, which it has worked out from the boosted one", async (t) => {
-  const [AUTO, X3] = [{ boost: { cpu: "auto" } }, { boost: { cpu: "3x" } }];
+  const [AUTO, X3] = [{ boost: { cpu: "auto", pin: "false" } }, { boost: { cpu: "3x" } }];
   const BY_VPA = { vpaUpdates: "Pod resources updated by web: container 0: cpu request, cpu limit" };
   const rows = [
     [AUTO, "900m/9", BY_VPA, ["900m/4", "900m/1800m"]],
@@ -27,6 +27,8 @@ t.test("a later webhook's size, which it has worked out from the boosted one", a
     [AUTO, "600m/4", BY_VPA, ["600m/4", "600m/800m"]],
     [AUTO, "900m/4", BY_VPA, ["799m/4", "799m/800m"]],
     [AUTO, "400m/2", {}, ["400m/4", "400m/800m"]],
+    [{ boost: { cpu: "auto" } }, "900m/1800m", BY_VPA, ["900m/1800m", "900m/1800m"]],
+    [{ boost: { cpu: "auto" } }, "400m/1", {}, ["400m/1", "400m/1"]],
     [X3, "900m/1800m", BY_VPA, ["2700m/5400m", "900m/1800m"]],
     [X3, "1500m/3", BY_VPA, ["4500m/9", "1500m/3"]],
     [X3, "1250m/2500m", {}, ["1250m/2500m", "400m/800m"]],
@@ -46,7 +48,8 @@ const ruleOf = (boost) => ({ rules: parseRules(`rules: [{match: {owners: "*"}, b
 t.test("a later webhook that replaces all annotations leaves one boost, which comes off", async (t) => {
   const replace = ({ metadata }) => Object.assign(metadata, { annotations: { theirs: "only" } });
   const rows = [
-    [{}, ruleOf("{cpu: auto}"), ["50m/4", "50m/200m"]],
+    [{}, ruleOf("{cpu: auto}"), ["50m/200m", "50m/200m"]],
+    [{}, ruleOf("{cpu: auto, pin: false}"), ["50m/4", "50m/200m"]],
     [{}, ruleOf("{cpu: 3x}"), ["150m/600m", "50m/200m"]],
     [{ spec: { priority: 1 } }, ruleOf("{cpu: 3x}"), ["50m/600m", "50m/200m"]],
     [{ boost: { cpu: "3x" } }, {}, ["150m/600m", "50m/200m"]],
@@ -96,7 +99,7 @@ t.test("a Job that Kueue has admitted", async (t) => {
     [pod({ labels, ...equal }), ["50m/50m"]],
   ];
   for (const [given, wanted] of rows) {
-    const result = review(given, ruleOf("{cpu: auto}")).pod;
+    const result = review(given, ruleOf("{cpu: auto, pin: false}")).pod;
     t.strictSame([sizeIn(result), ...reasonsIn(result)], wanted);
     for (const { startup } of planIn(result)?.containers ?? []) t.equal(startup.requests.cpu, "50m", "nor later");
   }
@@ -105,16 +108,16 @@ t.test("a Job that Kueue has admitted", async (t) => {
 t.test("a rule's boost of a pod with no controller takes nothing from a quota", async (t) => {
   const [LIMITS, REQUESTS] = [quota({ "limits.cpu": "12" }, {}), quota({ "requests.cpu": "12" }, {})];
   const rows = [
-    [pod(), "{cpu: auto}", LIMITS, ["50m/200m"]],
+    [pod(), "{cpu-limit: 4}", LIMITS, ["50m/200m", "Quota"]],
     [pod(), "{cpu: 3x}", REQUESTS, ["50m/600m", "Quota"]],
-    [pod({ cpu: "50m/50m", memory: "64Mi/64Mi" }), "{cpu: auto}", REQUESTS, ["50m/50m"]],
+    [pod({ cpu: "50m/50m", memory: "64Mi/64Mi" }), "{cpu: 3x}", REQUESTS, ["50m/50m", "Quota"]],
     [pod(), "{cpu: auto}", REQUESTS, ["50m/4"]],
     [owned({}, { kind: "ReplicaSet" }), "{cpu: auto}", LIMITS, ["50m/4"]],
     [pod({ boost: { cpu: "auto" } }), "{cpu: auto}", LIMITS, ["50m/4"]],
   ];
   for (const [given, boost, cluster, wanted] of rows) {
     const result = review(given, ruleOf(boost), cluster).pod;
-    const startup = planIn(result)?.containers[0].startup ?? result.spec.containers[0].resources;
+    const startup = planIn(result)?.containers[0]?.startup ?? result.spec.containers[0].resources;
     t.strictSame([show(startup), ...reasonsIn(result)], wanted);
   }
 });
@@ -139,18 +142,21 @@ t.test("after a refusal that a boost may have caused, that controller's pods get
     ],
     [forbidden(POLICY), "another controller", /^50m\/4 $/],
   ];
-  const admitted = (message, uid) => {
+  const admitted = (message, uid, boost = "{cpu-limit: 4}") => {
     const failedCreates = [failedCreateSchema.parse({ involvedObject: { uid }, message })];
     const cluster = { ...quota({ "limits.cpu": "99" }, {}), failedCreates };
-    return review(owned({}, { kind: "ReplicaSet" }), ruleOf("{cpu: auto}"), cluster);
+    return review(owned({}, { kind: "ReplicaSet" }), ruleOf(boost), cluster);
   };
   for (const [message, uid, wanted] of rows) {
     const result = admitted(message, uid).pod;
     t.match(`${sizeIn(result)} ${planIn(result).warnings.map((each) => each.message)}`, wanted);
   }
-  t.match(
-    admitted(forbidden(`${WEBHOOK} such label`), "1"),
-    { patch: { length: 0 }, warnings: [{ reason: "Refused" }] },
-    "a policy on labels gets the pod as it came",
-  );
+  for (const boost of ["{cpu-limit: 4}", "{cpu: auto}"]) {
+    t.match(
+      admitted(forbidden(`${WEBHOOK} such label`), "1", boost),
+      { patch: { length: 0 }, warnings: [{ reason: "Refused" }] },
+      "a policy on labels gets the pod as it came",
+    );
+  }
+  t.equal(admitted(forbidden(POLICY), "1", "{cpu: auto}").outcome, "boosted", "auto cannot have caused any other");
 });

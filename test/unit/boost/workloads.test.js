@@ -27,13 +27,14 @@ function table(title, rows, { name = "app", resource = "cpu" } = {}) {
 }
 
 table("auto", [
-  [auto({ cpu: "200m/500m" }), "200m/4 200m/4 200m/500m"],
-  [{ cpu: "200m/500m", boost: { cpu: " Auto " } }, "200m/4 200m/4 200m/500m"],
-  [auto({ cpu: "500m/500m" }), "500m/4 500m/4 500m/500m"],
-  [auto({ cpu: "1/3" }), "1/6 1/6 1/3"],
-  [auto({ cpu: "200m/500m" }), "200m/2 200m/2 200m/500m", [], { autoCpu: 2000n }],
-  [auto({ cpu: "200m/500m" }, { "cpu-limit": "3" }), "200m/3 200m/3 200m/500m"],
-  [auto({ cpu: "200m/500m" }, { "post-startup-cpu": "100m" }), "200m/4 200m/4 100m/250m"],
+  [auto({ cpu: "200m/500m" }), "200m/500m 200m/4 200m/500m"],
+  [{ cpu: "200m/500m", boost: { cpu: " Auto " } }, "200m/500m 200m/4 200m/500m"],
+  [auto({ cpu: "500m/500m" }), "500m/500m 500m/4 500m/500m"],
+  [auto({ cpu: "1/3" }), "1/3 1/6 1/3"],
+  [auto({ cpu: "200m/500m" }), "200m/500m 200m/2 200m/500m", [], { autoCpu: 2000n }],
+  [auto({ cpu: "200m/500m" }, { "cpu-limit": "3" }), "200m/500m 200m/3 200m/500m"],
+  [auto({ cpu: "200m/500m" }, { "post-startup-cpu": "100m" }), "200m/500m 200m/4 100m/250m"],
+  [auto({ cpu: "200m/500m" }, { pin: "false" }), "200m/4 200m/4 200m/500m"],
   [auto(GUARANTEED), "250m/250m 4/4 250m/250m"],
   [auto(GUARANTEED, { "when-full": "wait" }), "250m/250m 4/4 250m/250m"],
   [auto({ cpu: "200m" }), "200m/- 200m/- 200m/-", ["NotThrottled"]],
@@ -42,16 +43,21 @@ table("auto", [
 ]);
 
 table("auto takes what there is, and warns only if that is nothing", [
-  [auto({ cpu: "200m/500m" }), "200m/1 200m/1 200m/500m", [], { max: { cpu: 1000n } }],
+  [auto({ cpu: "200m/500m" }), "200m/500m 200m/1 200m/500m", [], { max: { cpu: 1000n } }],
   [
     auto({ cpu: "200m/500m" }),
-    "200m/1 200m/1 200m/500m",
+    "200m/500m 200m/1 200m/500m",
     [],
     range({ type: "Container", maxLimitRequestRatio: { cpu: "5" } }),
   ],
-  [auto({ cpu: "200m/500m" }), "200m/2 200m/2 200m/500m", [], quota({ "limits.cpu": "2" }, {})],
+  [auto({ cpu: "200m/500m" }), "200m/500m 200m/4 200m/500m", [], quota({ "limits.cpu": "500m" }, {})],
   [auto(GUARANTEED), "250m/250m 2/2 250m/250m", [], nodes([{ cpu: "2" }])],
-  [auto({ cpu: "200m/500m" }), "200m/500m 200m/500m 200m/500m", ["Quota"], quota({ "limits.cpu": "500m" }, {})],
+  [
+    auto({ cpu: "200m/500m" }, { pin: "false" }),
+    "200m/500m 200m/500m 200m/500m",
+    ["Quota"],
+    quota({ "limits.cpu": "500m" }, {}),
+  ],
 ]);
 
 t.test("a CPU boost lasts through the warm-up by default, and only one with no hold needs a probe", async (t) => {
@@ -123,7 +129,8 @@ t.test(
         rules: parseRules(`rules: [{boost: ${boost}}]`),
       });
     const { pod: pinned, warnings } = admitted("{cpu: auto, hold: auto}");
-    t.strictSame([pinned.spec.containers[1].env, warnings], [[{ name: "ISTIO_CPU_LIMIT", value: "2" }], []]);
+    t.strictSame([pinned.spec.containers[1].env, warnings], [proxy.env, []]);
+    t.equal(sizeIn(pinned, "cpu", "istio-proxy"), "100m/2");
     t.strictSame(reasonsIn(admitted("{cpu: auto, pin: false}").pod), ["SizedAtStart"]);
 
     const namespace = namespaceSchema.parse({ metadata: { labels: { "startup-boost/enabled": "true" } } });
@@ -142,7 +149,6 @@ t.test("under a rule, a pod that auto cannot help is not touched", async (t) => 
     [{ spec: { os: { name: "windows" } } }],
     [{ labels: { "kueue.x-k8s.io/managed": "true" } }],
     [{ ...GUARANTEED, spec: { nodeName: "n" } }],
-    [{ cpu: "200m/500m" }, quota({ "limits.cpu": "500m" }, {})],
     [{}, { version: 32_000 }],
   ];
   for (const [given, cluster] of rows)
@@ -167,8 +173,9 @@ table(
   "a plain init container",
   [
     [migrating(X4), "400m/400m 400m/400m 100m/100m", [], nodes([DECLARED])],
-    [migrating(auto({})), "100m/4 100m/4 100m/100m"],
+    [migrating(auto({})), "100m/100m 100m/4 100m/100m"],
     [migrating(auto(GUARANTEED), EQUAL_INIT), "100m/100m 4/4 100m/100m"],
+    [migrating(auto(GUARANTEED, { hold: "0s" }), EQUAL_INIT), AS_IT_WAS],
     [migrating({ boost: { "migrate.cpu": "4x" } }), "100m/400m 100m/400m 100m/100m", ["InitContainer"]],
     [migrating({ ...GUARANTEED, boost: { "migrate.cpu": "4x" } }, EQUAL_INIT), AS_IT_WAS, ["InitContainer"]],
     [migrating({ boost: { cpu: "4x", "migrate.enabled": "false" } }), AS_IT_WAS],

@@ -3,7 +3,7 @@ import { findingsOnNamespace } from "../../../cli/doctor/namespaces.ts";
 import { namespaceSchema, parseRules } from "../../../shared/index.ts";
 import { review } from "../../harness/planning.js";
 import { cli } from "../../harness/product.js";
-import { OF_REPLICA_SET, planIn, pod, reasonsIn, sizeIn } from "../../harness/workloads.js";
+import { OF_REPLICA_SET, planIn, pod, reasonsIn, startupIn } from "../../harness/workloads.js";
 
 const manifest = (label, annotations) => ({
   apiVersion: "v1",
@@ -45,7 +45,7 @@ t.test("what a namespace's label and annotations make of 200m/1", async (t) => {
     ["false keeps rules out", { label: "false", rule: { cpu: "3x" } }, "200m/1"],
     ["but not the pod's own settings", { label: "false", boost: { cpu: "2x" } }, "400m/2"],
   ];
-  for (const [name, given, size] of table) t.equal(sizeIn(admitted(given)), size, name);
+  for (const [name, given, size] of table) t.equal(startupIn(admitted(given)), size, name);
 });
 
 t.test("it holds the boost, and is as quiet as a rule", async (t) => {
@@ -61,7 +61,7 @@ t.test("a rule's memory: 1x keeps its oom-bump out too", async (t) => {
 
 t.test("a slip in its annotations is dropped with a warning", async (t) => {
   const result = admitted({ settings: { "startup-boost/cpu": "1,5x" } });
-  t.strictSame([sizeIn(result), reasonsIn(result)], ["200m/4", ["InvalidSetting"]]);
+  t.strictSame([startupIn(result), reasonsIn(result)], ["200m/4", ["InvalidSetting"]]);
   t.match(planIn(result).warnings[0].message, /^Namespace shop: startup-boost\/cpu: "1,5x" is ignored/);
 });
 

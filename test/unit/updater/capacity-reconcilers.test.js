@@ -423,7 +423,7 @@ t.test("400 nodes with loans and one Unschedulable pod cost 20 watches, and five
 
 t.test("under a quota on limits, a re-boost of the limit takes only its share", async (t) => {
   const world = await startWorld();
-  const app = world.addPod("app", { cpu: "200m/1", boost: { cpu: "auto" } }).change((sim) => sim.ready());
+  const app = world.addPod("app", { cpu: "200m/1", boost: { "cpu-limit": "4" } }).change((sim) => sim.ready());
   const status = { hard: { "limits.cpu": "3" }, used: { "limits.cpu": "1" } };
   const metadata = { name: "q", namespace: "default" };
   (await world.wait(1)).put("resourcequotas", { metadata, status });

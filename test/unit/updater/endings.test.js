@@ -125,7 +125,7 @@ test("the leader, which runs on beside a drain, reports the drain's resize as dr
 });
 
 test("under a rule's auto, a pod that never runs or never gets Ready has no Warning of ours", (t) => {
-  const rules = parseRules("rules: [{boost: {cpu: auto}}]");
+  const rules = parseRules('rules: [{match: {owners: "*"}, boost: {cpu: auto}}]');
   const ruled = () => new Simulation(review(pod({ cpu: "200m/1" }), { rules }).pod);
   t.strictSame(ruled().wait(3600).settle().writes, []);
   t.match(ruled().run().wait(900).settle().events, [{ type: "Normal", reason: "Timeout" }]);

@@ -19,7 +19,7 @@ test("a VPA's resize during the boost ends as it would have on an unboosted pod"
   ];
   for (const [given, request, options, during, after] of rows) {
     for (const isSeenInTime of [true, false]) {
-      const sim = start(given).run().resizeByVpa(request, options).confirm();
+      const sim = start(given).run().settle().resizeByVpa(request, options).confirm();
       if (isSeenInTime) sim.settle();
       t.equal(sizeIn(sim.pod), during);
       t.strictSame(summary(sim.ready().settle()).slice(0, 2), [after, "unboosted"], `${during} ends at ${after}`);
@@ -116,7 +116,9 @@ test("a re-boost does not overwrite a person's size before status has it", (t) =
 });
 
 test("only the VPA's CPU is corrected, and an event gives both sizes", (t) => {
-  const sim = start({ ...AUTO, memory: "32Mi/64Mi", boost: { cpu: "auto", "memory-limit": "2x" } }).run();
+  const sim = start({ ...AUTO, memory: "32Mi/64Mi", boost: { cpu: "auto", "memory-limit": "2x" } })
+    .run()
+    .settle();
   sim.resizeByVpa(100).storeResize("updater", {
     "/spec/containers/0/resources/requests/memory": "64Mi",
     "/spec/containers/0/resources/limits/memory": "256Mi",

@@ -43,7 +43,7 @@ test("the timeout runs while an init container does, boosted or not, and across 
   }
 });
 
-test("with auto, the app starts boosted however long an init container takes, unless that crashes", (t) => {
+test("with auto, the app is boosted however long an init container takes, unless that crashes", (t) => {
   const downloading = () =>
     migrating({ init: "100m", boost: { cpu: "auto" } })
       .run("migrate")
@@ -54,10 +54,10 @@ test("with auto, the app starts boosted however long an init container takes, un
   const neverRuns = downloading().wait(900).exit("Completed", "migrate").settle();
   t.strictSame(
     [sizeIn(neverRuns.wait(599).settle().pod), reasons(neverRuns.wait(1).settle())],
-    ["200m/4", ["Timeout"]],
+    ["200m/1", ["Timeout"]],
   );
   const withMemory = migrating({ init: "100m", boost: { cpu: "auto", memory: "2x" } }).run("migrate");
-  t.strictSame(summary(withMemory.wait(600).settle()), ["200m/4", "stuck", "NeverRan"], "boosted memory is reported");
+  t.strictSame(summary(withMemory.wait(600).settle()), ["200m/1", "stuck", "NeverRan"], "boosted memory is reported");
   t.equal(sizeIn(downloading().exit("Error", "migrate").wait(600).settle().pod), "200m/1");
 });
 
@@ -70,15 +70,17 @@ test("a pod borrows what its largest stage does, and yields that", (t) => {
 });
 
 test("a Guaranteed pod's init container is raised while it runs, and never once it has finished", (t) => {
-  const given = { cpu: "200m/200m", memory: "64Mi/64Mi", boost: { cpu: "auto" } };
+  const given = { cpu: "200m/200m", memory: "64Mi/64Mi", boost: { cpu: "auto", hold: "1s" } };
   const early = migrating(given, { qosClass: "Guaranteed" }).run("migrate").settle();
-  t.strictSame(sizes(early), ["4/4", "4/4"]);
+  t.strictSame(sizes(early), ["4/4", "200m/200m"]);
+  t.strictSame(sizes(early.exit("Completed", "migrate").settle().run().settle()), ["4/4", "4/4"]);
+  t.strictSame(sizes(early.ready().settle().wait(1).settle()), ["500m/500m", "200m/200m"], "both come down together");
   const onOlderKubelet = migrating(given, { qosClass: "Guaranteed", kubelet: 36_000 }).run("migrate").settle();
   t.strictSame(sizes(onOlderKubelet), ["500m/500m", "200m/200m"], "never alone");
   const late = migrated(migrating(given, { qosClass: "Guaranteed", allowance: NO_MORE }));
   late.inputs.allowance = early.inputs.allowance;
   t.strictSame(sizes(late.run().settle()), ["500m/500m", "4/4"]);
-  t.strictSame(resizes(late.ready().settle()), ["up", "down"]);
+  t.strictSame(resizes(late.ready().settle().wait(1).settle()), ["up", "down"]);
   t.notOk(late.events.some(({ type }) => type === "Warning"));
 });
 

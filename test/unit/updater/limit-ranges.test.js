@@ -40,7 +40,7 @@ test("an unboost that brings one is made only where that kills nothing", (t) => 
 
 test("an unboost and a yield stop at a minimum", (t) => {
   for (const cpu of ["auto", "5x"]) {
-    const sim = withRange(start({ cpu: "20m/300m", boost: { cpu } }).run(), { min: { cpu: "50m" } });
+    const sim = withRange(start({ cpu: "20m/300m", boost: { cpu, pin: "false" } }).run(), { min: { cpu: "50m" } });
     t.strictSame(
       [summary(sim.ready().settle()), resizes(sim)],
       [["50m/300m", "unboosted", "StartupComplete"], ["down"]],
@@ -61,7 +61,7 @@ test("a re-boost stops at a maximum, and at a ratio", (t) => {
     [{ max: { cpu: "3" } }, "200m/3"],
     [{ maxLimitRequestRatio: { cpu: "10" } }, "200m/2"],
   ]) {
-    const sim = withRange(unboosted({ boost: { cpu: "auto" } }), range)
+    const sim = withRange(unboosted({ boost: { cpu: "auto", pin: "false" } }), range)
       .exit()
       .settle()
       .run()

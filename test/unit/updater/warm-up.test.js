@@ -253,7 +253,11 @@ t.test("an end stands, though use rises again before the kubelet confirms, or st
     world.fault = () => undefined;
     app.change((sim) => sim.confirm());
     await world.wait(10);
-    t.strictSame([summary(app), world.count("resize")], [["200m/1", "unboosted", "Settled"], 1]);
+    t.strictSame(
+      [summary(app), world.count("resize")],
+      [["200m/1", "unboosted", "Settled"], 2],
+      "one raise, and one unboost",
+    );
   }
 });
 

@@ -26,6 +26,7 @@ import {
   type Open,
   type Run,
   readBoost,
+  STUCK_AFTER_MS,
 } from "./boost.ts";
 import { endingAppliesToNewBoost, firstEnding } from "./endings.ts";
 import { withHpa } from "./hpa.ts";
@@ -73,6 +74,16 @@ const ran: Transition = (state) => {
     run && (boost.state === "Holding" ? { ...boost, run, clockLag } : { ...boost, state: "Starting", run, clockLag })
   );
 };
+
+/** From here on the pod may forget when this boost first ran, so status has to keep that. */
+const crashedWhileStarting: Transition = ({ boost, container: { exit } }) =>
+  boost.state === "Starting" &&
+  !boost.run.crashed &&
+  exit &&
+  exit.instance >= boost.instance &&
+  exit.reason !== "Completed"
+    ? { ...boost, run: { ...boost.run, crashed: true } }
+    : undefined;
 
 /** The first instance has started and exited, with no updater there to see it or to store it. */
 const startedUnseen: Transition = ({ pod, container, boost }) => {
@@ -312,9 +323,6 @@ const memoryLimitWasRefused: Transition = (state) => {
   return { ...boost, state: "Lowering", memoryRetryAt: now + wait };
 };
 
-/** How long a resize may keep failing before its pod counts as stuck. */
-export const STUCK_AFTER_MS = 60_000;
-
 /**
  * An unboost that a node cannot make stays in the spec, so that it happens once the node is fixed. But some operators
  * recreate a pod that shows a failed resize. There it is withdrawn, and the pod stays stuck until a restart or a drain.
@@ -331,6 +339,7 @@ const unboostFailedUnderOperator: Transition = ({ pod, container, boost, inputs,
 const TRANSITIONS: Transition[] = [
   withOthersResize,
   ran,
+  crashedWhileStarting,
   startedUnseen,
   oomKilledWhileStarting,
   restartedAfterTheEnd,

@@ -89,6 +89,9 @@ type Unboosted = Common & { state: "Unboosted"; end: End };
 export type Open = Waiting | Starting | Holding;
 export type Boost = Open | Ended | Lowering | Unboosted;
 
+/** How long a resize may keep failing before its pod counts as stuck. */
+export const STUCK_AFTER_MS = 60_000;
+
 export const isOpen = (boost: Boost): boost is Open => !boost.end;
 
 /** The times in a pod's status are by its node's clock. A deadline that counts from one must not come early. */

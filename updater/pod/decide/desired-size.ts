@@ -18,7 +18,17 @@ import { allocatedOf, lacksRoomOnNode } from "../observe/kubelet.ts";
 import type { PodState } from "./advance.ts";
 import { withRequestsForHpa } from "./hpa.ts";
 import { allowsRaise, demandsYield } from "./inputs.ts";
-import { asksForRoom, findsNoNode, hasYielded, keepsBoost, type Loan, loanOf, mayRaise, takesRoom } from "./loan.ts";
+import {
+  asksForRoom,
+  findsNoNode,
+  hasYielded,
+  keepsBoost,
+  type Loan,
+  loanOf,
+  mayRaise,
+  staysAsWritten,
+  takesRoom,
+} from "./loan.ts";
 import { covering, lowerIntoRanges, type SizedContainer, type Sizes, sizesByName, withSizes } from "./sizes.ts";
 
 /** What we settle for after the API server has refused the size that we would like best. */
@@ -71,6 +81,8 @@ function boostedSize(sized: SizedContainer, resource: Resource, context: Context
 function sizeThatHasRoom(sized: SizedContainer, resource: Resource, context: Context): Size {
   const { container, boost, inputs, sizes, now } = sized;
   const { spec, floor, startup, template, postStartup } = sizes[resource];
+  // The next instance has to begin as it was written, too.
+  if (container.state === "down" && staysAsWritten(sized, resource)) return smaller(spec, floor);
   if (findsNoNode(sized)) return withRequestOf(template, sized, resource, context);
   if (lacksRoomOnNode(sized)) {
     const limits = sizeOf(container.actual, resource).limits || postStartup.limits;

@@ -9,7 +9,16 @@ import { AUTO_HOLD } from "../../../shared/policy/defaults.ts";
 import { isOnlyForHpa } from "../../../shared/stored/plan.ts";
 import { isPodLevel } from "../observe/container.ts";
 import { presentInstance } from "../observe/instance.ts";
-import { byOurClock, type ContainerState, type Ending, type FoundEnding, isOpen, type Open } from "./boost.ts";
+import { lacksRoomOnNode, pendingResizeOf, runsAsCreated } from "../observe/kubelet.ts";
+import {
+  byOurClock,
+  type ContainerState,
+  type Ending,
+  type FoundEnding,
+  isOpen,
+  type Open,
+  STUCK_AFTER_MS,
+} from "./boost.ts";
 import { endOfFollowing, isScaledByHpa } from "./hpa.ts";
 import { isBoostedByPlan, postStartupOf } from "./sizes.ts";
 import { endOfWarmUp, endOfWarmUpAtTimeout, isWarmingUp } from "./warm-up.ts";
@@ -59,6 +68,14 @@ const resizedByAnother: FindEnding = (state) => {
   return boost.setByOthers && !isLeft ? { reason: "ForeignResize", at: now } : undefined;
 };
 
+/** A container that has started as it was written loses nothing on a node that cannot resize it, and must not get stuck there. */
+const raiseNotApplied: FindEnding = (state) => {
+  const { pod, container, inputs, now } = state;
+  if (!container.plan.raisedWhenRunning || !runsAsCreated(container) || lacksRoomOnNode(state)) return undefined;
+  const at = pendingResizeOf(pod)?.isInfeasible ? now : (pod.resizedAt ?? inputs.seenAt ?? now) + STUCK_AFTER_MS;
+  return { reason: "RaiseNotApplied", at };
+};
+
 /** The earliest wins. Of two with the same time, the first in this list does. */
 const ENDINGS: FindEnding[] = [
   containerFinished,
@@ -68,6 +85,7 @@ const ENDINGS: FindEnding[] = [
   drained,
   endedByPause,
   resizedByAnother,
+  raiseNotApplied,
 ];
 
 /** Whether the boost has to stay open, whatever the endings say, until that of another container has ended. */

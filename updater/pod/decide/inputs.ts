@@ -82,6 +82,8 @@ export interface Inputs {
   statusFails?: boolean | undefined;
   /** When this process first saw the pod's present spec. */
   seenAt?: number | undefined;
+  /** By container, when this process first saw its instance run. Unlike the pod's own times, it is exact and by our clock. */
+  seenRunningAt?: Readonly<Record<string, number>> | undefined;
 }
 
 /** A resize of this container that the API server has gone on refusing, and that is not due to be tried again. */

@@ -18,6 +18,7 @@ import {
 import { SINCE } from "../../../shared/kube/version.ts";
 import { isUnschedulable } from "../observe/conditions.ts";
 import { isPodLevel } from "../observe/container.ts";
+import { isWhollyRunning } from "../observe/instance.ts";
 import type { ManagedPod } from "../observe/managed-pod.ts";
 import { podSizeOf } from "../observe/stages.ts";
 import { type Boost, type ContainerState, isOpen, readBoost } from "./boost.ts";
@@ -63,13 +64,29 @@ const wantsStartupSize = (state: ContainerState, resource: Resource): boolean =>
 /**
  * An older kubelet raises the pod's cgroup only for a running container: https://github.com/kubernetes/kubernetes/issues/138760
  * A newer one can also be raised before the first run, once it has admitted the pod. Only then can a plain init
- * container be raised together with the regular ones, which it has to come down with.
+ * container's request be raised together with the regular ones', which it has to come down with.
  */
 export function canRaiseNow({ pod, container, inputs }: ContainerState): boolean {
   if ((inputs.node?.kubelet ?? 0) < SINCE.raiseWhileStopped)
-    return container.state === "running" && !container.plan.init;
+    return (
+      container.state === "running" && (!container.plan.init || (!!container.plan.raisedWhenRunning && !pod.guaranteed))
+    );
   return container.state === "new" ? pod.admitted : container.state !== "finished";
 }
+
+/** The kubelet takes about half a second to report that an instance runs, so the raise lands some 2 s after its start. */
+const RUNS_UNRAISED_MS = 1500;
+
+/** When the program has had time to size itself by the limit that it was written with. Infinity while it does not run. */
+export function hasSizedItselfAt({ container, inputs }: ContainerState): number {
+  if (!container.plan.raisedWhenRunning) return 0;
+  if (!isWhollyRunning(container)) return Number.POSITIVE_INFINITY;
+  return (inputs.seenRunningAt?.[container.name] ?? 0) + RUNS_UNRAISED_MS;
+}
+
+/** Whether this resource has to stay as it was written for now, because the next or the present instance will read it. */
+export const staysAsWritten = (state: ContainerState, resource: Resource): boolean =>
+  resource === "cpu" && state.now < hasSizedItselfAt(state);
 
 function mayEverRaise(state: ContainerState, resource: Resource): boolean {
   const { pod, boost, inputs } = state;
@@ -78,7 +95,7 @@ function mayEverRaise(state: ContainerState, resource: Resource): boolean {
 }
 
 export const mayRaise = (state: ContainerState, resource: Resource): boolean =>
-  mayEverRaise(state, resource) && canRaiseNow(state);
+  mayEverRaise(state, resource) && canRaiseNow(state) && !staysAsWritten(state, resource);
 
 /** A request takes room on the node. A limit takes none, unless a quota counts it. */
 export function takesRoom({ pod, inputs }: ContainerState, resource: Resource, field: Field): boolean {

@@ -5,12 +5,12 @@ import type { ContainerStatus } from "../../../shared/stored/status.ts";
 import { conditionOf, isUnschedulable } from "../observe/conditions.ts";
 import { waitsOutInit } from "../observe/container.ts";
 import { lacksRoomOnNode, pendingResizeOf, reportsSpec, resizeErrorOf } from "../observe/kubelet.ts";
-import { memoryEndsAt, STUCK_AFTER_MS } from "./advance.ts";
-import { type Boost, type End, isOpen } from "./boost.ts";
+import { memoryEndsAt } from "./advance.ts";
+import { type Boost, type End, isOpen, STUCK_AFTER_MS } from "./boost.ts";
 import type { Target } from "./desired-size.ts";
 import { followsHpa } from "./hpa.ts";
 import { lastingRefusal, type Refusal } from "./inputs.ts";
-import { asksForRoom, hasYielded, isClosed, isShortOf, keepsBoost } from "./loan.ts";
+import { asksForRoom, hasYielded, isClosed, isShortOf, keepsBoost, staysAsWritten } from "./loan.ts";
 import { isAtPostStartup, type SizedContainer } from "./sizes.ts";
 
 export interface Outcome {
@@ -47,7 +47,9 @@ const firstMessage = ({ container: { stored } }: Target, reason: Reason | undefi
 const whyChanged = ({ cause, gaveBack }: Boost) => (cause === "OomKilled" ? cause : (gaveBack ?? cause));
 
 const shortResourcesOf = (target: Target): Resource[] =>
-  RESOURCES.filter((resource) => FIELDS.some((field) => isShortOf(target, resource, field)));
+  RESOURCES.filter(
+    (resource) => !staysAsWritten(target, resource) && FIELDS.some((field) => isShortOf(target, resource, field)),
+  );
 
 export const isShort = (target: Target): boolean => shortResourcesOf(target).length > 0;
 
@@ -77,6 +79,10 @@ function whyShort(target: Target): Reason | undefined {
 
 function openPhase(target: Target): Outcome {
   const { container, boost, inputs, now } = target;
+  // A container that runs is raised within a moment.
+  if (staysAsWritten(target, "cpu") && container.state === "running") return NOTHING_YET;
+  if (staysAsWritten(target, "cpu") && isAllDown(target) && whyChanged(boost) !== "OomKilled")
+    return outcomeOf("waiting", "NotRunning");
   const short = whyShort(target);
   if (followsHpa(target) && !isClosed(boost)) {
     const phase = boost.state === "Holding" ? "holding" : "boosted";

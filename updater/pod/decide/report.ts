@@ -97,7 +97,7 @@ function statusOf(target: Target, summary: Outcome["summary"]): ContainerStatus 
 
 /** A first boost that is simply starting needs no status: the plan says it all. */
 const isImpliedByPlan = ({ reason, ranAt, endedAt, correctedFrom }: ContainerStatus): boolean =>
-  reason === "Starting" && !ranAt && !endedAt && !correctedFrom;
+  (reason === "Starting" || reason === "NotRunning") && !ranAt && !endedAt && !correctedFrom;
 
 /** A later try of a memory limit is not worth a write. Nor is a field that only earlier releases wrote. */
 const comparable = ({ memoryRetryAt, wasShort: _, ...status }: ContainerStatus) =>
@@ -212,7 +212,8 @@ function correctionEvent(target: Target): PodEvent[] {
 }
 
 /** The scheduler has its own event for a pod that waits for room. */
-const isWorthAnEvent = (reason: Reason): boolean => !["Starting", "Holding", "WaitingForRoom"].includes(reason);
+const isWorthAnEvent = (reason: Reason): boolean =>
+  !["NotRunning", "Starting", "Holding", "WaitingForRoom"].includes(reason);
 
 /** A controller's client drops the webhook's warnings, so the pod's first event repeats them. */
 function unreportedWarnings(pod: ManagedPod): Warning[] {

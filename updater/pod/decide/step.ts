@@ -11,7 +11,7 @@ import type { DesiredPod, Target } from "./desired-size.ts";
 import { firstEnding } from "./endings.ts";
 import { hpaDeadlinesOf } from "./hpa.ts";
 import { type Direction, demandsYield, type Refusal } from "./inputs.ts";
-import { findsNoNode, keepsBoost } from "./loan.ts";
+import { findsNoNode, hasSizedItselfAt, keepsBoost, staysAsWritten } from "./loan.ts";
 import { awaitsKubelet, isConfirmed } from "./phase.ts";
 import { type PodEvent, type Report, reasonEvent, reportOn, reportSkipped } from "./report.ts";
 import { sizesByName, sizeToCover } from "./sizes.ts";
@@ -60,6 +60,7 @@ function directionOf(target: Target, resource: Resource): Direction {
   if (inputs.owesRecount) return "up";
   if (keepsBoost(target, resource)) {
     if (rises(target, resource)) return "up";
+    if (staysAsWritten(target, resource)) return "down";
     if (findsNoNode(target) || lacksRoomOnNode(target)) return "shrink";
     return boost.hpa && !demandsYield(inputs.allowance, target.now) ? "down" : "yield";
   }
@@ -224,7 +225,8 @@ function hasPendingStatus({ pod, inputs: { pendingStatus } }: DesiredPod): boole
 function deadlinesOf(target: Target): number[] {
   const { boost } = target;
   const ending = isOpen(boost) ? firstEnding({ ...target, boost }) : undefined;
-  return [...(ending ? [ending.at] : []), ...hpaDeadlinesOf(target)];
+  const raisableAt = isOpen(boost) ? hasSizedItselfAt(target) : undefined;
+  return [ending?.at, raisableAt, ...hpaDeadlinesOf(target)].filter((time): time is number => Number.isFinite(time));
 }
 
 /** Another pod may be waiting for the resize, which is made without its status if that takes longer. */

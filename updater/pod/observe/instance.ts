@@ -20,7 +20,12 @@ export interface Instance {
   /** The most recent exit, of this instance or of the one before. */
   exit: Exit | undefined;
   mayRestart: boolean;
+  /** For `spec.resources`: one of its containers has yet to run. */
+  awaitsContainer?: boolean;
 }
+
+export const isWhollyRunning = ({ state, awaitsContainer }: Instance): boolean =>
+  state === "running" && !awaitsContainer;
 
 /** The restart count of the instance that runs, or else of the next one. */
 export const presentInstance = ({ state, exit, restartCount }: Instance): number =>
@@ -122,5 +127,6 @@ export function combinedInstance(all: Instance[]): Instance {
     started: unfinished.every(({ started }) => started),
     exit: lastExit && { ...lastExit, instance: exits - 1 },
     mayRestart: unfinished.some(({ mayRestart }) => mayRestart),
+    awaitsContainer: anyIs("new"),
   };
 }

@@ -1,5 +1,13 @@
 // What the kubelet has answered to a resize. Its reasons and messages are turned into values here, and read nowhere else.
-import { FIELDS, type Field, RESOURCES, type Resource, type Size, sizeOf } from "../../../shared/kube/size.ts";
+import {
+  FIELDS,
+  type Field,
+  RESOURCES,
+  type Resource,
+  type Resources,
+  type Size,
+  sizeOf,
+} from "../../../shared/kube/size.ts";
 import { conditionOf } from "./conditions.ts";
 import type { ManagedContainer } from "./container.ts";
 import type { ManagedPod } from "./managed-pod.ts";
@@ -76,6 +84,13 @@ function excessOf(container: ManagedContainer, resource: Resource, field: Field)
 
 export const isAboveItsSpec = (container: ManagedContainer): boolean =>
   RESOURCES.some((resource) => FIELDS.some((field) => excessOf(container, resource, field) >= ROUNDING[resource]));
+
+/** The spec has a higher CPU limit than the container was created with, and the kubelet reports none of that. */
+export function runsAsCreated({ plan, spec, actual, state }: ManagedContainer): boolean {
+  const created = sizeOf(plan.heldBack, "cpu").limits;
+  const isAbove = (resources: Resources | undefined) => sizeOf(resources, "cpu").limits >= created + ROUNDING.cpu;
+  return state === "running" && isAbove(spec) && !isAbove(actual);
+}
 
 /** The kubelet will not set a memory limit below what is in use, and holds back the whole resize with it. */
 export const refusesMemoryLimit = ({ pod, container }: ContainerInPod): boolean =>
