@@ -127,8 +127,8 @@ export const REASONS = {
   ),
   Quota: reason(
     "cut",
-    "A ResourceQuota has too little headroom.",
-    "Leave room in the quota for the pods that start at one time.",
+    "A ResourceQuota has too little headroom. CPU boosts take at most half of it.",
+    "Leave twice as much room in the quota as the boosts that run at one time need.",
   ),
   NodeSize: reason(
     "cut",

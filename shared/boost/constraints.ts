@@ -23,6 +23,6 @@ export interface Constraints {
   limitRanges: readonly LimitRange[];
   /** The ResourceQuotas whose scopes match this pod. */
   quotas: readonly Quota[];
-  /** Whether the boost may use what those quotas have free. */
-  mayUseQuota: boolean;
+  /** How much the boost may take of what those quotas would have free without it. */
+  quotaShare: "none" | "half" | "all";
 }

@@ -4,7 +4,7 @@ import { FIELDS } from "../kube/size.ts";
 import type { Warn } from "../reasons.ts";
 import type { Constraints } from "./constraints.ts";
 import { lowerEach, lowerSums, lowerTotal } from "./lower.ts";
-import type { PodSizes } from "./sizes.ts";
+import { type PodSizes, totalOf } from "./sizes.ts";
 
 /**
  * Lowers the startup sizes to one maximum, and warns if any changed. A cut only lowers, so no cut undoes another. It
@@ -77,14 +77,22 @@ const toLimitRangeMax: Cut = (pod, { limitRanges }, warn) => {
   }
 };
 
-const toQuotaHeadroom: Cut = (pod, { spec, quotas, mayUseQuota }, warn) => {
+const toQuotaHeadroom: Cut = (pod, { spec, quotas, quotaShare }, warn) => {
   const overhead = toMilli(spec.overhead?.[pod.resource]);
+  const unboosted = totalOf(pod, (each) => each.floor);
   for (const { name, hardLimits } of quotas) {
     for (const { resource, field, hard, used } of hardLimits) {
-      if (resource !== pod.resource || !lowerTotal(pod, field, mayUseQuota ? hard - used - overhead : 0n)) continue;
+      const free = hard - used - overhead - unboosted[field];
+      const lent = { none: 0n, half: free / 2n, all: free }[quotaShare];
+      if (resource !== pod.resource || !lowerTotal(pod, field, unboosted[field] + lent)) continue;
       const quota = `ResourceQuota ${name} (${field}.${resource})`;
-      if (mayUseQuota) warn("Quota", `the ${resource} boost is cut to the headroom of ${quota}`);
-      else warn("Quota", `a rule's boost of a pod with no controller takes nothing from ${quota}`);
+      if (quotaShare === "none")
+        warn("Quota", `a rule's boost of a pod with no controller takes nothing from ${quota}`);
+      else
+        warn(
+          "Quota",
+          `the ${resource} boost is cut to ${quotaShare === "half" ? "half " : ""}the headroom of ${quota}`,
+        );
     }
   }
 };

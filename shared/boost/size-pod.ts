@@ -71,6 +71,12 @@ function fitCpu(cpu: PodSizes, constraints: Constraints, { spec, policies, clust
 const isAllRaisedLater = ({ all }: PodSizes): boolean =>
   all.every((each) => each.raisedWhenRunning || staysAtTemplate(each));
 
+/** A CPU boost leaves half for other pods. Less memory than was asked for could keep the container from starting. */
+function quotaShareOf(resource: Resource, { mayUseQuota, policies }: Sizing): Constraints["quotaShare"] {
+  if (!mayUseQuota) return "none";
+  return resource === "cpu" && !waitsForCapacity(policies) ? "half" : "all";
+}
+
 /** Memory is fitted first, because CPU must keep the pod Burstable if memory's final sizes do not. */
 const FITTING_ORDER = ["memory", "cpu"] as const;
 
@@ -96,7 +102,7 @@ export function sizePod(sizes: SizesByResource, sizing: Sizing): void {
       allocatable: allocatable?.[resource],
       limitRanges: cluster.limitRanges ?? [],
       quotas: isAllRaisedLater(sizes[resource]) ? [] : quotas,
-      mayUseQuota: sizing.mayUseQuota,
+      quotaShare: quotaShareOf(resource, sizing),
     };
     if (resource === "memory") fit(sizes.memory, constraints, warn);
     else fitCpu(sizes.cpu, constraints, sizing);

@@ -25,18 +25,17 @@ export interface HardLimit {
   used: bigint;
 }
 
-export const quotaSchema = z
+const specSchema = z
   .object({
-    metadata: metadataSchema,
-    spec: z
-      .object({
-        hard: amounts,
-        scopes: z.array(z.string()).nullish(),
-        scopeSelector: z.object({ matchExpressions: z.array(scopeSchema).nullish() }).nullish(),
-      })
-      .nullish(),
-    status: z.object({ hard: amounts, used: amounts }).nullish(),
+    hard: amounts,
+    scopes: z.array(z.string()).nullish(),
+    scopeSelector: z.object({ matchExpressions: z.array(scopeSchema).nullish() }).nullish(),
   })
+  .nullish();
+const statusSchema = z.object({ hard: amounts, used: amounts }).nullish();
+
+export const quotaSchema = z
+  .object({ metadata: metadataSchema, spec: specSchema, status: statusSchema })
   .transform(({ metadata, spec, status }) => {
     const hardLimits: HardLimit[] = [];
     for (const resource of RESOURCES) {
@@ -55,7 +54,26 @@ export const quotaSchema = z
     ];
     return { name: metadata.name, scopes, hardLimits };
   });
-export type Quota = z.infer<typeof quotaSchema>;
+export type Quota = z.infer<typeof quotaSchema> & {
+  /** Only for a quota that counts several namespaces together. */
+  namespaces?: string[];
+};
+
+/** OpenShift's ClusterResourceQuota has the fields of a ResourceQuota one level down. */
+export const clusterQuotaSchema = z
+  .object({
+    metadata: metadataSchema,
+    spec: z.object({ quota: specSchema }),
+    status: z
+      .object({ total: statusSchema, namespaces: z.array(z.object({ namespace: z.string() })).nullish() })
+      .nullish(),
+  })
+  .transform(
+    ({ metadata, spec, status }): Quota => ({
+      ...quotaSchema.parse({ metadata, spec: spec.quota, status: status?.total }),
+      namespaces: status?.namespaces?.map(({ namespace }) => namespace) ?? [],
+    }),
+  );
 
 function hasCrossNamespaceAffinity({ affinity }: PodSpec): boolean {
   return [affinity?.podAffinity, affinity?.podAntiAffinity]

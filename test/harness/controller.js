@@ -11,7 +11,16 @@ import { sampleOf } from "./product.js";
 import { Simulation } from "./simulation.js";
 import { pod } from "./workloads.js";
 
-const PLURALS = ["pods", "nodes", "resourcequotas", "limitranges", "events", "configmaps", "horizontalpodautoscalers"];
+const PLURALS = [
+  "pods",
+  "nodes",
+  "resourcequotas",
+  "clusterresourcequotas",
+  "limitranges",
+  "events",
+  "configmaps",
+  "horizontalpodautoscalers",
+];
 
 const keyOf = ({ metadata }) => [metadata.namespace, metadata.name].filter(Boolean).join("/");
 const nodeIn = (query) => /nodeName=([^,]*)/.exec(query?.fieldSelector ?? "")?.[1];

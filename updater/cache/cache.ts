@@ -3,7 +3,7 @@ import type { CoreV1Event, V1Pod } from "@kubernetes/client-node";
 import { nameOf } from "../../shared/kube/controller-name.ts";
 import { HPAS, type Hpa, hpaSchema } from "../../shared/kube/hpa.ts";
 import { type LimitRange, limitRangeSchema } from "../../shared/kube/limit-range.ts";
-import { type Quota, quotaSchema } from "../../shared/kube/quota.ts";
+import { clusterQuotaSchema, type Quota, quotaSchema } from "../../shared/kube/quota.ts";
 import { MANAGED_LABEL } from "../../shared/names.ts";
 import { type Vpa, vpaSchema } from "../../shared/policy/vpa.ts";
 import { FAILED_CREATES, type Informer, informer, VPAS } from "../../shared/runtime/informer.ts";
@@ -59,8 +59,9 @@ export class Cache {
   readonly #hpasByTarget = new Map<string, Hpa>();
   readonly #nodes?: Informer<LendingNode>;
   readonly #quotas?: Informer<Quota>;
+  readonly #clusterQuotas?: Informer<Quota>;
   readonly #pendingWatch?: Watch;
-  /** The last pod that a controller failed to create, by namespace. */
+  /** The last pod that a quota has refused, by the UID of its controller. */
   readonly #refused = new Map<string, RefusedPod>();
   /** All the pods of single nodes, ours or not, for as long as something is to be decided there. */
   readonly #boundByNode = new Map<string, { pods: Informer<BoundPod>; stop: AbortController }>();
@@ -103,6 +104,16 @@ export class Cache {
       path: "/api/v1/resourcequotas",
       schema: quotaSchema,
       onChange: (namespace) => queue.addAfter("quota", namespace, BATCH_MS),
+    });
+    this.#clusterQuotas = informer(startWatch, {
+      name: "clusterresourcequotas",
+      path: "/apis/quota.openshift.io/v1/clusterresourcequotas",
+      optional: true,
+      schema: clusterQuotaSchema,
+      onChange: (_, before, after) => {
+        for (const namespace of [before, after].flatMap((quota) => quota?.namespaces ?? []))
+          queue.addAfter("quota", namespace, BATCH_MS);
+      },
     });
     this.#hpas = informer(startWatch, {
       name: "hpas",
@@ -159,6 +170,7 @@ export class Cache {
       limitRanges: isServed ? this.limitRangesIn(pod.namespace) : undefined,
       quotas: this.quotasIn(pod.namespace),
       allowance: this.pods.allowanceOf(cached, this.seesPendingPods, now),
+      shrinkTo: cached.borrowing?.shrinkTo,
       pendingStatus,
       usage,
       seenAt,
@@ -197,7 +209,8 @@ export class Cache {
   }
 
   quotasIn(namespace: string): Quota[] {
-    return [...(this.#quotas?.in(namespace).values() ?? [])];
+    const shared = this.#clusterQuotas?.all().filter(({ namespaces }) => namespaces?.includes(namespace)) ?? [];
+    return [...(this.#quotas?.in(namespace).values() ?? []), ...shared];
   }
 
   #hasCpuQuota(namespace: string): boolean {
@@ -211,9 +224,9 @@ export class Cache {
       .map((each) => (this.#hasCpuQuota(each.pod.namespace) ? each : { ...each, quotaShare: each.loan.whole }));
   }
 
-  refusedIn(namespace: string): RefusedPod | undefined {
-    const refused = this.#refused.get(namespace);
-    return refused && isRecent(refused, this.#dependencies.clock.now()) ? refused : undefined;
+  refusedIn(namespaces: readonly string[]): RefusedPod[] {
+    const now = this.#dependencies.clock.now();
+    return [...this.#refused.values()].filter((each) => namespaces.includes(each.namespace) && isRecent(each, now));
   }
 
   /** Returns undefined unless the node's pods are being watched, and that watch is current. */
@@ -304,11 +317,14 @@ export class Cache {
     }
   }
 
-  #podWasRefused(pod: RefusedPod): void {
+  #podWasRefused(pod: RefusedPod | undefined): void {
+    if (!pod) return;
     const now = this.#dependencies.clock.now();
-    for (const [namespace, each] of this.#refused) if (!isRecent(each, now)) this.#refused.delete(namespace);
-    if (!isRecent(pod, now) || pod.at < (this.#refused.get(pod.namespace)?.at ?? 0)) return;
-    this.#refused.set(pod.namespace, pod);
-    this.#queueQuota(pod.namespace);
+    for (const [owner, each] of this.#refused) if (!isRecent(each, now)) this.#refused.delete(owner);
+    const owner = pod.ownerUid ?? pod.namespace;
+    if (!isRecent(pod, now) || pod.at < (this.#refused.get(owner)?.at ?? 0)) return;
+    this.#refused.set(owner, pod);
+    const sharing = this.quotasIn(pod.namespace).flatMap(({ namespaces }) => namespaces ?? []);
+    for (const namespace of [pod.namespace, ...sharing]) this.#queueQuota(namespace);
   }
 }

@@ -215,6 +215,12 @@ export class PodCache {
     this.#queue.node(borrower.pod.node);
   }
 
+  setShrinkTo(borrower: Borrower, shrinkTo: Size | undefined): void {
+    const record = this.#recordOf(borrower);
+    if (record) record.shrinkTo = shrinkTo;
+    this.#queue.pod(borrower.key);
+  }
+
   setUsage(cached: CachedPod, usage: Usage | undefined): void {
     if (usage && !cached.usage) this.#queue.usage();
     cached.usage = usage;

@@ -26,7 +26,7 @@ import { type Write, WriteHistory } from "./write-history.ts";
 /** A write for a loan does not wait behind the unboosts of its namespace, since another pod may be waiting for it. */
 function laneOf(write: Write, { borrowing }: CachedPod): Lane {
   if (write.kind === "report" && !write.urgent) return "status";
-  return borrowing?.raise || borrowing?.allowance?.yieldsTo ? "urgent" : "resize";
+  return borrowing?.raise || borrowing?.allowance?.yieldsTo || borrowing?.shrinkTo ? "urgent" : "resize";
 }
 
 export function podWriter({ api, clock, log, metrics }: Dependencies, cache: Cache, emit: Emit) {

@@ -60,6 +60,7 @@ metadata:
 - {apiGroups: [""], resources: [nodes, resourcequotas, events], verbs: [list, watch]}
 - {apiGroups: [metrics.k8s.io], resources: [pods], verbs: [get, list]}
 - {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [list, watch]}
+- {apiGroups: [quota.openshift.io], resources: [clusterresourcequotas], verbs: [list, watch]}
 {{- if eq .Values.tls.mode "selfSigned" }}
 - {apiGroups: [admissionregistration.k8s.io], resources: [mutatingwebhookconfigurations], resourceNames: [{{ include "startup-boost.configuration" . }}], verbs: [list, watch, patch]}
 {{- end }}

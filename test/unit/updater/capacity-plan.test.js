@@ -4,13 +4,13 @@ import t from "tap";
 import { quotaSchema } from "../../../shared/index.ts";
 import { toBoundPod } from "../../../updater/capacity/plan/neighbours.ts";
 import { planRaises, planYield } from "../../../updater/capacity/plan/node.ts";
-import { planQuotaYield, quotaShares, toRefusedPod } from "../../../updater/capacity/plan/quota.ts";
+import { quotaShares, toRefusedPod } from "../../../updater/capacity/plan/quota.ts";
 import { container } from "../../harness/workloads.js";
 
 const both = (amount) => ({ requests: BigInt(amount), limits: BigInt(amount) });
 
-const borrower = ({ floor = 500, has = 0, whole = 1000, ...rest }, uid) => ({
-  pod: { uid, scopes: {} },
+const borrower = ({ floor = 500, has = 0, whole = 1000, owner, ...rest }, uid) => ({
+  pod: { uid, owner, namespace: "default", scopes: {} },
   quotaShare: both(whole),
   loan: {
     floor: both(floor),
@@ -57,6 +57,11 @@ t.test("what a node lends", async (t) => {
     [{ loans: [{}], waits: [waiting(1600, { nominatedFor: "node" })] }, [0]],
     [{ loans: [{}], others: 1000, leaving: true, waits: [waiting(1500)] }, [0]],
     [{ loans: [{ waitsForRoom: true }, {}] }, [1000, 0]],
+    [{ capacity: 2500, loans: [{ whole: 3500 }] }, [1500]],
+    [{ capacity: 6000, loans: [{ whole: 3500 }] }, [2750]],
+    [{ capacity: 6000, loans: [{ whole: 3500 }, { whole: 3500 }] }, [1500, 1500]],
+    [{ capacity: 16_000, loans: [{ whole: 3500 }, { whole: 3500 }] }, [3500, 3500]],
+    [{ capacity: 6000, loans: [{ floor: 3000, whole: 3000 }] }, [1500]],
   ];
   for (const [given, wanted] of rows)
     t.strictSame(
@@ -104,47 +109,44 @@ t.test("a pod counts as the scheduler counts it", async (t) => {
   t.equal(toBoundPod({ spec: { ...spec, resources: { requests: { cpu: "3" } } } }).held.cpu, 3010n);
 });
 
-t.test("what a quota lends, and takes back", async (t) => {
-  const state = (key, used, loans, message) => ({
-    quotas: [quotaSchema.parse({ metadata: { name: "q" }, status: { hard: { [key]: "2" }, used: { [key]: used } } })],
-    borrowers: loans.map(borrower),
-    refused: message && toRefusedPod({ metadata: {}, involvedObject: {}, message }),
-  });
+t.test("what a quota of 2 lends, and what it has a boost shrink to", async (t) => {
   const exceeded = (requested) =>
     `Error creating: pods "a" is forbidden: exceeded quota: q, requested: ${requested}, used: x, limited: y`;
-  const allowance = (given) => Object.values(quotaShares(given)(given.borrowers[0])).map(Number);
-  t.strictSame(allowance(state("cpu", "1", [{}, {}])), [450, 1000]);
-  t.strictSame(allowance(state("limits.cpu", "1", [{}])), [1000, 900]);
-  t.strictSame(allowance(state("cpu", "1", [{}], exceeded("cpu=500m"))), [450, 1000], "beside a pod that it refused");
+  function shareUnder(key, used, loans, { message, returned = 0 } = {}) {
+    const status = { hard: { [key]: "2" }, used: { [key]: used } };
+    const borrowers = loans.map(borrower);
+    return quotaShares({
+      namespace: "default",
+      quotas: [quotaSchema.parse({ metadata: { name: "q" }, status })],
+      borrowers,
+      returned: [{ pod: borrowers[0].pod, cpu: both(returned) }],
+      refused: [toRefusedPod({ metadata: {}, involvedObject: {}, message })].filter(Boolean),
+    })(borrowers[0]);
+  }
+  const show = (size) => size && `${size.requests}/${size.limits}`;
+  const lent = [
+    ["half, shared evenly", "250/1000", "cpu", "1", [{}, {}]],
+    ["of limits", "1000/500", "limits.cpu", "1", [{}]],
+    ["room for the next pod of its rollout", "200/1000", "cpu", "1300m", [{ owner: "web" }]],
+    ["unless that would not fit anyway", "200/1000", "cpu", "1600m", [{ owner: "web" }]],
+    ["room for a refused pod", "200/1000", "cpu", "1", [{}], { message: exceeded("cpu=800m") }],
+    ["nothing that may still be counted", "500/1000", "cpu", "1", [{}], { returned: 500 }],
+  ];
+  for (const [why, wanted, ...given] of lent) t.equal(show(shareUnder(...given).cpu), wanted, why);
 
-  const keeps = (...given) =>
-    [...planQuotaYield(state(...given)).values()].map((size) => Object.values(size).map(Number));
-  const full = [{ has: 1000 }];
-  t.strictSame(keeps("requests.cpu", "2", full, exceeded("requests.cpu=500m")), [[0, 1000]]);
-  t.strictSame(keeps("limits.cpu", "2", full, exceeded("limits.cpu=1,limits.memory=1Gi")), [[1000, 0]]);
-  t.strictSame(keeps("cpu", "2", full, "in an operator's own words"), [[0, 1000]]);
-  for (const [why, ...given] of [
-    ["no pod was refused", "cpu", "2", full],
-    ["the quota has room by now", "cpu", "1500m", full, exceeded("cpu=500m")],
-    ["it would not fit anyway", "cpu", "2", full, exceeded("cpu=1500m")],
-    ["it lacks memory", "cpu", "2", full, exceeded("requests.memory=1Gi")],
-    ["the borrower waits for room", "cpu", "2", [{ has: 1000, waitsForRoom: true }], exceeded("cpu=500m")],
-  ])
-    t.strictSame(keeps(...given), [], why);
+  const half = [{ has: 500 }];
+  const shrunk = [
+    ["it has its half", undefined, "cpu", "1500m", half],
+    ["another pod has come", "300/1000", "cpu", "1750m", half],
+    ["of limits", "1000/300", "limits.cpu", "1750m", half],
+    ["another boost has come", "200/1000", "cpu", "1500m", [...half, {}]],
+    ["a pod was refused", "160/1000", "cpu", "1500m", half, { message: exceeded("requests.cpu=800m") }],
+    ["the quota is exceeded", "0/1000", "cpu", "3", half],
+    ["what it gave back is still counted", undefined, "cpu", "1750m", half, { returned: 250 }],
+    ["the pod would not fit anyway", undefined, "cpu", "1500m", half, { message: exceeded("cpu=1500m") }],
+    ["the pod lacks memory", undefined, "cpu", "1500m", half, { message: exceeded("requests.memory=1Gi") }],
+    ["the pod lacks a service account", undefined, "cpu", "1500m", half, { message: "serviceaccount not found" }],
+    ["the borrower waits for room", undefined, "cpu", "2", [{ has: 1000, waitsForRoom: true }]],
+  ];
+  for (const [why, wanted, ...given] of shrunk) t.equal(show(shareUnder(...given).shrinkTo), wanted, why);
 });
-
-t.test(
-  "a RuntimeClass's overhead counts twice once the kubelet reports the pod's total, as it does for them",
-  async (t) => {
-    const spec = { overhead: { cpu: "250m" }, containers: [container({ cpu: "100m" })] };
-    const status = { allocatedResources: { cpu: "350m" }, resources: { requests: { cpu: "350m" } } };
-    const cpuOf = ({ held, requests }) => [held.cpu, requests.cpu];
-    t.strictSame(
-      [cpuOf(toBoundPod({ spec })), cpuOf(toBoundPod({ spec, status }))],
-      [
-        [350n, 350n],
-        [600n, 600n],
-      ],
-    );
-  },
-);

@@ -1,5 +1,6 @@
 // The node and quota reconcilers, with the pod reconciler that carries out what they allowance.
 import t from "tap";
+import { toMilli } from "../../../shared/kube/quantity.ts";
 import { ApiError } from "../../../shared/runtime/api.ts";
 import { startWorld, World } from "../../harness/controller.js";
 import { range } from "../../harness/run.js";
@@ -336,8 +337,8 @@ const setQuota = (world, used) =>
     status: { hard: { cpu: "2" }, used: { cpu: used } },
   });
 
-function refuse(world) {
-  const message = "exceeded quota: q, requested: cpu=500m, used: cpu=2, limited: cpu=2";
+function refuse(world, cpu) {
+  const message = `exceeded quota: q, requested: cpu=${cpu}, used: cpu=2, limited: cpu=2`;
   const involvedObject = { kind: "ReplicaSet", name: "web", uid: "web" };
   const lastTimestamp = new Date(world.clock.now()).toISOString();
   world.put("events", { metadata: { name: "e", namespace: "default" }, involvedObject, message, lastTimestamp });
@@ -347,51 +348,84 @@ t.test("pods on different nodes share a quota, and get the rest once it is delet
   const world = await startWorld();
   world.addNode("other");
   const quota = setQuota(world, "1");
-  const charges = ["1450m", "1900m"];
+  const charges = ["1250m", "1500m"];
   world.fault = ({ kind }) => void (kind === "resize" && charges.length > 0 && setQuota(world, charges.shift()));
   const apps = ["node", "other"].map((node) => world.addPod(node, HELD_BACK, { node }));
   await world.wait(10);
-  t.strictSame([apps.map(state), world.count("resize")], [Array(2).fill("950m/1500m Partial"), 2]);
+  t.strictSame([apps.map(state), world.count("resize")], [Array(2).fill("750m/1500m Partial"), 2]);
   world.remove("resourcequotas", quota);
   await world.wait(1);
   t.strictSame(apps.map(state), Array(2).fill("1500m/1500m Starting"));
 });
 
-t.test("a quota that refuses a pod gets its loans back, and the controller is woken once there is room", async (t) => {
+/** Plays the quota controller for a quota on `requests.cpu`. `others` is what other pods use of it, in millicores. */
+async function underQuota(hard, apps, world, others = 0, seconds = 10) {
+  for (let tenths = 0; tenths < seconds * 10; tenths++) {
+    const used = apps.reduce((sum, app) => sum + Number(toMilli(app.state().resources.requests.cpu)), others);
+    const status = { hard: { cpu: hard }, used: { cpu: `${used}m` } };
+    world.put("resourcequotas", { metadata: { name: "q", namespace: "default" }, status });
+    await world.wait(0.1);
+  }
+}
+
+t.test("a boost shrinks as others use its quota, and grows again when they have gone", async (t) => {
+  const world = await startWorld();
+  const app = world.addPod("app", X3);
+  const beside = async (others) => {
+    await underQuota("2500m", [app], world, others);
+    return state(app);
+  };
+  t.equal(await beside(0), "1500m/1500m -");
+  t.equal(await beside(1000), "900m/1500m Partial");
+  t.equal(await beside(1200), "900m/1500m Partial", "not every new pod costs a resize");
+  t.equal(await beside(2000), "500m/1500m HeldBack");
+  t.equal(await beside(0), "1500m/1500m Starting");
+  t.strictSame([world.count("resize"), await world.metric("yields_total", "quota")], [3, 2]);
+});
+
+t.test("a boost shrinks for a pod that its quota refused, whose controller is woken once there is room", async (t) => {
   const world = await startWorld();
   const app = world.addPod("app", X3, { owner: "web" });
   const roomAt = () => JSON.parse(app.pod.metadata.annotations["startup-boost/status"]).roomAt;
-  setQuota(world, "2");
-  t.equal((await world.wait(1)).count("resize"), 0);
-  refuse(world);
+  await underQuota("2500m", [app], world);
+  refuse(world, "1500m");
   await world.wait(1);
-  t.strictSame(
-    [state(app), roomAt(), await world.metric("yields_total", "quota")],
-    ["500m/1500m Yielded", undefined, 1],
-  );
-  setQuota(world, "1");
-  const writes = (await world.wait(1)).count("status");
+  t.strictSame([state(app), roomAt()], ["900m/1500m Partial", undefined]);
+  await underQuota("2500m", [app], world, 0, 1);
+  const writes = world.count("status");
   t.ok(roomAt());
-  setQuota(world, "900m");
-  t.equal((await world.wait(1)).count("status"), writes);
+  await underQuota("2500m", [app], world, 100);
+  t.equal(world.count("status"), writes);
 });
 
-t.test(
-  "a quota that is exceeded and has refused a pod gets its loans back, unless it would be so without them",
-  async (t) => {
-    for (const [used, wanted] of [
-      ["3", "500m/1500m Yielded"],
-      ["3001m", "1500m/1500m -"],
-    ]) {
-      const world = await startWorld();
-      const app = world.addPod("app", X3);
-      setQuota(world, used);
-      refuse(world);
-      await world.wait(1);
-      t.equal(state(app), wanted);
-    }
-  },
-);
+t.test("room is kept for a refused pod for as long as its controller may wait between tries", async (t) => {
+  const world = await startWorld();
+  setQuota(world, "2");
+  refuse(world, "1400m");
+  await world.wait(660);
+  setQuota(world, "500m");
+  world.fault = ({ kind }) => void (kind === "resize" && setQuota(world, "600m"));
+  const app = world.addPod("app", { ...HELD_BACK, boost: { ...HELD_BACK.boost, timeout: "1h" } });
+  await world.wait(340);
+  t.equal(state(app), "600m/1500m Partial");
+});
+
+t.test("a ClusterResourceQuota is shared among the boosts of all its namespaces", async (t) => {
+  const world = await startWorld();
+  world.addNode("node", "16");
+  const setUsed = (cpu) =>
+    world.put("clusterresourcequotas", {
+      metadata: { name: "tenant" },
+      spec: { quota: { hard: { cpu: "2" } } },
+      status: { total: { used: { cpu } }, namespaces: [{ namespace: "a" }, { namespace: "b" }] },
+    });
+  setUsed("1");
+  const charges = ["1250m", "1500m"];
+  world.fault = ({ kind, key }) => void (kind === "resize" && !key.startsWith("c/") && setUsed(charges.shift()));
+  const apps = ["a", "b", "c"].map((namespace) => world.addPod(namespace, HELD_BACK, { namespace }));
+  await world.wait(10);
+  t.strictSame(apps.map(state), ["750m/1500m Partial", "750m/1500m Partial", "1500m/1500m -"]);
+});
 
 t.test("a raise that a quota refuses for its own charge is followed by the smallest one", async (t) => {
   const world = await startWorld();
@@ -429,10 +463,9 @@ t.test("under a quota on limits, a re-boost of the limit takes only its share", 
   (await world.wait(1)).put("resourcequotas", { metadata, status });
   world.fault = ({ kind }) =>
     void (
-      kind === "resize" &&
-      world.put("resourcequotas", { metadata, status: { ...status, used: { "limits.cpu": "2800m" } } })
+      kind === "resize" && world.put("resourcequotas", { metadata, status: { ...status, used: { "limits.cpu": "2" } } })
     );
   app.change((sim) => sim.exit().run());
   await world.wait(30);
-  t.strictSame([state(app), world.count("resize")], ["200m/2800m Partial", 2]);
+  t.strictSame([state(app), world.count("resize")], ["200m/2 Partial", 2]);
 });

@@ -39,6 +39,6 @@ t.test("a rollout meets its quota", async (t) => {
   const { sizeOfNext } = start([quotaSchema.parse({ metadata: { name: "q" }, spec: { hard: { cpu: "2200m" } } })]);
   t.strictSame(
     range(4).map(() => sizeOfNext()),
-    ["600m/3", "600m/3", "600m/3", "400m/3"],
+    ["600m/3", "600m/3", "600m/3", "300m/3"],
   );
 });

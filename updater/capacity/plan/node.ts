@@ -1,11 +1,11 @@
 // What one node can lend, and what must be given back on it. It is no scheduler: it judges by resources alone.
 import { allowsNow } from "../../../shared/kube/nodes.ts";
-import { max, sum } from "../../../shared/kube/quantity.ts";
+import { max, min, sum } from "../../../shared/kube/quantity.ts";
 import { type Field, type Size, smaller } from "../../../shared/kube/size.ts";
 import type { Loan } from "../../pod/decide/loan.ts";
 import type { BoundPod, LendingNode, PendingPod, PendingSpec } from "./neighbours.ts";
 import { type Amounts, cpuIn, fits, minus, most, plus } from "./requests.ts";
-import { type Borrower, isYielding, lessATenth, type Raise, shareEvenly } from "./share.ts";
+import { type Borrower, isYielding, type Raise, shareEvenly } from "./share.ts";
 
 export interface NodeState {
   node: LendingNode;
@@ -109,6 +109,23 @@ function raiseTo({ pods }: NodeState, { pod, loan }: Borrower, cpu: Size, memory
   return { cpu, memory, requests: plus(before, more) };
 }
 
+/** A real service that had less than this failed requests during its warm-up. In millicores. */
+const NEEDED_TO_WARM_UP = 2000n;
+
+/**
+ * Shares out what would be `free` without the loans. Up to 2 CPUs for each pod they may take nine tenths of it, and past
+ * that only half. The rest is left for newcomers, which would otherwise be Unschedulable until a yield.
+ */
+function shareNode(free: bigint, loans: readonly Loan[]): bigint[] {
+  const needs = loans.map(({ floor, has, whole }) => ({
+    least: has.requests,
+    most: min(whole.requests, NEEDED_TO_WARM_UP - floor.requests),
+  }));
+  const needed = shareEvenly((free * 9n) / 10n, needs);
+  const wishes = loans.map(({ whole }, index) => ({ least: needed[index] ?? 0n, most: whole.requests }));
+  return shareEvenly(free / 2n, wishes);
+}
+
 /** Pods that cannot be raised yet keep their share, so that those which start together end up alike. */
 export function planRaises(given: NodeState, keptCpu = 0n): Map<Borrower, Raise | undefined> {
   const state = withPendingRaises(given);
@@ -116,8 +133,8 @@ export function planRaises(given: NodeState, keptCpu = 0n): Map<Borrower, Raise 
   const waiting = state.borrowers.filter(({ loan }) => loan.waitsForRoom && loan.asks);
   const sharing = state.borrowers.filter(({ loan }) => !loan.waitsForRoom && loan.shares);
   const cpu = cpuIn(free) - keptCpu - sum(waiting.map(({ loan }) => loan.whole.requests - loan.has.requests));
-  const claims = sharing.map(({ loan }) => ({ least: loan.has.requests, most: loan.whole.requests }));
-  const shares = shareEvenly(lessATenth(max(0n, cpu + sum(claims.map(({ least }) => least)))), claims);
+  const loans = sharing.map(({ loan }) => loan);
+  const shares = shareNode(max(0n, cpu + sum(loans.map(({ has }) => has.requests))), loans);
 
   let memory = free.memory ?? 0n;
   const raises = new Map<Borrower, Raise | undefined>();

@@ -1,120 +1,135 @@
-// What a namespace's quotas can lend, and when their loans must go back.
+// What a namespace's quotas lend: half of what would be free without any boost, shared evenly.
 import type { CoreV1Event } from "@kubernetes/client-node";
 import { max, min, parseQuantity, sum } from "../../../shared/kube/quantity.ts";
 import { countsScopes, type HardLimit, type Quota } from "../../../shared/kube/quota.ts";
-import { type Field, mapSize, type Size } from "../../../shared/kube/size.ts";
-import { printable } from "../../../shared/text.ts";
+import { FIELDS, type Field, mapSize, type Size } from "../../../shared/kube/size.ts";
 import { timeOf } from "../../pod/observe/instance.ts";
-import { type Borrower, evenLevel, lessATenth, shareAt } from "./share.ts";
+import { type Borrower, evenLevel } from "./share.ts";
 
-/** A pod that a controller failed to create. Only the quota's own status can show whether a loan is to blame. */
+/** A pod that a quota has refused. Only the quota's own status can show whether a loan is to blame. */
 export interface RefusedPod {
   namespace: string;
-  /** Such as `ReplicaSet web-5d8f`. */
-  owner: string;
   ownerUid: string | undefined;
   at: number;
-  /** The quota, and the CPU that it would not give, where the event repeats the API server's words. */
-  exceeded: { quota: string; cpu: Size } | undefined;
+  quota: string;
+  /** The CPU that the quota would not give. */
+  cpu: Size;
 }
 
-/** A controller that keeps failing repeats its event at least this often. */
-const REFUSAL_LASTS_MS = 300_000;
+/** A controller that keeps failing waits for up to 1000 s between its tries. */
+const REFUSAL_LASTS_MS = 1_200_000;
 
 export const expiryOf = ({ at }: RefusedPod): number => at + REFUSAL_LASTS_MS;
 
 export const isRecent = (refused: RefusedPod, now: number): boolean => now < expiryOf(refused);
 
-function exceededIn(message: string): RefusedPod["exceeded"] {
+/** Reads a `FailedCreate` event. Returns undefined unless a quota has refused the pod for its CPU. */
+export function toRefusedPod(event: CoreV1Event): RefusedPod | undefined {
+  const { metadata, involvedObject, series, lastTimestamp, eventTime, message = "" } = event;
   const [, quota, requested = ""] = /exceeded quota: ([a-z0-9.-]+), requested: (\S+), used: /.exec(message) ?? [];
-  if (!quota) return undefined;
   const amounts = new Map(requested.split(",").map((pair) => pair.split("=", 2) as [string, string]));
   const amount = (...keys: string[]) =>
     parseQuantity(keys.map((key) => amounts.get(key)).find(Boolean) ?? "")?.milli ?? 0n;
-  return { quota, cpu: { requests: amount("requests.cpu", "cpu"), limits: amount("limits.cpu") } };
+  const cpu = { requests: amount("requests.cpu", "cpu"), limits: amount("limits.cpu") };
+  if (!quota || cpu.requests + cpu.limits === 0n) return undefined;
+  const at = timeOf(series?.lastObservedTime ?? lastTimestamp ?? eventTime ?? metadata.creationTimestamp) ?? 0;
+  return { namespace: metadata.namespace ?? "", ownerUid: involvedObject.uid, at, quota, cpu };
 }
 
-/** Reads a `FailedCreate` event. */
-export function toRefusedPod(event: CoreV1Event): RefusedPod {
-  const { metadata, involvedObject, series, lastTimestamp, eventTime, message = "" } = event;
-  return {
-    namespace: metadata.namespace ?? "",
-    owner: printable(`${involvedObject.kind} ${involvedObject.name}`, 100),
-    ownerUid: involvedObject.uid,
-    at: timeOf(series?.lastObservedTime ?? lastTimestamp ?? eventTime ?? metadata.creationTimestamp) ?? 0,
-    exceeded: exceededIn(message),
-  };
+/** CPU that a pod has just given back. A quota goes on counting it until the kubelet has reported that. */
+export interface Returned {
+  pod: Borrower["pod"];
+  cpu: Size;
 }
 
 export interface QuotaState {
+  namespace: string;
   quotas: readonly Quota[];
-  /** Those of the namespace, on a node or not. */
+  /** Those of every namespace that one of these quotas counts, on a node or not. */
   borrowers: readonly Borrower[];
-  /** The last pod that was not created there, while its controller may still be trying. */
-  refused: RefusedPod | undefined;
+  returned: readonly Returned[];
+  /** The last refused pod of each controller that may still be trying. */
+  refused: readonly RefusedPod[];
 }
 
 export const cpuHardLimits = ({ hardLimits }: Quota): HardLimit[] =>
   hardLimits.filter(({ resource }) => resource === "cpu");
 
-const countedBy = (quota: Quota, { borrowers }: QuotaState) =>
-  borrowers.filter(({ pod, loan }) => !loan.waitsForRoom && countsScopes(quota, pod.scopes));
+const counts = (quota: Quota, { namespace, scopes }: Borrower["pod"], state: QuotaState): boolean =>
+  (quota.namespaces ?? [state.namespace]).includes(namespace) && countsScopes(quota, scopes);
 
-/** What the refused pod needs of a quota. Where the event does not say, it is taken to be a sibling of a borrower. */
-function neededOf(quota: Quota, field: Field, state: QuotaState): bigint {
-  if (!state.refused) return 0n;
-  const { exceeded } = state.refused;
-  if (exceeded) return exceeded.quota === quota.name ? exceeded.cpu[field] : 0n;
-  return countedBy(quota, state).reduce((largest, { loan }) => max(largest, loan.floor[field]), 0n);
+/** A pod with `when-full: wait` does not borrow, so its boost counts as any other use of the quota. */
+const borrowersUnder = (quota: Quota, state: QuotaState): Borrower[] =>
+  state.borrowers.filter(({ pod, loan }) => !loan.waitsForRoom && counts(quota, pod, state));
+
+/**
+ * The room that is kept for pods that are known to come: those that the quota has refused, or else the next pod of a
+ * borrower's own rollout. None is kept for a pod that would not fit without the boosts either.
+ */
+function keptRoom(quota: Quota, field: Field, free: bigint, state: QuotaState): bigint {
+  const addIfItFits = (kept: bigint, needed: bigint) => (kept + needed <= free ? kept + needed : kept);
+  const ofRefused = state.refused.flatMap((each) => (each.quota === quota.name ? each.cpu[field] : []));
+  const ofSiblings = borrowersUnder(quota, state).flatMap(({ pod, loan }) => (pod.owner ? loan.floor[field] : []));
+  return ofSiblings.filter((needed) => needed <= free).reduce(max, ofRefused.reduce(addIfItFits, 0n));
 }
 
-/** Shares out each quota once. Returns a function for the most CPU that they then let one borrower have borrowed. */
-export function quotaShares(state: QuotaState): (borrower: Borrower) => Size {
-  // A raise that has been allowed may be stored at any moment.
-  const claimOf = ({ loan, raise }: Borrower, field: Field) => ({
-    least: max(loan.has[field], min(raise?.cpu[field] ?? 0n, loan.whole[field])),
-    most: loan.whole[field],
-  });
-  const levels = state.quotas.flatMap((quota) =>
-    cpuHardLimits(quota).map(({ field, hard, used }) => {
-      const sharing = countedBy(quota, state).filter(({ loan }) => loan.shares);
-      const claims = sharing.map((each) => claimOf(each, field));
-      const free = hard - used - neededOf(quota, field, state) + sum(sharing.map(({ loan }) => loan.has[field]));
-      return { quota, field, level: evenLevel(lessATenth(free), claims) };
-    }),
-  );
-  return (borrower) => {
-    const { pod, loan } = borrower;
-    const binding = loan.waitsForRoom ? [] : levels.filter(({ quota }) => countsScopes(quota, pod.scopes));
-    return mapSize((field) =>
-      binding
-        .filter((each) => each.field === field)
-        .reduce((most, { level }) => min(most, shareAt(level, claimOf(borrower, field))), loan.whole[field]),
-    );
+/** A raise that has been allowed may be stored at any moment. */
+const mayHave = ({ loan, raise }: Borrower, field: Field): bigint =>
+  max(loan.has[field], min(raise?.cpu[field] ?? 0n, loan.whole[field]));
+
+/**
+ * Works out the most that any one pod may borrow under a hard limit. A quota's usage lags behind our resizes, so what
+ * is free is known only within bounds. Raises go by the lower one, and shrinking by the upper.
+ */
+function levelsOf(quota: Quota, { field, hard, used }: HardLimit, state: QuotaState) {
+  const borrowers = borrowersUnder(quota, state);
+  const sharing = borrowers.filter(({ loan }) => loan.shares || loan.has[field] > 0n);
+  const returned = state.returned.filter(({ pod }) => counts(quota, pod, state)).map(({ cpu }) => cpu[field]);
+  const freeAtLeast = hard - used + sum(borrowers.map(({ loan }) => loan.has[field]));
+  const freeAtMost = hard - used + sum([...borrowers.map((each) => mayHave(each, field)), ...returned]);
+  const kept = keptRoom(quota, field, freeAtMost, state);
+  const lendableOf = (free: bigint) => min(free / 2n, free - kept);
+  const fromNothing = sharing.map(({ loan }) => ({ least: 0n, most: loan.whole[field] }));
+  const fromNow = sharing.map((each) => ({ least: mayHave(each, field), most: each.loan.whole[field] }));
+  return {
+    quota,
+    field,
+    toRaise: evenLevel(lendableOf(freeAtLeast), fromNow),
+    toKeep: evenLevel(lendableOf(freeAtMost), fromNothing),
   };
 }
 
-/** The hard limits that have too little left for the refused pod. */
-export const exhausted = (state: QuotaState): { quota: Quota; hardLimit: HardLimit }[] =>
-  state.quotas.flatMap((quota) =>
-    cpuHardLimits(quota)
-      .filter(({ field, hard, used }) => neededOf(quota, field, state) > max(hard - used, 0n))
-      .map((hardLimit) => ({ quota, hardLimit })),
-  );
+/** A boost that has to shrink goes to four fifths of its share, so that not every new pod costs it a resize. */
+const wellBelow = (share: bigint): bigint => (share * 4n) / 5n;
 
-/**
- * What each borrower keeps, if the loans are what exhausts the quota. We cannot know how many more pods are
- * behind it, and their controller waits longer after each refusal. So what the quota counts goes back whole.
- */
-export function planQuotaYield(state: QuotaState): Map<Borrower, Size> {
-  const keeps = new Map<Borrower, Size>();
-  for (const { quota, hardLimit } of exhausted(state)) {
-    const { field, hard, used } = hardLimit;
-    const holders = countedBy(quota, state).filter(({ loan }) => loan.has[field] > 0n);
-    const withoutLoans = hard - used + sum(holders.map(({ loan }) => loan.has[field]));
-    // A recount can overwrite the charges of pods that are being created. Loans that then exceed the quota go back too.
-    if (withoutLoans < (used > hard ? 0n : neededOf(quota, field, state))) return new Map();
-    for (const each of holders) keeps.set(each, { ...(keeps.get(each) ?? each.loan.whole), [field]: 0n });
-  }
-  return keeps;
+export interface QuotaShare {
+  /** The most CPU that a raise may leave it with. */
+  cpu: Size;
+  /** Set if it has more than its share. */
+  shrinkTo: Size | undefined;
 }
+
+/** Shares out each quota once. Returns a function for what they then let one borrower have borrowed. */
+export function quotaShares(state: QuotaState): (borrower: Borrower) => QuotaShare {
+  const levels = state.quotas.flatMap((quota) => cpuHardLimits(quota).map((each) => levelsOf(quota, each, state)));
+  return (borrower) => {
+    const { pod, loan } = borrower;
+    const binding = loan.waitsForRoom ? [] : levels.filter(({ quota }) => counts(quota, pod, state));
+    const lowest = (level: "toRaise" | "toKeep", field: Field) =>
+      binding.filter((each) => each.field === field).reduce((most, each) => min(most, each[level]), loan.whole[field]);
+    const isOver = (field: Field) => loan.has[field] > lowest("toKeep", field);
+    return {
+      cpu: mapSize((field) => max(mayHave(borrower, field), lowest("toRaise", field))),
+      shrinkTo: FIELDS.some(isOver)
+        ? mapSize((field) => (isOver(field) ? wellBelow(lowest("toKeep", field)) : loan.whole[field]))
+        : undefined,
+    };
+  };
+}
+
+/** Whether the quota that refused a pod has room for it by now. */
+export const hasRoomFor = (refused: RefusedPod, { quotas }: QuotaState): boolean =>
+  quotas
+    .filter(({ name }) => name === refused.quota)
+    .flatMap(cpuHardLimits)
+    .every(({ field, hard, used }) => refused.cpu[field] <= max(hard - used, 0n));

@@ -19,7 +19,9 @@ export interface LoanRecord {
   askingSince?: number | undefined;
   /** From the quota reconciler: the most CPU that the namespace's quotas let it borrow. */
   quotaShare?: Size | undefined;
-  /** From the node or the quota reconciler. It is undefined until the pod has had an answer. */
+  /** From the quota reconciler, while it has more than its share. */
+  shrinkTo?: Size | undefined;
+  /** From the node reconciler. It is undefined until the pod has had an answer. */
   allowance?: Allowance | undefined;
   /** The room that an allowance for a raise takes on the node, and the `pendingRevision` that it was planned at. */
   raise?: (Raise & { pendingRevision: number }) | undefined;
@@ -48,15 +50,12 @@ export function yieldAllowance(borrower: Borrower, cpu: Size, yieldsTo: string):
     : { cpu: lower, memory: false, until: Number.POSITIVE_INFINITY, yieldsTo };
 }
 
-/** A tenth of what is free is never lent, so that a small newcomer need not wait for a yield. */
-export const lessATenth = (free: bigint): bigint => (free * 9n) / 10n;
-
 export interface Claim {
   least: bigint;
   most: bigint;
 }
 
-export const shareAt = (level: bigint, { least, most }: Claim): bigint => max(least, min(level, most));
+const shareAt = (level: bigint, { least, most }: Claim): bigint => max(least, min(level, most));
 
 /** The most that every claim can be given alike out of `total`, as far as its bounds allow. */
 export function evenLevel(total: bigint, claims: readonly Claim[]): bigint {

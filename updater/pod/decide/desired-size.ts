@@ -94,7 +94,9 @@ function sizeThatHasRoom(sized: SizedContainer, resource: Resource, context: Con
     );
   }
   if (resource === "cpu" && hasYielded(boost) && demandsYield(inputs.allowance, now) && !context.loan?.waitsForRoom)
-    return smaller(spec, allowedCpu(sized, floor, startup, context));
+    return smaller(spec, allowedCpu(sized, inputs.allowance?.cpu, floor, startup, context));
+  if (resource === "cpu" && inputs.shrinkTo)
+    return smaller(spec, allowedCpu(sized, inputs.shrinkTo, floor, startup, context));
   // Only a request that follows an HPA can want less than it has.
   if (FIELDS.some((field) => startup[field] < spec[field])) return loweredForHpa(sizes[resource], context);
   return mayRaise(sized, resource) ? raisedSize(sized, resource, context) : spec;
@@ -120,7 +122,10 @@ function raisedSize(sized: SizedContainer, resource: Resource, context: Context)
   if (!asksForRoom(sized, resource)) return top;
   if (allowsRaise(inputs.allowance, now) && !fallback.takesNoRoom) {
     if (resource === "memory" && inputs.allowance?.memory) return top;
-    const allowed = resource === "cpu" ? larger(spec, allowedCpu(sized, smaller(floor, top), top, context)) : spec;
+    const allowed =
+      resource === "cpu"
+        ? larger(spec, allowedCpu(sized, inputs.allowance?.cpu, smaller(floor, top), top, context))
+        : spec;
     if (isWorthRaising(sizes[resource], allowed)) return allowed;
   }
   const limitMayRiseAlone = !pod.guaranteed && !fallback.keepsRatio && !takesRoom(sized, resource, "limits");
@@ -128,10 +133,16 @@ function raisedSize(sized: SizedContainer, resource: Resource, context: Context)
 }
 
 /** Every container of a pod goes the same share of the way from its floor to its top. The limit stays as high as it may. */
-function allowedCpu({ pod, inputs }: SizedContainer, floor: Size, top: Size, { loan, fallback }: Context): Size {
+function allowedCpu(
+  { pod }: SizedContainer,
+  lent: Size | undefined,
+  floor: Size,
+  top: Size,
+  { loan, fallback }: Context,
+): Size {
   const shareOf = (field: Field) => {
     const whole = loan?.whole[field] ?? 0n;
-    return whole > 0n ? { part: min(inputs.allowance?.cpu[field] ?? 0n, whole), whole } : { part: 1n, whole: 1n };
+    return whole > 0n ? { part: min(lent?.[field] ?? 0n, whole), whole } : { part: 1n, whole: 1n };
   };
   const [requests, limits] = [shareOf("requests"), shareOf("limits")];
   const lesser = requests.part * limits.whole <= limits.part * requests.whole ? requests : limits;
@@ -187,7 +198,7 @@ const SMALLEST_RAISE = 10n;
 
 /**
  * When a raise meets another write to its pod, the API server admits it a second time, and the quota may then refuse it
- * for its own first charge. The smallest raise fits into the tenth that was not lent, and has the quota counted again.
+ * for its own first charge. The smallest raise fits into the half that was not lent, and has the quota counted again.
  */
 const sizeForRecount = ({ spec, startup }: Sizes): Size =>
   smaller(

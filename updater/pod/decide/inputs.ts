@@ -9,7 +9,7 @@ import type { Pause } from "../../../shared/stored/pause.ts";
 import type { Status } from "../../../shared/stored/status.ts";
 import type { Usage } from "../observe/usage.ts";
 
-/** What a pod may borrow, as its node and quota reconcilers have worked out: at most this much, until then. */
+/** What a pod may borrow, as its node reconciler has worked out within its share of the quotas: at most this much, until then. */
 export interface Allowance {
   /** It is counted from the floor of the pod's loan. */
   cpu: Size;
@@ -73,6 +73,8 @@ export interface Inputs {
   owesRecount?: boolean | undefined;
   /** Undefined until the pod has had an answer. */
   allowance?: Allowance | undefined;
+  /** Set while the pod has more than its share of a quota. It is counted from the floor of the loan. */
+  shrinkTo?: Size | undefined;
   /** Set once the pod has a container that is warming up, or whose request follows an HPA. */
   usage?: Usage | undefined;
   pendingStatus?: PendingStatus | undefined;

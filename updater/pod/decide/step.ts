@@ -62,7 +62,7 @@ function directionOf(target: Target, resource: Resource): Direction {
     if (rises(target, resource)) return "up";
     if (staysAsWritten(target, resource)) return "down";
     if (findsNoNode(target) || lacksRoomOnNode(target)) return "shrink";
-    return boost.hpa && !demandsYield(inputs.allowance, target.now) ? "down" : "yield";
+    return boost.hpa && !inputs.shrinkTo && !demandsYield(inputs.allowance, target.now) ? "down" : "yield";
   }
   const wasRefused = boost.withdrawn || (resource === "memory" && boost.memoryRetryAt !== undefined);
   return wasRefused && !inputs.drain ? "retry" : "down";
