@@ -119,7 +119,11 @@ export const REASONS = {
     "The post-startup size is above the startup size, so the pod ends at the startup size.",
     "Lower the post-startup value, or raise the template's.",
   ),
-  Capped: reason("cut", "The boost is larger than `--max-cpu` or `--max-memory`.", "Ask for less, or raise the cap."),
+  Capped: reason(
+    "cut",
+    "The boost is larger than `--max-cpu` or `--max-memory`. Or it is raised after the pod's creation, and the pod itself asks for more than `auto` gives, or for over an hour.",
+    "Ask for less, raise the cap, or give the boost in a rule.",
+  ),
   LimitRange: reason(
     "cut",
     "A LimitRange would refuse the pod at one of its sizes.",

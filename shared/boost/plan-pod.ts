@@ -38,6 +38,7 @@ import {
 import type { Cluster } from "./cluster.ts";
 import { atCreation, differ, planContainer, resourcesAt, type SizedContainer } from "./container-plan.ts";
 import { withoutUnresizableInits } from "./init-containers.ts";
+import { withBoundedTimeout } from "./later-raise.ts";
 import { pin } from "./pin.ts";
 import { raisedSince } from "./raised-by-another.ts";
 import { readSizes, type Submitted } from "./read-sizes.ts";
@@ -209,13 +210,13 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
   // Whoever creates one pod with no controller is likely to create more, and nothing retries those that a quota refuses.
   const mayUseQuota = !!controllerOf(pod) || !didNotAsk;
   const ofPod = { daemonSet: daemonSetOf(pod), countedByKueue: isCountedByKueue(pod), mayUseQuota, evictedForRequest };
-  sizePod(sizes, { ...context, ...ofPod, policies: settled, auto, max: options.max, cluster });
+  sizePod(sizes, { ...context, ...ofPod, policies: settled, auto, target, max: options.max, cluster });
   const containers = planContainers(
     sizes,
     { ...submitted, policies: settled },
     version,
     mayHaveHpa ? target : undefined,
-  );
+  ).map((each) => withBoundedTimeout(each, warn));
   const pinned = pin(spec, settled, containers, { warn, earlier: earlierPlan?.warnings });
   advise(spec, pinned, containers, warn);
   const ofEveryContainer = { ...(isQuiet && { quiet: true }), ...(evictedForRequest.cpu && { keepsRequest: true }) };

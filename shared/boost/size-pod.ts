@@ -12,6 +12,7 @@ import type { Constraints } from "./constraints.ts";
 import { fit } from "./fit.ts";
 import { holdBack, markRaisedWhenRunning, mustHoldBack, waitsForCapacity } from "./hold-back.ts";
 import { keepInitRequestsUndoable } from "./init-containers.ts";
+import { boundLaterRaises } from "./later-raise.ts";
 import { type ContainerSizes, type PodSizes, type SizesByResource, totalOf, type WhichSize } from "./sizes.ts";
 import { isAlwaysBurstable } from "./valid.ts";
 
@@ -23,6 +24,8 @@ export interface Sizing extends PolicyContext {
   mayUseQuota: boolean;
   evictedForRequest: Record<Resource, boolean>;
   max: Caps | undefined;
+  /** From `--auto-cpu`. */
+  target: bigint;
   cluster: Cluster;
   placement: Placement;
   /** Whether some containers, and whether all that boost CPU, use `cpu: auto`. */
@@ -53,18 +56,23 @@ function otherKeepsBurstable(resource: Resource, { cpu, memory }: SizesByResourc
   return memory.decideQos.some(isAlwaysBurstable);
 }
 
-function fitCpu(cpu: PodSizes, constraints: Constraints, { spec, policies, cluster, auto, warn }: Sizing): void {
+function fitCpu(cpu: PodSizes, constraints: Constraints, sizing: Sizing): void {
+  const { spec, policies, cluster, auto, warn } = sizing;
   const cuts: Parameters<Warn>[] = [];
   const noteCut: Warn = (...cut) => void cuts.push(cut);
-  fit(cpu, constraints, noteCut);
-  keepInitRequestsUndoable(cpu, constraints, policies, noteCut);
-  removeUnboostedRequests(cpu);
-  // `auto` means as much as is available, so a cut is reported only if it leaves no boost at all.
-  if (!auto.all || cpu.all.every(staysAtTemplate)) for (const cut of cuts) warn(...cut);
   const hidesRequests =
     !waitsForCapacity(policies) && ((auto.some && constraints.guaranteed) || mustHoldBack(spec, cluster));
-  if (hidesRequests || cpu.all.some(({ raisedWhenRunning }) => raisedWhenRunning))
-    holdBack(cpu, constraints, hidesRequests);
+  function fitAndHoldBack(): void {
+    fit(cpu, constraints, noteCut);
+    keepInitRequestsUndoable(cpu, constraints, policies, noteCut);
+    removeUnboostedRequests(cpu);
+    if (hidesRequests || cpu.all.some(({ raisedWhenRunning }) => raisedWhenRunning))
+      holdBack(cpu, constraints, hidesRequests);
+  }
+  fitAndHoldBack();
+  if (constraints.cap === undefined && boundLaterRaises(cpu, policies, sizing.target, warn)) fitAndHoldBack();
+  // `auto` means as much as is available, so a cut is reported only if it leaves no boost at all.
+  if (!auto.all || cpu.all.every(staysAtTemplate)) for (const cut of cuts) warn(...cut);
 }
 
 /** The updater lends such a pod whatever its quotas have free at the time. */

@@ -66,17 +66,19 @@ t.test("a pod that waits for room is cut to what DaemonSets leave", async (t) =>
 t.test("holding back changes nothing but the size at creation, however often the pod is admitted", async (t) => {
   const worlds = fc.sample(fc.tuple(anyPod, fc.option(anyLimitRange)), { seed: 4, numRuns: 1500 });
   let held = 0;
+  // With no cap, a raise after creation would have a lower bound than one at creation.
+  const CAPPED = { max: { cpu: 1_000_000n } };
   const wrong = worlds.filter(([given, range]) => {
     const cluster = { limitRanges: range ? limitRangeSchema.parse(range) : [] };
     const plain = defaulted(given, cluster.limitRanges);
-    const result = review({ ...plain, spec: { ...plain.spec, schedulerName: "other" } }, {}, cluster).pod;
+    const result = review({ ...plain, spec: { ...plain.spec, schedulerName: "other" } }, CAPPED, cluster).pod;
     const startups = (each) =>
       planIn(each)
         ?.containers.map(({ startup }) => show(startup))
         .join();
     if (planIn(result)?.containers.some(({ heldBack }) => heldBack)) held++;
-    const usual = review(plain, {}, cluster).pod;
-    const isStable = (each) => review(each, {}, cluster).patch.length === 0;
+    const usual = review(plain, CAPPED, cluster).pod;
+    const isStable = (each) => review(each, CAPPED, cluster).patch.length === 0;
     return startups(result) !== startups(usual) || isStable(result) !== isStable(usual);
   });
   t.strictSame(

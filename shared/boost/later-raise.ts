@@ -1,0 +1,49 @@
+/**
+ * A policy that matches only `pods` sees a pod's size at creation, and never a later raise. So the pod's own settings
+ * cannot take such a raise past what the admin has set: `--max-cpu`, or else the size of `auto`, and one hour.
+ */
+import { formatMilli, max } from "../kube/quantity.ts";
+import { FIELDS } from "../kube/size.ts";
+import type { Key } from "../policy/policy.ts";
+import type { Resolved } from "../policy/resolve.ts";
+import type { Warn } from "../reasons.ts";
+import type { ContainerPlan } from "../stored/plan.ts";
+import { isRule } from "./auto.ts";
+import { lowerTo } from "./lower.ts";
+import type { PodSizes } from "./sizes.ts";
+import { subject } from "./wanted.ts";
+
+const LONGEST_SECONDS = 3600;
+
+const isSetByPod = (sources: Resolved["sources"] | undefined, ...keys: Key[]): boolean =>
+  keys.some((key) => sources?.[key] && sources[key] !== "flag" && !isRule(sources[key]));
+
+/** Lowers each value that is raised only after creation, where no `--max-cpu` bounds it. Returns whether one changed. */
+export function boundLaterRaises(
+  { all }: PodSizes,
+  policies: ReadonlyMap<string, Resolved>,
+  autoCpu: bigint,
+  warn: Warn,
+): boolean {
+  const cut = all.filter((sizes) => {
+    const { name, heldBack, floor, postStartup } = sizes;
+    if (!heldBack || !isSetByPod(policies.get(name)?.sources, "cpu", "cpu-limit")) return false;
+    const most = max(autoCpu, 2n * max(floor.limits || floor.requests, postStartup.limits));
+    const hasChanged = FIELDS.map((field) => lowerTo(sizes, field, max(most, heldBack[field]))).includes(true);
+    if (hasChanged)
+      warn(
+        "Capped",
+        `${subject(sizes)}: a raise after creation is cut to ${formatMilli(most)}, since --max-cpu is not set`,
+      );
+    return hasChanged;
+  });
+  return cut.length > 0;
+}
+
+export function withBoundedTimeout(plan: ContainerPlan, warn: Warn): ContainerPlan {
+  const { heldBack, timeout, sources } = plan;
+  const isOwn = isSetByPod(sources, sources.timeout ? "timeout" : "hold");
+  if (!heldBack || !isOwn || (timeout ?? Number.POSITIVE_INFINITY) <= LONGEST_SECONDS) return plan;
+  warn("Capped", `${subject(plan)}: a raise after creation lasts at most an hour, unless a rule gives it longer`);
+  return { ...plan, timeout: LONGEST_SECONDS };
+}
