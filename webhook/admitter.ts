@@ -5,6 +5,7 @@ import { countsPod } from "../shared/kube/quota.ts";
 import { PLAN_ANNOTATION } from "../shared/names.ts";
 import type { ClusterCache } from "./cache.ts";
 import { type Admit, type ReviewResult, resultOf } from "./review.ts";
+import { Revisions } from "./revisions.ts";
 
 const planTextOf = (pod: Pod): string | undefined => pod.metadata?.annotations?.[PLAN_ANNOTATION];
 
@@ -17,6 +18,7 @@ function admitBeforeSync(pod: Pod, options: Options): ReviewResult {
 /** Admits pods using the cached cluster state, and reserves each pod's resources in the quotas that match it. */
 export function admitter(cache: ClusterCache, options: Options): Admit {
   const { ledger } = cache;
+  const revisions = new Revisions();
   return (pod, dryRun) => {
     if (!cache.hasSynced()) return admitBeforeSync(pod, options);
     const now = Date.now();
@@ -30,7 +32,9 @@ export function admitter(cache: ClusterCache, options: Options): Admit {
     if (earlierPlan && !dryRun) for (const quota of counting) ledger.withdraw(namespace, quota, earlierPlan);
 
     const quotas = counting.map((quota) => ledger.projected(namespace, quota, now));
-    const admission = admit(pod, options, { ...cache.clusterOf(namespace), quotas, stale: cache.stale() });
+    const cluster = cache.clusterOf(namespace);
+    const failedCreates = revisions.failedCreatesFor(pod, cluster.failedCreates);
+    const admission = admit(pod, options, { ...cluster, quotas, failedCreates, stale: cache.stale() });
 
     const { totals } = admission;
     const plan = planTextOf(admission.pod);

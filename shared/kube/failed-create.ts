@@ -13,9 +13,11 @@ export const failedCreateSchema = z
       uid: z.string().optional(),
     }),
     message: z.string().default(""),
+    count: z.number().nullish(),
   })
-  .transform(({ involvedObject, message }) => ({
+  .transform(({ involvedObject, message, count }) => ({
     controller: involvedObject,
     message: printable(message.slice(0, 2000).replace(PREAMBLE, ""), 400),
+    count,
   }));
 export type FailedCreate = z.infer<typeof failedCreateSchema>;

@@ -1,6 +1,7 @@
 import jsonPatch from "fast-json-patch";
 import t from "tap";
 import { limitRangeSchema, podSchema, quotaSchema } from "../../../shared/index.ts";
+import { failedCreateSchema } from "../../../shared/kube/failed-create.ts";
 import { admitter } from "../../../webhook/admitter.ts";
 import { Ledger } from "../../../webhook/ledger.ts";
 import { range } from "../../harness/run.js";
@@ -12,12 +13,12 @@ function start(quotas = []) {
     ledger: new Ledger(),
     hasSynced: () => true,
     stale: () => known.stale,
-    clusterOf: () => ({ limitRanges: known.limitRanges }),
+    clusterOf: () => ({ limitRanges: known.limitRanges, failedCreates: known.failedCreates }),
     quotasOf: () => quotas,
   };
   const admit = admitter(cache, {});
-  const sizeOfNext = (cpu = "3x") => {
-    const given = pod({ cpu: "200m/1", boost: { cpu } });
+  const sizeOfNext = (cpu = "3x", more) => {
+    const given = pod({ cpu: "200m/1", boost: { cpu }, ...more });
     const { patch } = admit(podSchema.parse(given), false);
     return sizeIn(jsonPatch.applyPatch(given, JSON.parse(Buffer.from(patch, "base64"))).newDocument);
   };
@@ -41,4 +42,17 @@ t.test("a rollout meets its quota", async (t) => {
     range(4).map(() => sizeOfNext()),
     ["600m/3", "600m/3", "600m/3", "300m/3"],
   );
+});
+
+t.test("a StatefulSet's next revision is boosted, unless it is refused too", async (t) => {
+  const { known, sizeOfNext } = start();
+  const refuse = (count) => {
+    known.failedCreates = [failedCreateSchema.parse({ involvedObject: { uid: "1" }, message: "denied", count })];
+  };
+  const sizeAt = (hash) =>
+    sizeOfNext("3x", { owner: { kind: "StatefulSet" }, labels: { "controller-revision-hash": hash } });
+  refuse(1);
+  t.strictSame([sizeAt("a"), sizeAt("b"), sizeAt("b")], ["200m/1", "600m/3", "600m/3"]);
+  refuse(2);
+  t.equal(sizeAt("b"), "200m/1");
 });
