@@ -172,12 +172,12 @@ export const REASONS = {
   ),
   SizedAtStart: reason(
     "advice",
-    "The program reads a boosted value once, and keeps it after the unboost.",
-    "Set `pin: true`, or give it a fixed value that suits the post-startup size.",
+    "The program reads a boosted value once, and keeps it after the unboost. `pin` is off, or cannot mount `memory.max` in this container.",
+    "Give it a fixed value that suits the post-startup size, or set `pin: true`.",
   ),
   CannotPin: reason(
     "advice",
-    "`pin` cannot fix the heap's size. Either the pod's spec sets no heap percentage, or a fixed size could keep the JVM from starting.",
+    "`pin: true` cannot set `-Xmx`. Either the pod's spec sets no heap percentage, or a fixed size could keep the JVM from starting.",
     "Give the program a fixed heap that suits the post-startup limit.",
   ),
   NoProbe: reason(
@@ -254,6 +254,11 @@ export const REASONS = {
     "trouble",
     "The container could not start after a re-boost, so the boost was taken back.",
     "Upgrade the kubelet to 1.37.2, or set `reboost: false`.",
+  ),
+  PinFailed: reason(
+    "trouble",
+    "The container cannot start, because its runtime cannot mount the file `memory.max` that `pin` adds. The next pods of its controller get no boost.",
+    'Delete the pod. To boost memory on such nodes, set `pin: "false"`.',
   ),
   OomBump: reason(
     "trouble",

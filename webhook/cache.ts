@@ -19,6 +19,7 @@ import { sleep } from "../shared/runtime/sleep.ts";
 import { watcher } from "../shared/runtime/watch.ts";
 import { messageOf } from "../shared/text.ts";
 import { Ledger } from "./ledger.ts";
+import { TROUBLES, troubleSchema } from "./troubles.ts";
 
 export interface CacheOptions {
   /** The installation's. */
@@ -64,11 +65,16 @@ export function startCache(
   const onNodeChange = () => {
     place = undefined;
   };
+  /** These outlast the events that named them, since a node does not stop pinning. */
+  const foundPinned = new Map<string, boolean>();
   const nodes = informer(startWatch, {
     name: "nodes",
     path: "/api/v1/nodes",
     schema: nodeSchema,
-    onChange: onNodeChange,
+    onChange(_, before, after) {
+      if (before && !after) foundPinned.delete(before.name);
+      onNodeChange();
+    },
   });
   const topologies = informer(startWatch, {
     name: "topologies",
@@ -110,6 +116,15 @@ export function startCache(
   });
   const vpas = vpa ? informer(startWatch, { ...VPAS, schema: vpaSchema }) : undefined;
   const failedCreates = informer(startWatch, { ...FAILED_CREATES, optional: true, schema: failedCreateSchema });
+  const troubles = informer(startWatch, {
+    ...TROUBLES,
+    schema: troubleSchema,
+    onChange(_namespace, _before, after) {
+      if (!after?.pinnedNode) return;
+      foundPinned.set(after.pinnedNode, true);
+      onNodeChange();
+    },
+  });
 
   const pause = watchPause(startWatch, home);
   pauseGauge(service.registry, pause.current);
@@ -120,7 +135,19 @@ export function startCache(
     server = found;
   });
 
-  const all = [nodes, topologies, ranges, quotas, daemonSets, priorityClasses, namespaces, vpas, failedCreates, pause];
+  const all = [
+    nodes,
+    topologies,
+    ranges,
+    quotas,
+    daemonSets,
+    priorityClasses,
+    namespaces,
+    vpas,
+    failedCreates,
+    troubles,
+    pause,
+  ];
   return {
     ledger,
     hasSynced: () => !!server && all.every((each) => each?.watch.ready ?? true),
@@ -133,7 +160,11 @@ export function startCache(
       return stale.limitRanges || stale.quotas || stale.nodes ? stale : undefined;
     },
     clusterOf(namespace) {
-      place ??= placer(nodes.in(""), { selector: pinnedNodeSelector, topologies: topologies.in("") }, daemonSets.all());
+      place ??= placer(
+        nodes.in(""),
+        { selector: pinnedNodeSelector, topologies: new Map([...topologies.in(""), ...foundPinned]) },
+        daemonSets.all(),
+      );
       const limitRanges = [...ranges.in(namespace).values()].flat();
       return {
         isPaused: !!pause.current(),
@@ -143,7 +174,10 @@ export function startCache(
         limitRanges,
         priorityClasses: priorityClasses.all(),
         vpas: vpas?.in(namespace).values(),
-        failedCreates: [...failedCreates.in(namespace).values()],
+        failedCreates: [
+          ...failedCreates.in(namespace).values(),
+          ...[...troubles.in(namespace).values()].flatMap((each) => each?.refusal ?? []),
+        ],
         place,
       };
     },

@@ -3,12 +3,14 @@ import type { Container, Pod } from "../kube/pod.ts";
 import { toMilli } from "../kube/quantity.ts";
 import type { Labels } from "../kube/selector.ts";
 import { FIELDS, RESOURCES, type Resources } from "../kube/size.ts";
-import { MANAGED_LABEL, PLAN_ANNOTATION, POD_LEVEL, STATUS_ANNOTATION } from "../names.ts";
+import { isMemoryMaxKey, MANAGED_LABEL, PLAN_ANNOTATION, POD_LEVEL, STATUS_ANNOTATION } from "../names.ts";
 import type { Warning } from "../reasons.ts";
 import { type Plan, readPlan, templateOf, writePlan } from "../stored/plan.ts";
 import { STATUS_BYTES } from "../stored/status.ts";
 import { isTemplateLabel, templateLabels } from "../stored/template-labels.ts";
 import type { Cluster } from "./cluster.ts";
+import { annotationsOf, withMemoryMax } from "./memory-max.ts";
+import { NOTHING_PINNED, type Pinned } from "./pin.ts";
 import { type Boost, type Options, planPod } from "./plan-pod.ts";
 import { refusalOf, refusesOurMetadata } from "./refusals.ts";
 
@@ -34,10 +36,15 @@ function resized<T extends Resources>(current: T | null | undefined, to: Resourc
   return result;
 }
 
-function boosted(spec: Pod["spec"], { resources, pinned }: Pick<Boost, "resources" | "pinned">): Pod["spec"] {
-  if (resources.size + pinned.size === 0) return spec;
-  const resize = (given: Container): Container => {
-    const container = pinned.get(given.name) ?? given;
+function pinnedContainers({ containers, initContainers }: Pod["spec"], pinned: Pinned) {
+  const replace = (list: Container[]) => list.map((each) => pinned.containers.get(each.name) ?? each);
+  return { containers: replace(containers), ...(initContainers && { initContainers: replace(initContainers) }) };
+}
+
+function boosted(given: Pod["spec"], { resources, pinned }: Pick<Boost, "resources" | "pinned">): Pod["spec"] {
+  const spec = withMemoryMax({ ...given, ...pinnedContainers(given, pinned) }, pinned.memoryMax);
+  if (resources.size === 0) return spec;
+  const resize = (container: Container): Container => {
     const to = resources.get(container.name);
     return to ? { ...container, resources: resized(container.resources, to) } : container;
   };
@@ -62,23 +69,27 @@ const without = (map: Labels | null | undefined, ...keys: string[]) =>
 const ourLabelsIn = (labels: Labels | null | undefined): string[] =>
   Object.keys(labels ?? {}).filter((key) => key === MANAGED_LABEL || isTemplateLabel(key));
 
-/** Removes our labels and annotations, which a copied pod inherits from its original. */
+const ourAnnotationsIn = (annotations: Labels | null | undefined): string[] =>
+  Object.keys(annotations ?? {}).filter(
+    (key) => key === PLAN_ANNOTATION || key === STATUS_ANNOTATION || isMemoryMaxKey(key),
+  );
+
+/** Removes our labels, annotations and mounts, which a copied pod inherits from its original. */
 function unmarked(pod: Pod): Pod {
   const { labels, annotations } = pod.metadata ?? {};
   const metadata = { ...pod.metadata };
   const ours = ourLabelsIn(labels);
   if (ours.length > 0) metadata.labels = without(labels, ...ours);
-  if ((annotations?.[PLAN_ANNOTATION] ?? annotations?.[STATUS_ANNOTATION]) !== undefined) {
-    metadata.annotations = without(annotations, PLAN_ANNOTATION, STATUS_ANNOTATION);
-  }
-  return pod.metadata ? { ...pod, metadata } : pod;
+  const ourAnnotations = ourAnnotationsIn(annotations);
+  if (ourAnnotations.length > 0) metadata.annotations = without(annotations, ...ourAnnotations);
+  return pod.metadata ? { ...pod, metadata, spec: withMemoryMax(pod.spec, NOTHING_PINNED.memoryMax) } : pod;
 }
 
 /** Returns a pod that has been admitted as it was before: with its template's sizes, and none of our metadata. */
 export function asSubmitted(pod: Pod): Pod {
   const plan = readPlan(pod.metadata?.annotations?.[PLAN_ANNOTATION]);
   const resources = new Map(plan?.containers.map((each) => [each.name, templateOf(each)]));
-  return { ...unmarked(pod), spec: boosted(pod.spec, { resources, pinned: new Map() }) };
+  return { ...unmarked(pod), spec: boosted(pod.spec, { resources, pinned: NOTHING_PINNED }) };
 }
 
 /** Returns the pod as the webhook would mutate it: boosted, labelled and annotated with its plan. */
@@ -89,13 +100,17 @@ export function admit(pod: Pod, options?: Options, cluster?: Cluster): Admission
   const refusal = cluster && refusalOf(pod, cluster);
   if (plan.containers.length === 0 && (plan.warnings.length === 0 || (refusal && refusesOurMetadata(refusal.message))))
     return { pod: { ...unmarked(pod), spec: boosted(pod.spec, boost) }, warnings: plan.warnings };
-  const annotations: Record<string, string> = { ...pod.metadata?.annotations, [PLAN_ANNOTATION]: writePlan(plan) };
-  if (STATUS_ANNOTATION in annotations) delete annotations[STATUS_ANNOTATION];
+  const { metadata } = unmarked(pod);
+  const annotations = {
+    ...metadata?.annotations,
+    ...annotationsOf(boost.pinned.memoryMax),
+    [PLAN_ANNOTATION]: writePlan(plan),
+  };
   if (!fitsAnnotations(annotations, plan)) {
     const message = "not boosted: the plan would take the pod's annotations past Kubernetes' limit of 256 KiB";
     return { pod, warnings: [{ reason: "TooLarge", message }] };
   }
-  const labels = { ...unmarked(pod).metadata?.labels, [MANAGED_LABEL]: "true", ...templateLabels(plan) };
+  const labels = { ...metadata?.labels, [MANAGED_LABEL]: "true", ...templateLabels(plan) };
   return {
     pod: { metadata: { ...pod.metadata, annotations, labels }, spec: boosted(pod.spec, boost) },
     plan,

@@ -1,14 +1,16 @@
 /**
  * A language runtime reads its resources once, at startup, and would keep the boosted values. `pin` replaces those
- * inputs with their post-startup values. It never adds an environment variable.
+ * inputs with their post-startup values. It never adds an environment variable, which would hide the image's own.
  */
 
-import { allContainers, type Container, type PodSpec } from "../kube/pod.ts";
+import { allContainers, type Container, isPlainInit, type PodSpec } from "../kube/pod.ts";
 import { divideUp, toMilli } from "../kube/quantity.ts";
+import { memoryMaxKey, POD_LEVEL } from "../names.ts";
 import type { Resolved } from "../policy/resolve.ts";
 import type { Warn, Warning } from "../reasons.ts";
 import type { ContainerPlan } from "../stored/plan.ts";
 import { withFixedHeap } from "./jvm-heap.ts";
+import { canMountMemoryMax, type MemoryMax } from "./memory-max.ts";
 import { boostedMemoryLimitOf, boostedValueOf, type Variable } from "./sized-at-start.ts";
 import { subject } from "./wanted.ts";
 
@@ -32,36 +34,49 @@ interface Reporting {
   earlier: readonly Warning[] | undefined;
 }
 
-function pinContainer(given: Container, plans: readonly ContainerPlan[], { warn, earlier }: Reporting): Container {
-  const container = given.env
-    ? { ...given, env: given.env.map((variable) => withFixedValue(variable, given, plans)) }
-    : given;
-  const limit = boostedMemoryLimitOf(given, plans);
-  if (!limit) return container;
+/** An `-Xms` in the image could keep a JVM with a fixed maximum from starting. So this takes an explicit `pin: "true"`. */
+function withHeapOption(given: Container, limit: bigint, isCovered: boolean, { warn, earlier }: Reporting): Container {
   const notPinned = (why: string) => `${subject(given)}: the heap is not pinned: ${why}`;
   const unseen = notPinned("the spec shows no heap size or share");
   const wasSeenEarlier = earlier?.every(({ message }) => message !== unseen);
-  if (!showsHeap(given) && !wasSeenEarlier) warn("CannotPin", unseen);
-  return withFixedHeap(container, limit, (why) => warn("CannotPin", notPinned(why)));
+  if (!isCovered && !wasSeenEarlier) warn("CannotPin", unseen);
+  return withFixedHeap(given, limit, (why) => warn("CannotPin", notPinned(why)));
 }
 
-/** A container without `pin`, such as an init container that writes a config, may read a pinned container's size. */
-function pinReferences(container: Container, plans: readonly ContainerPlan[], isPinned: (name: string) => boolean) {
-  const readsPinned = ({ valueFrom }: Variable) => isPinned(valueFrom?.resourceFieldRef?.containerName ?? "");
-  const env = container.env?.map((each) => (readsPinned(each) ? withFixedValue(each, container, plans) : each));
-  return env ? { ...container, env } : container;
+export interface Pinned {
+  /** The containers whose `env`, `command` or `args` have changed, by name. */
+  containers: Map<string, Container>;
+  /** By the name of the container. */
+  memoryMax: Map<string, MemoryMax>;
 }
 
-/** Returns the containers to create, by name. The map is empty if no container sets `pin`. */
+export const NOTHING_PINNED: Pinned = { containers: new Map(), memoryMax: new Map() };
+
 export function pin(
   spec: PodSpec,
   policies: ReadonlyMap<string, Resolved>,
   plans: readonly ContainerPlan[],
   reporting: Reporting,
-): Map<string, Container> {
-  const isPinned = (name: string) => !!policies.get(name)?.policy.pin;
-  if (![...policies.keys()].some(isPinned)) return new Map();
-  const pinned = (each: Container) =>
-    isPinned(each.name) ? pinContainer(each, plans, reporting) : pinReferences(each, plans, isPinned);
-  return new Map(allContainers(spec).map((each) => [each.name, pinned(each)]));
+): Pinned {
+  const settingOf = (name: string) => policies.get(name)?.policy.pin;
+  const pinned: Pinned = { containers: new Map(), memoryMax: new Map() };
+  for (const given of allContainers(spec)) {
+    const { name } = given;
+    // A container, such as an init container that writes a config, may also read another one's size.
+    const isPinned = ({ valueFrom }: Variable) =>
+      settingOf(valueFrom?.resourceFieldRef?.containerName || name) !== false;
+    const fixes = (variable: Variable) => isPinned(variable) && !!boostedValueOf(variable, given, plans);
+    let container = given.env?.some(fixes)
+      ? { ...given, env: given.env.map((each) => (fixes(each) ? withFixedValue(each, given, plans) : each)) }
+      : given;
+    const limit = settingOf(name) !== false && !isPlainInit(spec, name) && boostedMemoryLimitOf(given, plans);
+    if (limit && canMountMemoryMax(spec, given)) {
+      const key = memoryMaxKey(given.resources?.limits?.memory ? name : POD_LEVEL);
+      pinned.memoryMax.set(name, { key, bytes: String(divideUp(limit, 1000n)) });
+    }
+    if (limit && settingOf(name))
+      container = withHeapOption(container, limit, pinned.memoryMax.has(name) || showsHeap(given), reporting);
+    if (container !== given) pinned.containers.set(name, container);
+  }
+  return pinned;
 }

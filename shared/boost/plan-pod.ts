@@ -13,7 +13,7 @@
 
 import { BOUNDS } from "../bounds.ts";
 import { type Placement, placer } from "../kube/nodes.ts";
-import { type Container, controllerOf, isPlainInit, namespaceOf, type Pod } from "../kube/pod.ts";
+import { controllerOf, isPlainInit, namespaceOf, type Pod } from "../kube/pod.ts";
 import { type Caps, mapResources, type Resource, type Resources, type Size, sizeOf } from "../kube/size.ts";
 import type { Version } from "../kube/version.ts";
 import { PLAN_ANNOTATION, STATUS_ANNOTATION } from "../names.ts";
@@ -39,7 +39,7 @@ import type { Cluster } from "./cluster.ts";
 import { atCreation, differ, planContainer, resourcesAt, type SizedContainer } from "./container-plan.ts";
 import { withoutUnresizableInits } from "./init-containers.ts";
 import { withBoundedTimeout } from "./later-raise.ts";
-import { pin } from "./pin.ts";
+import { NOTHING_PINNED, type Pinned, pin } from "./pin.ts";
 import { raisedSince } from "./raised-by-another.ts";
 import { readSizes, type Submitted } from "./read-sizes.ts";
 import { sizePod } from "./size-pod.ts";
@@ -57,8 +57,7 @@ export interface Boost {
   plan: Plan;
   /** The resources to create the pod with, by container name. */
   resources: Map<string, Resources>;
-  /** If any container sets `pin`: all containers, with their final `env`, `command` and `args`. */
-  pinned: Map<string, Container>;
+  pinned: Pinned;
   /** The pod's effective requests and limits at creation, without overhead. */
   totals: Record<Resource, Size>;
   /** The plan's warnings, and those that a pod under a rule's `auto` is not given. */
@@ -180,7 +179,7 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
     return {
       plan,
       resources: new Map(),
-      pinned: new Map(),
+      pinned: NOTHING_PINNED,
       totals: totalsAt(sizes, (each) => each.current),
       allWarnings: warnings,
     };
@@ -193,7 +192,7 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
     return {
       plan: planOf([]),
       resources,
-      pinned: new Map(),
+      pinned: NOTHING_PINNED,
       totals: totalsAt(sizes, atCreation),
       allWarnings: warnings,
     };

@@ -171,7 +171,7 @@ const isVirtual = ({ labels, taints }: Node): boolean =>
 
 export interface Pinning {
   selector?: Selector | undefined;
-  /** By node name, from NodeResourceTopology objects. */
+  /** By node name, from NodeResourceTopology objects and from the pods that have got stuck there. */
   topologies?: ReadonlyMap<string, boolean> | undefined;
 }
 

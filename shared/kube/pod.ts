@@ -24,6 +24,9 @@ const containerSchema = z.object({
   restartPolicy: text,
   startupProbe: present,
   readinessProbe: present,
+  securityContext: z.object({ privileged: z.unknown().optional() }).nullish(),
+  // These are kept whole, since a patch that removes an item moves those after it.
+  volumeMounts: z.array(z.looseObject({ name: text, mountPath: text })).nullish(),
   command: texts,
   args: texts,
   envFrom: z.array(z.object({})).nullish(),
@@ -74,6 +77,7 @@ export const podSchema = z.object({
     containers: containersSchema,
     initContainers: containersSchema.nullish(),
     resources: resourcesSchema.nullish(),
+    volumes: z.array(z.looseObject({ name: text })).nullish(),
     overhead: resourceListSchema.nullish(),
     os: z.object({ name: text }).nullish(),
     readinessGates: z.array(z.unknown()).nullish(),

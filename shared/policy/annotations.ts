@@ -6,7 +6,7 @@ import { InputError, printable, quote } from "../text.ts";
 import { INIT_KEYS, isKey, KEYS, type Key, type Policy, parseSetting, suggest } from "./policy.ts";
 
 // Kubernetes accepts annotation keys in any case.
-const SETTING = new RegExp(`^(?:(.+)\\.)?${DOMAIN}/(?!(?:plan|status|managed)$)(.*)$`, "i");
+const SETTING = new RegExp(`^(?:(.+)\\.)?${DOMAIN}/(?!(?:plan|status|managed|memory-max)$)(.*)$`, "i");
 
 export const settingKeys = (map: Labels | null | undefined): string[] =>
   Object.keys(map ?? {}).filter((name) => SETTING.test(name));

@@ -223,6 +223,7 @@ export class Simulation {
       this.writes.push("status");
       metadata.annotations[STATUS] = writeStatus(step.status);
       if (step.csaStatus) metadata.annotations["csa.expediagroup.com/status"] = step.csaStatus;
+      Object.assign(metadata.annotations, step.memoryMax);
       if (step.release) metadata.labels["startup-boost/managed"] = "false";
       this.events.push(...step.events);
       assert.ok(toManagedPod(this.pod).status, "the status can be read back");

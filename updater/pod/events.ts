@@ -15,13 +15,21 @@ const MOST_PER_NAMESPACE = 2000;
 /** `occasion` tells apart the events of one pod that have the same reason. */
 export type Emit = (pod: ManagedPod, event: PodEvent, occasion?: string) => void;
 
+/** The webhook watches for these two events, and spares the controller's or the node's next pods. */
+function relatedTo({ owner, node, guaranteed }: ManagedPod, { reason }: PodEvent) {
+  if (reason === "PinFailed" && owner) return { uid: owner };
+  return reason === "ResizeInfeasible" && guaranteed ? { kind: "Node", name: node } : undefined;
+}
+
 /** An event is named after what it reports, so that a retry cannot create it twice. */
-function toEventObject({ namespace, name, uid }: ManagedPod, event: PodEvent, occasion: string, now: number) {
+function toEventObject(pod: ManagedPod, event: PodEvent, occasion: string, now: number) {
+  const { namespace, name, uid } = pod;
   const hash = createHash("sha256").update(`${uid}${event.reason}${occasion}`).digest("hex").slice(0, 16);
   const time = new Date(now).toISOString();
   return {
     metadata: { name: `${name.slice(0, 200).replace(/[.-]+$/, "")}.${hash}` },
     involvedObject: { apiVersion: "v1", kind: "Pod", namespace, name, uid },
+    related: relatedTo(pod, event),
     source: { component: FIELD_MANAGER },
     reportingComponent: FIELD_MANAGER,
     firstTimestamp: time,

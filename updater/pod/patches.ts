@@ -66,9 +66,10 @@ export async function patchResize(api: Api, pod: ManagedPod, { values }: Resize)
 }
 
 export async function patchStatus(api: Api, pod: ManagedPod, report: Report): Promise<V1Pod> {
-  const { status, csaStatus, release, timeoutMs } = report;
+  const { status, csaStatus, memoryMax = {}, release, timeoutMs } = report;
   const values: Values = { [pointer("annotations", STATUS_ANNOTATION)]: writeStatus(status) };
   if (csaStatus) values[pointer("annotations", CSA_STATUS_ANNOTATION)] = csaStatus;
+  for (const [key, bytes] of Object.entries(memoryMax)) values[pointer("annotations", key)] = bytes;
   if (release) values[pointer("labels", MANAGED_LABEL)] = "false";
   const written = await patch(api, pod, "", values, { silenceMs: timeoutMs });
   if (Object.entries(values).some(([path, value]) => valueAt(written, path) !== value)) throw notStored("status");

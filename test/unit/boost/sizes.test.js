@@ -69,7 +69,7 @@ table(
       "32Mi/64Mi",
       ["RestartOnResize"],
     ],
-    [{ boost: { memory: "2x" }, env: [fromLimit] }, "64Mi/128Mi", "32Mi/64Mi", ["SizedAtStart"]],
+    [{ boost: { memory: "2x", pin: "false" }, env: [fromLimit] }, "64Mi/128Mi", "32Mi/64Mi", ["SizedAtStart"]],
     [{ boost: { cpu: "2x" }, env: [fromLimit] }, "32Mi/64Mi", "32Mi/64Mi"],
     [
       { memory: "32Mi/128Mi", boost: { memory: "2x" } },
@@ -181,7 +181,7 @@ table("a boost is cut before it is dropped", [
 
 t.test("warnings name the variable", async (t) => {
   const env = [fromLimit, { name: "JAVA_TOOL_OPTIONS", value: "-XX:MaxRAMPercentage=75" }];
-  t.match(review(pod({ boost: { memory: "2x" }, env })).warnings, [
+  t.match(review(pod({ boost: { memory: "2x", pin: "false" }, env })).warnings, [
     { message: "GOMEMLIMIT" },
     { message: "MaxRAMPercentage in JAVA_TOOL_OPTIONS" },
   ]);

@@ -74,7 +74,10 @@ t.test("the risks", async (t) => {
     ["a quota of limits", { cluster: quota({ "limits.cpu": "10" }) }, "quota"],
     [
       "a JVM's heap",
-      { rule: { memory: "2x" }, given: { env: [{ name: "JAVA_TOOL_OPTIONS", value: "-XX:MaxRAMPercentage=75" }] } },
+      {
+        rule: { memory: "2x", pin: "false" },
+        given: { env: [{ name: "JAVA_TOOL_OPTIONS", value: "-XX:MaxRAMPercentage=75" }] },
+      },
       "runtime",
     ],
     ["an operator's pod", { owner: DATABASE, given: { boost: { enabled: "true" } } }, "operator"],

@@ -76,6 +76,9 @@ const raiseNotApplied: FindEnding = (state) => {
   return { reason: "RaiseNotApplied", at };
 };
 
+const pinFailed: FindEnding = ({ container, now }) =>
+  container.failedForPin ? { reason: "PinFailed", at: now } : undefined;
+
 /** The earliest wins. Of two with the same time, the first in this list does. */
 const ENDINGS: FindEnding[] = [
   containerFinished,
@@ -86,6 +89,7 @@ const ENDINGS: FindEnding[] = [
   endedByPause,
   resizedByAnother,
   raiseNotApplied,
+  pinFailed,
 ];
 
 /** Whether the boost has to stay open, whatever the endings say, until that of another container has ended. */

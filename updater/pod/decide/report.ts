@@ -1,7 +1,9 @@
 // The write of status, if there is anything new to report, and the events that go with it.
 import { raisedByAnother } from "../../../shared/boost/raised-by-another.ts";
 import { subject } from "../../../shared/boost/wanted.ts";
+import { divideUp } from "../../../shared/kube/quantity.ts";
 import { describeSize, FIELDS, larger, RESOURCES, type Resource, sameSize, sizeOf } from "../../../shared/kube/size.ts";
+import { memoryMaxKey } from "../../../shared/names.ts";
 import { REASONS, type Reason, type Warning } from "../../../shared/reasons.ts";
 import { isOnlyForHpa } from "../../../shared/stored/plan.ts";
 import { type ContainerStatus, MESSAGE_LENGTH, type Status } from "../../../shared/stored/status.ts";
@@ -29,6 +31,8 @@ export interface Report {
   kind: "report";
   status: Status;
   csaStatus?: string | undefined;
+  /** The annotations behind `memory.max` that have to follow a new post-startup limit. */
+  memoryMax?: Record<string, string>;
   /** The pod needs nothing more, and leaves the watch. */
   release?: boolean;
   /** A resize cannot be made until this is stored. */
@@ -135,6 +139,13 @@ function needsNothingMore({ target, status }: Entry): boolean {
   return status.phase === "unboosted" && !!status.endedAt && (!!drain || !mayReboost(target));
 }
 
+/** Someone else may have resized the memory, and the next instance must size its heap by that. */
+function changedMemoryMax(target: Target): [string, string][] {
+  const { name, memoryMax } = target.container;
+  const bytes = String(divideUp(postStartupOf(target, "memory").limits, 1000n));
+  return memoryMax !== undefined && memoryMax !== bytes ? [[memoryMaxKey(name), bytes]] : [];
+}
+
 /**
  * Returns a report if there is news, or if `mustStore` says that the state has to be stored all the same. The deadlines
  * are the times at which there may be news with no change to the pod.
@@ -157,6 +168,7 @@ export function reportOn(desired: DesiredPod, refusedOf: (target: Target) => Ref
     kind: "report",
     status: { ...pod.status, version: 1, ...inputs.pendingStatus, containers: outcomes.map(({ status }) => status) },
     csaStatus: csa,
+    memoryMax: Object.fromEntries(containers.flatMap(changedMemoryMax)),
     release,
     events: [...containers.flatMap(correctionEvent), ...changeEvent(news, unreportedWarnings(pod))],
     changes: news.map(({ status }) => status),

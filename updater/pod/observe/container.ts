@@ -10,7 +10,7 @@ import {
   smaller,
   toResources,
 } from "../../../shared/kube/size.ts";
-import { POD_LEVEL } from "../../../shared/names.ts";
+import { memoryMaxKey, POD_LEVEL } from "../../../shared/names.ts";
 import type { ContainerPlan, Plan } from "../../../shared/stored/plan.ts";
 import type { ContainerStatus, Status } from "../../../shared/stored/status.ts";
 import { type Condition, conditionOf } from "./conditions.ts";
@@ -30,6 +30,8 @@ export interface ManagedContainer extends Instance, Owners {
   actual: Resources | undefined;
   /** The requests that the kubelet has found room for. */
   allocated: ResourceList | undefined;
+  /** The memory limit that `pin` shows to its next instance, in bytes. */
+  memoryMax: string | undefined;
   /** Resources whose resize would restart it. */
   frozen: readonly Resource[];
   /** Neither an init container, a sidecar nor `spec.resources`. */
@@ -132,7 +134,8 @@ export function managedContainersOf(
 ): ManagedContainer[] {
   const recordsOf = (name: string) => {
     const own = plan?.containers.find((each) => each.name === name);
-    return own && { name, plan: own, stored: ours?.containers.find((each) => each.name === name) };
+    const memoryMax = pod.metadata?.annotations?.[memoryMaxKey(name)];
+    return own && { name, plan: own, memoryMax, stored: ours?.containers.find((each) => each.name === name) };
   };
   const initRun = firstRunOf(inits);
   const managed = [...longRunning, ...inits].flatMap(
@@ -143,6 +146,7 @@ export function managedContainersOf(
         name: records.name,
         plan: records.plan,
         stored: records.stored,
+        memoryMax: records.memoryMax,
         path: `/spec/${list}/${index}/resources`,
         frozen: frozenIn(container),
         ...sizesIn(container.resources, status),

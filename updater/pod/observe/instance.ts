@@ -1,4 +1,5 @@
 import type { V1Container, V1ContainerStateTerminated, V1ContainerStatus } from "@kubernetes/client-node";
+import { MEMORY_MAX } from "../../../shared/boost/memory-max.ts";
 
 /** How an instance of a container ended. */
 export interface Exit {
@@ -20,6 +21,8 @@ export interface Instance {
   /** The most recent exit, of this instance or of the one before. */
   exit: Exit | undefined;
   mayRestart: boolean;
+  /** The runtime could not mount the file that `pin` adds. */
+  failedForPin: boolean;
   /** For `spec.resources`: one of its containers has yet to run. */
   awaitsContainer?: boolean;
 }
@@ -77,6 +80,12 @@ function passesProbe(container: V1Container, status: V1ContainerStatus | undefin
   return container.readinessProbe ? status?.ready : undefined;
 }
 
+/** containerd reports this as an exit, and CRI-O as a container that it cannot create. */
+function failedForPin({ volumeMounts }: V1Container, whyWaiting = "", end?: V1ContainerStateTerminated): boolean {
+  const whyNotStarted = end?.reason === "StartError" ? (end.message ?? "") : whyWaiting;
+  return whyNotStarted.includes(MEMORY_MAX) && !!volumeMounts?.some(({ mountPath }) => mountPath === MEMORY_MAX);
+}
+
 export function instanceOf(container: V1Container, status: V1ContainerStatus | undefined, pod: PodRestarts): Instance {
   const { running, terminated, waiting } = status?.state ?? {};
   const end = endOf(status);
@@ -92,6 +101,7 @@ export function instanceOf(container: V1Container, status: V1ContainerStatus | u
     restartCount,
     state: stopped ?? (runs ? "running" : "new"),
     runningSince: timeOf(running?.startedAt),
+    failedForPin: !runs && failedForPin(container, waiting?.message, end),
     started: runs && (passes ?? pod.ready),
     exit: last && {
       instance: end ? restartCount : restartCount - 1,
@@ -127,6 +137,7 @@ export function combinedInstance(all: Instance[]): Instance {
     started: unfinished.every(({ started }) => started),
     exit: lastExit && { ...lastExit, instance: exits - 1 },
     mayRestart: unfinished.some(({ mayRestart }) => mayRestart),
+    failedForPin: unfinished.some((each) => each.failedForPin),
     awaitsContainer: anyIs("new"),
   };
 }

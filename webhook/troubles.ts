@@ -1,0 +1,33 @@
+// What the updater's events tell the webhook of boosts that have gone wrong, so that it does not repeat them.
+import * as z from "zod";
+import type { FailedCreate } from "../shared/kube/failed-create.ts";
+import { FIELD_MANAGER } from "../shared/names.ts";
+import { FAILED_CREATES } from "../shared/runtime/informer.ts";
+
+export const TROUBLES = {
+  ...FAILED_CREATES,
+  name: "troubles",
+  query: { fieldSelector: `source=${FIELD_MANAGER},type=Warning` },
+  optional: true,
+};
+
+interface Trouble {
+  /** A node that will not resize a Guaranteed pod. */
+  pinnedNode?: string | undefined;
+  /** A pod that cannot start because of `pin` counts as one that was refused. */
+  refusal?: FailedCreate;
+}
+
+/** Other events are not kept. */
+export const troubleSchema = z
+  .object({
+    reason: z.string().nullish(),
+    related: z.object({ name: z.string().optional(), uid: z.string().optional() }).nullish(),
+  })
+  .transform(({ reason, related }): Trouble | undefined => {
+    if (!related) return undefined;
+    if (reason === "ResizeInfeasible") return { pinnedNode: related.name };
+    const controller = { kind: "", name: "", uid: related.uid };
+    const message = "its container could not start with the file memory.max that pin mounts";
+    return reason === "PinFailed" ? { refusal: { controller, message, count: 1 } } : undefined;
+  });
