@@ -19,6 +19,7 @@ import {
 import type { Scope } from "./list-workloads.ts";
 import { checkNamespaces } from "./namespaces.ts";
 import { checkPods } from "./pods.ts";
+import { checkPolicies } from "./policies.ts";
 import { checkRules } from "./rules.ts";
 import { readSettings, type Settings } from "./settings.ts";
 import { type Survey, survey } from "./survey.ts";
@@ -64,6 +65,7 @@ async function checksOf(api: Api, scope: Scope): Promise<Check[]> {
     ["namespaces", () => checkNamespaces(api, scope.namespace, ours)],
     ["rules", async () => checkRules(api, scope, settings, await surveyed())],
     ["workloads", async () => checkWorkloads(await surveyed(), settings, ours?.installedAt)],
+    ["policies", async () => checkPolicies(api, await surveyed())],
     ["pods", () => checkPods(api, scope)],
   ];
 }

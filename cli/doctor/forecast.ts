@@ -12,7 +12,7 @@ import { hasOptedIn, layerOfNamespace, type NamespaceSettings } from "../../shar
 import { asksForBoost, resolvePolicies } from "../../shared/policy/resolve.ts";
 import type { Rule } from "../../shared/policy/rules.ts";
 import { REASONS, type Warning } from "../../shared/reasons.ts";
-import { boosts, isOnlyForHpa, type Plan } from "../../shared/stored/plan.ts";
+import { boosts, type ContainerPlan, isOnlyForHpa, type Plan } from "../../shared/stored/plan.ts";
 
 export type Requester =
   | { by: "nothing" }
@@ -29,6 +29,7 @@ export interface Forecast {
   boosted: boolean;
   /** It has no limit to raise, and would get a plan only in case an HPA scales it. */
   isOnlyForHpa: boolean;
+  plans: ContainerPlan[];
   warnings: Warning[];
 }
 
@@ -70,6 +71,7 @@ export function forecastOf(pod: Pod, options: Options, cluster: Cluster): Foreca
     requester: requesterOf(pod, options, cluster),
     boosted: !!plan && givesBoost(plan),
     isOnlyForHpa: !!plan?.containers.length && plan.containers.every(isOnlyForHpa),
+    plans: plan?.containers ?? [],
     warnings,
   };
 }

@@ -81,7 +81,7 @@ const cannotCreatePods: Diagnosis = ({ owner, shortfall, failedCreate }) => {
         finding,
         `Fix what the message names. To rule the boost out, set ${DOMAIN}/enabled: "false" in its template.`,
       )
-    : warn(finding, "Fix what the message names. It is not about the boost.");
+    : warn(finding, "Fix what the message names. That refusal is not about the boost.");
 };
 
 /** After a policy has refused our label or our annotation, pods are admitted with no plan. */
