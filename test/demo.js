@@ -1,4 +1,4 @@
-// Starts the same slow starter with and without the annotation, on a real node with the chart installed.
+// Starts the same slow starter with no boost, with a factor and with `auto`, on a real node with the chart installed.
 import { can, startCluster } from "./harness/cluster.js";
 import { create } from "./harness/pods.js";
 import { cli, install } from "./harness/product.js";
@@ -15,10 +15,16 @@ const cluster = await startCluster();
 say("Installing startup-boost with Helm");
 await install(cluster, { defaults: {} });
 
-say("Starting two pods that each need 5 s of CPU and have 125m. One has startup-boost/cpu: 8x, with no hold");
+say("Starting three pods that each need 5 s of CPU and have 125m: with no boost, with cpu: 8x, and with cpu: auto");
 async function start(name, boost) {
   const began = performance.now();
   const started = await create(undefined, cluster, pod({ name, boost, cpu: "125m/125m", ...slowStarter(5) }));
+  if (boost?.cpu === "auto") {
+    const raised = await started.until("its raise", (now) => sizeIn(now) !== sizeIn(started.created));
+    console.log(
+      `${name.padEnd(8)} raised to ${sizeIn(raised)} after ${((performance.now() - began) / 1000).toFixed(1)} s, once it ran`,
+    );
+  }
   await started.until("Ready", isReady, { seconds: 180 });
   const seconds = (performance.now() - began) / 1000;
   console.log(
@@ -32,8 +38,15 @@ async function start(name, boost) {
   }
   return seconds;
 }
-const [plain, boosted] = await Promise.all([start("plain"), start("boosted", { cpu: "8x", hold: "0s" })]);
+/** One after the other, so that they do not take the idle CPU from each other. */
+const startBoosted = async () => [
+  await start("factor", { cpu: "8x", hold: "0s" }),
+  await start("auto", { cpu: "auto", hold: "0s" }),
+];
+const [plain, [factor, auto]] = await Promise.all([start("plain"), startBoosted()]);
 
 console.log(`\n$ kubectl boost status\n${(await cli(["status"])).stdout}`);
-console.log(`The boosted pod was Ready ${(plain / boosted).toFixed(1)} times sooner.`);
-process.exit(plain / boosted >= 3 ? 0 : 1);
+console.log(
+  `With 8x the pod was Ready ${(plain / factor).toFixed(1)} times sooner, and with auto ${(plain / auto).toFixed(1)} times.`,
+);
+process.exit(plain / Math.max(factor, auto) >= 3 ? 0 : 1);

@@ -15,7 +15,7 @@ const perSecond = await rateFor(cluster);
 for (const memory of ["1Gi", "2Gi"]) {
   for (const option of OPTIONS) {
     const env = [{ name: "JAVA_TOOL_OPTIONS", value: `-XX:MaxRAMPercentage=75 -Xlog:gc ${option}` }];
-    const given = { memory: `512Mi/${memory}`, boost: { cpu: "auto", hold: `${SECONDS.boosted}s` }, env };
+    const given = { memory: `512Mi/${memory}`, boost: { cpu: "auto", pin: "false", hold: `${SECONDS.boosted}s` }, env };
     const starts = [];
     for (const _ of range(STARTS)) {
       if (starts.length > 0) await remove(starts.at(-1));

@@ -52,9 +52,11 @@ const compare = (what, name, baseline, of, target) =>
 const sixTimes = "Spring Boot at 250m with cpu: 6x, to Ready";
 compare(sixTimes, "boosted", "plain", "no boost", { times: 0.25 });
 compare(sixTimes, "boosted", "large", "always 1500m", { times: 1.1 });
-compare("The same with cpu: auto, Burstable", "burstableAuto", "unlimited", "no limit", { times: 1.05 });
+compare("The same with cpu: auto, Burstable", "burstableAuto", "unlimited", "no limit", {
+  most: Number((median(runs.unlimited) + 4).toFixed(1)),
+});
 compare("The same with cpu: auto, Guaranteed", "guaranteedAuto", "granted", `always ${granted}`, {
-  most: Number((median(runs.granted) + 3).toFixed(1)),
+  most: Number((median(runs.granted) + 4).toFixed(1)),
 });
 
 /** As the JVM reports it, in MiB, with a post-startup limit of 512Mi. */

@@ -54,6 +54,8 @@ const lightLoadOn = (app) =>
     (second) => second >= CANARY.seconds,
   );
 
+/** These pods have no controller, so the label covers them only if they say so. Every setting is the label's. */
+const BY_LABEL = { boost: { enabled: "true" } };
 const AUTO = { boost: { cpu: "auto" } };
 const GUARANTEED = { memory: "1Gi/1Gi" };
 const [LATE, BLUE_GREEN] = ["cpu: auto, late traffic", "the label, blue-green"];
@@ -66,16 +68,16 @@ for (const _ of range(Number(process.env.RUNS ?? 2))) {
   const late = await start(cluster, AUTO);
   await measure("hold: 0s", await start(cluster, { boost: { cpu: "auto", hold: "0s" } }));
   await measure(LATE, late);
-  const green = await start(cluster, {}, LABELLED);
+  const green = await start(cluster, BY_LABEL, LABELLED);
   const unboosted = await start(cluster, {});
   const noBoost = measure("no boost", unboosted);
-  const canary = await start(cluster, {}, LABELLED);
+  const canary = await start(cluster, BY_LABEL, LABELLED);
   await measure("the label, canary, Burstable", canary, await lightLoadOn(canary));
   await noBoost;
   await setTimeout(Math.max(0, green.readyAt + BLUE_GREEN_IDLE_MS - Date.now()));
   await measure(BLUE_GREEN, green);
 
-  const guaranteed = await start(cluster, GUARANTEED, LABELLED);
+  const guaranteed = await start(cluster, { ...BY_LABEL, ...GUARANTEED }, LABELLED);
   await measure("the label, canary, Guaranteed", guaranteed, await lightLoadOn(guaranteed));
 }
 cluster.stop();
@@ -101,6 +103,7 @@ for (const name of Object.keys(runs)) {
     `Ready, ${name}`,
     "s",
     medianOf(name, ({ readyAfter }) => readyAfter),
+    name === "cpu: auto, Burstable" ? { most: medianOf("always large", ({ readyAfter }) => readyAfter) + 4 } : {},
   );
   record(
     "  Requests",
