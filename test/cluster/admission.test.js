@@ -58,18 +58,18 @@ t.test("quota", async (t) => {
   const namespace = await withQuota({ "limits.cpu": "24" });
   await create(t, cluster, pod({ cpu: "1/21500m" }), namespace);
   const given = { cpu: "500m/2", boost: { cpu: "3x" } };
-  await admits(t, namespace, given, "1500m/2500m", "Quota");
+  await admits(t, namespace, given, "1500m/2250m", "Quota");
   t.equal(
     sizeIn((await create(t, cluster, pod(given), namespace)).created),
-    "1500m/2500m",
-    "it is cut to the headroom, and created",
+    "1500m/2250m",
+    "it is cut to half the headroom, and created",
   );
 
-  // Two whole boosts and one cut one fill this. Each must count those that the status does not show yet.
+  // Each boost takes at most half of what is left, and must count those that the status does not show yet.
   const busy = await withQuota({ "limits.cpu": "10" });
-  await admits(t, busy, { ...x4, boost: { cpu: "20x" } }, "10/10", "Quota");
+  await admits(t, busy, { ...x4, boost: { cpu: "20x" } }, "5500m/5500m", "Quota");
   const burst = await Promise.all(range(3).map(() => create(t, cluster, pod(x4), busy)));
-  t.strictSame(burst.map(({ created }) => sizeIn(created)).sort(), ["2/2", "2/4", "2/4"]);
+  t.strictSame(burst.map(({ created }) => sizeIn(created)).sort(), ["1750m/1750m", "2/3500m", "2/4"]);
 });
 
 t.test("nodes", async (t) => {

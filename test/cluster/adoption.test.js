@@ -9,7 +9,17 @@ import { addRoomyNode, confirmResizes, onNode, play } from "../harness/played.js
 import { podOf } from "../harness/pods.js";
 import { cli, dryRun, HOME, install, releaseMetric, releasePods, upgrade } from "../harness/product.js";
 import { ROOT, run, until } from "../harness/run.js";
-import { container, planIn, pod, reasonsIn, show, sizeIn, workload } from "../harness/workloads.js";
+import {
+  container,
+  OF_REPLICA_SET,
+  planIn,
+  pod,
+  reasonsIn,
+  show,
+  sizeIn,
+  startupIn,
+  workload,
+} from "../harness/workloads.js";
 
 const cluster = await startCluster();
 const { kubectl } = cluster;
@@ -28,7 +38,8 @@ const problems = async () =>
   (await json("doctor")).findings
     .filter(({ result }) => result !== "ok")
     .map(({ result, message }) => `${result} ${message}`);
-const sizeOfNext = async (namespace, body = pod(APP)) => sizeIn(await dryRun(cluster, namespace, body));
+const sizeOfNext = async (namespace, body = pod({ ...APP, ...OF_REPLICA_SET })) =>
+  startupIn(await dryRun(cluster, namespace, body));
 const label = (namespace, value) =>
   kubectl(["label", "namespace", namespace, `startup-boost/enabled${value}`, "--overwrite"]);
 const deployment = (namespace, name, given) => workload("Deployment", namespace, name, onNode("played", pod(given)));
@@ -94,10 +105,10 @@ test("a container that is injected later is boosted there too", async (t) => {
     spec.containers.length === 1 ? [{ op: "add", path: "/spec/containers/-", value }] : [],
   );
   const result = await until("the label to be seen", async () => {
-    const admitted = await dryRun(cluster, namespace, pod(APP));
+    const admitted = await dryRun(cluster, namespace, pod({ ...APP, ...OF_REPLICA_SET }));
     return planIn(admitted) && admitted;
   });
-  t.strictSame([sizeIn(result), sizeIn(result, "cpu", "proxy")], ["200m/3", "100m/3"]);
+  t.strictSame([startupIn(result), startupIn(result, "proxy")], ["200m/3", "100m/3"]);
 });
 
 test("an excluded namespace cannot opt in, and doctor says so", async (t) => {
@@ -108,7 +119,7 @@ test("an excluded namespace cannot opt in, and doctor says so", async (t) => {
 });
 
 test("the startup metric names the workload", async (t) => {
-  const body = pod(APP);
+  const body = pod({ ...APP, boost: { enabled: "true" } });
   const owner = JSON.parse(await kubectl(["create", "configmap", "owner", "-n", "shop", "-o", "json"])).metadata;
   body.metadata.ownerReferences = [
     { apiVersion: "v1", kind: "ConfigMap", name: "owner", uid: owner.uid, controller: true },
@@ -143,7 +154,7 @@ test("a pause stops every replica, and outlasts an upgrade that restarts them", 
   t.equal(await releaseMetric(cluster, "webhook", "paused"), 2);
   const refused = await dryRun(cluster, "default", ASKING);
   t.strictSame(
-    [sizeIn(refused), reasonsIn(refused), planIn(await dryRun(cluster, "shop", pod(APP)))],
+    [sizeIn(refused), reasonsIn(refused), planIn(await dryRun(cluster, "shop", pod({ ...APP, ...OF_REPLICA_SET })))],
     ["200m/1", ["Paused"], null],
   );
   t.match((await cli(["status", "-n", "shop"])).stdout, /^PAUSED: /);

@@ -200,7 +200,7 @@ test("replicas that give their boost back for a node give it back to their quota
   const template = pod({ cpu: "100m/200m", boost: { cpu: "10x" } });
   await until(
     "the quota to cut the boost",
-    async () => sizeIn(await dryRun(cluster, namespace, template)) === "400m/2",
+    async () => sizeIn(await dryRun(cluster, namespace, template)) === "250m/2",
   );
   await cluster.apply(workload("Deployment", namespace, "web", template, { replicas: 3 }));
   const running = async () => (await podsIn(cluster, namespace)).filter(({ status }) => status.phase === "Running");

@@ -82,19 +82,13 @@ for (const [name, options, replicas] of [
     const { metadata } = await scene.deploy("Deployment", "web", X3, { replicas });
     const pods = await scene.runs(replicas);
     const requestsOf = (all) => [...new Set(all.map((pod) => sizeIn(pod).split("/")[0]))];
-    if (replicas === 4) {
-      t.strictSame(requestsOf(pods), ["500m"]);
-      arePlacedSoon(t, pods, metadata.creationTimestamp);
-    }
-    // Among many creations the quota may lose count and be exceeded. Its loans go back once it has been recounted.
+    if (replicas === 4) arePlacedSoon(t, pods, metadata.creationTimestamp);
     await until("every loan to be back", async () => requestsOf(await scene.pods()).join() === "500m");
-    const lender = handle(
-      cluster,
-      await until("a yield's report", async () =>
-        (await scene.pods()).find((pod) => statusIn(pod)?.reason === "Yielded"),
-      ),
+    await cluster.kubectl(["scale", "-n", scene.namespace, "deployment/web", "--replicas=1"]);
+    t.ok(
+      await until("a boost to grow again", async () => requestsOf(await scene.runs(1)).join() !== "500m"),
+      "they have shrunk, and not ended",
     );
-    t.match(await lender.events(1), [{ type: "Normal", reason: "Yielded", message: /ReplicaSet web-.*quota/ }]);
   });
 }
 
@@ -269,7 +263,7 @@ t.test("a raise stays within the quota, across nodes", async (t) => {
   for (const app of apps) await app.reaches("Partial");
   const requests = await Promise.all(apps.map(async (app) => Number.parseInt(sizeIn(await app.get()), 10)));
   t.ok(
-    requests.every((each) => each >= 900 && each <= 945),
+    requests.every((each) => each >= 700 && each <= 725),
     `${requests}`,
   );
   t.strictSame(

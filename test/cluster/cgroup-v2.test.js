@@ -1,12 +1,13 @@
 // A boost as production nodes see it: on cgroup v2 and containerd 2. That node may be emulated, so the tests are few.
 import t from "tap";
 import { can, needsNode, skipped, startCluster } from "../harness/cluster.js";
+import { JAVA, JVM, packJvm } from "../harness/jvm.js";
 import { create } from "../harness/pods.js";
 import { startUpdater, startWebhook } from "../harness/product.js";
-import { run, until } from "../harness/run.js";
+import { range, run, until } from "../harness/run.js";
 import { pod, stateIn, statusIn } from "../harness/workloads.js";
 
-const cluster = await startCluster({ secondNode: true });
+const cluster = await startCluster({ secondNode: true, images: [await packJvm()] });
 await Promise.all([startUpdater(), startWebhook(cluster)]);
 
 /** kind's nodes share the kernel of Docker's machine, and so its cgroup version. */
@@ -34,9 +35,10 @@ const served = ({ script = "", spec, ...given }) =>
     ...given,
   });
 
-async function start(t, given) {
+/** `pin` would hide the kernel's `memory.max`, which most of these tests read. */
+async function start(t, { boost, ...given }) {
   const nodeSelector = { "kubernetes.io/hostname": cluster.secondNodeName };
-  const app = await create(t, cluster, served({ ...given, spec: { nodeSelector } }));
+  const app = await create(t, cluster, served({ ...given, boost: { pin: "false", ...boost }, spec: { nodeSelector } }));
   await app.running();
   return app;
 }
@@ -92,6 +94,66 @@ test("page cache blocks a memory limit, and not the CPU", async (t) => {
   await app.exec("rm /data/cache");
   t.equal(stateIn(await finish(app)).restartCount, 0);
   t.strictSame(await limitsOf(app), limits(500, 64));
+});
+
+const logOf = (app, pattern) =>
+  until(`${pattern} in the log`, async () => pattern.exec(await cluster.kubectl(["logs", app.name])), SLOWLY);
+
+async function startOn(t, node, given) {
+  const app = await create(
+    t,
+    cluster,
+    served({ ...given, spec: { nodeSelector: { "kubernetes.io/hostname": node } } }),
+  );
+  await app.running();
+  return app;
+}
+
+test("a JVM whose image sets a 75% heap lives through memory: 2x, which it does not without pin", async (t) => {
+  async function fillHeap(boost) {
+    const script = `httpd -p 8080 -h /tmp; exec ${JAVA}`;
+    const app = await startOn(t, cluster.secondNodeName, {
+      image: JVM,
+      cpu: "200m/2",
+      memory: "384Mi/384Mi",
+      boost,
+      script,
+    });
+    await logOf(app, /started/);
+    await finish(app);
+    await app.touch("fill");
+    return app;
+  }
+  const pinned = await fillHeap({ memory: "2x" });
+  const [, mebibytes] = await logOf(pinned, /filled (\d+)/);
+  t.ok(mebibytes > 240 && mebibytes <= 288, `${mebibytes} MiB`);
+  t.equal(stateIn(await pinned.get()).restartCount, 0);
+  await pinned.remove();
+  const exposed = await fillHeap({ memory: "2x", pin: "false" });
+  t.ok(await exposed.until("an OOM kill", (now) => /OOMKilled/.test(JSON.stringify(stateIn(now))), SLOWLY));
+});
+
+test("with auto, a program that counts its workers from cpu.max reads the limit that it was written with", async (t) => {
+  const script = "read -r quota _ </sys/fs/cgroup/cpu.max; echo quota $quota";
+  const app = await startOn(t, cluster.secondNodeName, { boost: { cpu: "auto" }, script });
+  await gets(app, limits(4000, 64));
+  t.equal((await logOf(app, /quota (\d+)/))[1], "50000");
+});
+
+t.test("with auto, a JVM picks its twin's collector in each of 20 starts", needsNode(), async (t) => {
+  async function collectorWith(boost, raisedTo) {
+    const given = { image: JVM, cpu: "500m/500m", memory: "1Gi/2Gi", boost, script: `exec ${JAVA}` };
+    const app = await startOn(t, cluster.nodeName, given);
+    await app.sized(raisedTo);
+    const [, collector] = await logOf(app, /Using (\w+)/);
+    await app.remove();
+    return collector;
+  }
+  const twin = await collectorWith({}, "500m/500m");
+  t.not(await collectorWith({ cpu: "auto", pin: "false" }, "500m/4"), twin, "a boost at creation changes it");
+  const found = [];
+  for (const _ of range(20)) found.push(await collectorWith({ cpu: "auto" }, "500m/4"));
+  t.strictSame(found, Array(20).fill(twin), twin);
 });
 
 t.test(

@@ -17,7 +17,7 @@ const match = {
   objectSelector: { matchExpressions: [{ key: "plain", operator: "DoesNotExist" }] },
   failurePolicy: "Fail",
 };
-const rules = save("rules.yaml", { rules: [{ match: { namespaces: "auto-*" }, boost: { cpu: "auto" } }] });
+const rules = save("rules.yaml", { rules: [{ match: { namespaces: "auto-*", owners: "*" }, boost: { cpu: "auto" } }] });
 await startWebhook(cluster, ["--rules", rules], { match });
 await cluster.apply({
   apiVersion: "scheduling.k8s.io/v1",
@@ -83,6 +83,21 @@ const sizesOf = ({ spec }) => ({
   resources: spec.resources,
 });
 
+/** The raise of `auto`, where it is within the quota. The updater would take less otherwise. */
+async function goUp(created) {
+  const { containers, initContainers = [] } = planIn(created);
+  if (!containers.some(({ raisedWhenRunning }) => raisedWhenRunning)) return;
+  const raised = structuredClone(created.spec);
+  for (const { name, startup } of [...containers, ...initContainers]) {
+    const owner = [...raised.containers, ...(raised.initContainers ?? [])].find((each) => each.name === name) ?? raised;
+    for (const field in startup) owner.resources[field] = { ...owner.resources[field], ...startup[field] };
+  }
+  const call = { body: { spec: sizesOf({ spec: raised }) }, query: { dryRun: "All" } };
+  await api.send("PATCH", `${handle(cluster, created).url}/resize`, call).catch((error) => {
+    if (!error.message.includes("exceeded quota")) throw error;
+  });
+}
+
 /** As the updater goes: CPU, then memory, one container at a time, and the pod's own values last. */
 async function comeDown(created, reversed) {
   const { url } = handle(cluster, created);
@@ -127,6 +142,7 @@ t.test("a pod that is accepted without its boost is accepted with it, and so is 
         if (reasonsIn(created).some((reason) => reason === "Quota" || reason === "LimitRange")) counts.cut++;
         if (planIn(created)?.containers.length > 0) {
           counts.boosted++;
+          await goUp(created);
           await comeDown(created, reversed);
         }
       } catch (error) {

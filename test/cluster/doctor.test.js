@@ -11,7 +11,7 @@ import { refusePods } from "../harness/policies.js";
 import { cli, HOME, isCalled, sampleOf, upgrade } from "../harness/product.js";
 import { startProxy } from "../harness/proxy.js";
 import { range, until } from "../harness/run.js";
-import { container, csa, planIn, pod, reasonsIn, sizeIn, workload } from "../harness/workloads.js";
+import { container, csa, planIn, pod, reasonsIn, startupIn, workload } from "../harness/workloads.js";
 
 const cluster = await startCluster();
 const test = (name, body) => t.test(name, needsNode(), body);
@@ -227,12 +227,14 @@ test("a policy that refuses a rule's boost, and a bare pod that is boosted up to
     (field) => `quantity(object.spec.containers[0].resources.${field}.cpu).asApproximateFloat()`,
   );
   const bare = pod({ cpu: "10m/100m", boost: { cpu: "auto" }, spec: { nodeSelector: { no: "node" } } });
-  t.equal(sizeIn((await create(t, cluster, bare)).created), "10m/1");
+  t.equal(startupIn((await create(t, cluster, bare)).created), "10m/1");
   await refusePods(cluster, "shop", ratio.join(" <= 3.0 * "), pod({ cpu: "100m/1" }));
   t.teardown(() =>
     cluster.kubectl(["delete", "-n", "shop", "deployment/denied", "validatingadmissionpolicybinding/shop"]),
   );
   await cluster.apply(deployment("shop", "denied", { cpu: "300m/600m" }, 2));
+  await reports(t, [], [/^warn Deployment shop\/denied is raised after creation .*ValidatingAdmissionPolicy 'shop'/]);
+  await cluster.apply(deployment("shop", "denied", { cpu: "300m/600m", boost: { pin: "false" } }, 2));
   await reports(
     t,
     [],
@@ -296,7 +298,7 @@ test("checks that a user may not run", async (t) => {
   await passesWith(
     t,
     args,
-    /^OK +cluster .*\n(WARN .* not checked: .*\n +cure: .*\n){11}\nNo failure, 11 checks not completed\.\n$/,
+    /^OK +cluster .*\n(WARN .* not checked: .*\n +cure: .*\n){12}\nNo failure, 12 checks not completed\.\n$/,
   );
 
   const namespace = await scratch(t);

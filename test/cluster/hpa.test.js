@@ -9,7 +9,7 @@ import { cli, startUpdater, startWebhook } from "../harness/product.js";
 import { run, until } from "../harness/run.js";
 import { guaranteed, startScene } from "../harness/scenes.js";
 import { AVERAGE_VALUE, hpaFor, ServiceLoad, WARM_UPS } from "../harness/service-load.js";
-import { isReady, sizeIn, stateIn, statusIn } from "../harness/workloads.js";
+import { isReady, sizeIn, startupIn, stateIn, statusIn } from "../harness/workloads.js";
 
 const cluster = await startCluster({ node: false, apiServerFlags: { "enable-aggregator-routing": false } });
 const ELECTED = ["--namespace", "default"];
@@ -197,7 +197,10 @@ async function underLoad(boost) {
 async function countsOf(boost) {
   const { scene, turnReady, desired } = await underLoad(boost);
   const first = await desired(4);
-  const starting = (await scene.runs(first)).filter((pod) => !isReady(pod)).map((pod) => sizeIn(pod));
+  const starting = await until("the raises", async () => {
+    const pods = (await scene.runs(first)).filter((pod) => !isReady(pod));
+    return pods.every((pod) => sizeIn(pod) === startupIn(pod)) && pods.map((pod) => sizeIn(pod));
+  });
   await turnReady(1, first);
   return { counts: [first, await desired(first)], starting };
 }

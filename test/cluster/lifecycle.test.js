@@ -3,7 +3,7 @@ import t from "tap";
 import { needsNode, startCluster } from "../harness/cluster.js";
 import { BUSYBOX_AGAIN } from "../harness/images.js";
 import { create } from "../harness/pods.js";
-import { startUpdater, startWebhook } from "../harness/product.js";
+import { dryRun, startUpdater, startWebhook } from "../harness/product.js";
 import { startProxy } from "../harness/proxy.js";
 import { until } from "../harness/run.js";
 import { KUBE } from "../harness/tools.js";
@@ -375,6 +375,37 @@ test("a Job that ends while boosted costs no write", async (t) => {
   );
 });
 
+test("with auto, each instance reads the limit that it was written with, and is then raised", async (t) => {
+  const script = "cd /sys/fs/cgroup; sleep 0.5; cat cpu.max cpu*/cpu.cfs_quota_us 2>/dev/null | head -n 1 >/tmp/seen";
+  const app = await start(t, { boost: { cpu: "auto" }, script });
+  for (const instance of [0, 1]) {
+    await app.running(instance);
+    await hasQuota(app, 4000);
+    t.equal(Number.parseInt(await app.exec("cat /tmp/seen"), 10), 20_000, `instance ${instance}`);
+    await finish(app);
+    if (instance === 0) await app.crash();
+  }
+  t.equal(await app.cgroup(), 200);
+});
+
+test("pin keeps no pod from starting under restricted Pod Security", async (t) => {
+  const namespace = await cluster.namespace(undefined, { "pod-security.kubernetes.io/enforce": "restricted" });
+  const securityContext = {
+    runAsNonRoot: true,
+    runAsUser: 1000,
+    seccompProfile: { type: "RuntimeDefault" },
+    allowPrivilegeEscalation: false,
+    readOnlyRootFilesystem: true,
+    capabilities: { drop: ["ALL"] },
+  };
+  const app = await create(t, cluster, pod({ boost: { memory: "2x" }, securityContext }), namespace);
+  await app.running();
+  t.strictSame(
+    [await app.exec("cat /sys/fs/cgroup/memory.max"), await app.cgroup("memory")],
+    [String(64 * 2 ** 20), 128],
+  );
+});
+
 test("a kubelet restart is no restart", async (t) => {
   const app = await start(t, { boost: { cpu: "3x" } });
   await finish(app);
@@ -402,6 +433,12 @@ test("a node that pins CPUs leaves a Guaranteed pod stuck, and says so once", as
     [events.length, events[0]],
     [1, { type: "Warning", message: RegExp(`--pinned-node-selector.*node ${cluster.nodeName}`) }],
   );
+
+  const equal = { cpu: "100m/100m", memory: "64Mi/64Mi" };
+  const next = () => dryRun(cluster, "default", pod({ ...equal, boost: { cpu: "3x" } }));
+  await until("the node to count as pinned", async () => reasonsIn(await next()).includes("PinnedNode"));
+  const auto = await start(t, { ...equal, boost: { cpu: "auto" } });
+  t.strictSame([sizeIn(await auto.reaches("unboosted")), await auto.cgroup()], ["100m/100m", 100], "auto is not stuck");
 
   await cluster.kubectl(["label", "pod", app.name, "strimzi.io/cluster=kafka"]);
   const after = await app.until("no condition", (now) => !conditionIn(now, "PodResizePending"));

@@ -89,6 +89,7 @@ test("an unboost waits while the added limit would kill a container, and then sa
 
 test("an unboost stops at a minimum", async (t) => {
   const app = await start(t, { cpu: "20m/300m", boost: { cpu: "auto" } });
+  await app.sized("20m/4");
   await addRange(app, { min: { cpu: "50m" } });
   t.strictSame([sizeIn(await finish(app)), await app.cgroup()], ["50m/300m", 300]);
 });

@@ -67,6 +67,7 @@ const runningPods = (namespace) =>
     WORKLOADS.map(async (each) => {
       const app = await podOf(cluster, namespace, each.name);
       await app.running();
+      await app.until("its raise", (now) => sizeIn(now) !== show(planIn(now)?.containers[0].heldBack));
       return { ...each, app };
     }),
   );

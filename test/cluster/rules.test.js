@@ -5,7 +5,7 @@ import { defineVpa } from "../harness/definitions.js";
 import { addNode, confirmResizes, play } from "../harness/played.js";
 import { dryRun, HOME, install, isCalled, releaseMetric, releasePods, upgrade } from "../harness/product.js";
 import { until } from "../harness/run.js";
-import { csa, planIn, pod, sizeIn } from "../harness/workloads.js";
+import { csa, OF_REPLICA_SET, planIn, pod, sizeIn, startupIn } from "../harness/workloads.js";
 
 const cluster = await startCluster();
 const test = (name, body) => t.test(name, needsNode(), body);
@@ -20,13 +20,18 @@ const shop = (cpu) => ({
   },
   boost: { cpu },
 });
-const older = { name: "older-cpus", match: { namespaces: ["lab"], nodeLabels: `!${AVX}` }, boost: { cpu: "+1" } };
+const older = {
+  name: "older-cpus",
+  match: { namespaces: ["lab"], owners: "*", nodeLabels: `!${AVX}` },
+  boost: { cpu: "+1" },
+};
 const sandboxed = { match: { runtimeClasses: "kata-*" }, boost: { cpu: "auto" } };
+const jobs = { match: { namespaces: "default", owners: ["Job"] }, boost: { cpu: "3x" } };
 const applyVpa = await defineVpa(cluster);
 await addNode(cluster, "played", { labels: { pool: "old" } });
 await addNode(cluster, "newer", { labels: { pool: "new", [AVX]: "true" } });
 for (const name of ["shop-eu", "lab"]) await cluster.namespace(name);
-if (can.node) await install(cluster, { ...one, autoCpu: "3", rules: [shop("2x"), older, sandboxed] });
+if (can.node) await install(cluster, { ...one, autoCpu: "3", rules: [shop("2x"), older, sandboxed, jobs] });
 
 const web = (given, nodeSelector) =>
   pod({ cpu: "1", labels: { tier: "web" }, spec: { tolerations: [{ operator: "Exists" }], nodeSelector }, ...given });
@@ -53,8 +58,13 @@ test("the webhook sees only the pods that a rule may match", async (t) => {
 test("a rule for a RuntimeClass gives auto the chart's autoCpu", async (t) => {
   const metadata = { name: "kata-qemu" };
   await cluster.apply({ apiVersion: "node.k8s.io/v1", kind: "RuntimeClass", metadata, handler: "kata" });
-  const body = pod({ spec: { runtimeClassName: metadata.name } });
-  t.equal(sizeIn(await until("the class", () => dryRun(cluster, "default", body))), "50m/3");
+  const body = pod({ ...OF_REPLICA_SET, spec: { runtimeClassName: metadata.name } });
+  t.equal(startupIn(await until("the class", () => dryRun(cluster, "default", body))), "50m/3");
+});
+
+test("a rule for a kind of owner reaches those pods", async (t) => {
+  const owned = (kind) => requestIn("default", web({ owner: { apiVersion: "batch/v1", kind } }));
+  t.strictSame([await owned("Job"), await owned("Workflow")], ["3", "1"]);
 });
 
 test("an image's pattern with no tag matches any tag or digest", async (t) => {

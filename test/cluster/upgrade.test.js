@@ -3,20 +3,46 @@ import { join } from "node:path";
 import t from "tap";
 import { can, needsNode, skipped, startCluster } from "../harness/cluster.js";
 import { lastRelease } from "../harness/last-release.js";
-import { boostedAndBack, create } from "../harness/pods.js";
+import { boostedAndBack, create, podOf } from "../harness/pods.js";
 import { HOME, helm, isCalled, upgrade } from "../harness/product.js";
 import { run, until } from "../harness/run.js";
-import { pod } from "../harness/workloads.js";
+import { pod, sizeIn, workload } from "../harness/workloads.js";
 
 const [cluster, last] = [await startCluster(), await lastRelease()];
 const test = (name, body) => t.test(name, last ? needsNode() : skipped("this clone lacks the last release"), body);
 const LAST = { repository: "localhost/startup-boost", tag: "last" };
+
+/** Two pods with `auto`. One is boosted when the release changes, and the other has been admitted and has yet to run. */
+async function startRollout(namespace) {
+  const add = (name, spec) =>
+    cluster.apply(workload("Deployment", namespace, name, pod({ boost: { cpu: "auto", hold: "0s" }, spec })));
+  await add("running");
+  await add("gated", { schedulingGates: [{ name: "example.com/later" }] });
+  const [running, gated] = [await podOf(cluster, namespace, "running"), await podOf(cluster, namespace, "gated")];
+  await running.sized("50m/4");
+  async function finish(app) {
+    await app.running();
+    await app.sized("50m/4");
+    await app.touch("ready");
+    return `${sizeIn(await app.reaches("unboosted"))} ${await app.cgroup()}`;
+  }
+  return {
+    async finish() {
+      await cluster.api.send("PATCH", gated.url, { body: [{ op: "remove", path: "/spec/schedulingGates" }] });
+      const sizes = [await finish(running), await finish(gated)];
+      await cluster.kubectl(["delete", "deployments", "--all", "-n", namespace]);
+      return sizes;
+    },
+  };
+}
 
 /** A pod that is boosted before `change` comes down after it, and a later one has its whole cycle. */
 async function across(t, tag, change) {
   const earlier = await create(t, cluster, pod({ boost: { cpu: "3x", memory: "2x" } }));
   await earlier.running();
   t.strictSame([await earlier.cgroup(), await earlier.cgroup("memory")], [600, 128]);
+  const namespace = await cluster.namespace();
+  const rollout = await startRollout(namespace);
   await change();
   await until(`only ${tag} to run`, async () => {
     const images = await cluster.kubectl([
@@ -32,6 +58,7 @@ async function across(t, tag, change) {
   await earlier.touch("ready");
   await earlier.reaches("unboosted");
   t.strictSame([await earlier.cgroup(), await earlier.cgroup("memory")], [200, 64]);
+  t.strictSame(await rollout.finish(), Array(2).fill("50m/200m 200"));
   t.strictSame(await boostedAndBack(t, cluster), [600, 200]);
 }
 

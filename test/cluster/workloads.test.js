@@ -9,7 +9,9 @@ import { KUBE } from "../harness/tools.js";
 import { container, planIn, pod, show, sizeIn, stateIn, statusIn } from "../harness/workloads.js";
 
 const cluster = await startCluster();
-const rules = save("rules.yaml", { rules: [{ match: { namespaces: "ordinary" }, boost: { cpu: "auto" } }] });
+const rules = save("rules.yaml", {
+  rules: [{ match: { namespaces: "ordinary", owners: "*" }, boost: { cpu: "auto" } }],
+});
 await Promise.all([startUpdater(), startWebhook(cluster, ["--rules", rules])]);
 const resizesInit = () => (KUBE === "1.34" ? skipped("1.34 resizes no plain init container") : needsNode());
 
@@ -101,7 +103,7 @@ t.test(
     );
     const job = await add({ command: ["true"], readinessProbe: undefined, spec: { restartPolicy: "Never" } });
 
-    t.strictSame([sizeIn(burstable.created), sizeIn(guaranteed.created)], ["50m/4", "100m/100m"]);
+    t.strictSame([sizeIn(burstable.created), sizeIn(guaranteed.created)], ["50m/200m", "100m/100m"]);
     await hasQuota(burstable, 4000);
     await until("the raise", async () => (await guaranteed.cgroup()) > 200);
     for (const app of [burstable, guaranteed]) await app.touch("ready");

@@ -27,13 +27,13 @@ export function needsNode() {
   return skipped(`the ${backEnd} back end has no node`);
 }
 
-async function startOwn({ node, secondNode, apiServerFlags, featureGates }) {
+async function startOwn({ node, secondNode, images, apiServerFlags, featureGates }) {
   const controlPlane = await startControlPlane({ isolated: can.node, apiServerFlags, featureGates });
   const worker = node && can.node ? await startNode(featureGates) : undefined;
   return {
     ...controlPlane,
     ...worker,
-    secondNodeName: secondNode && can.node && CAN_EMULATE ? await startEmulatedNode() : undefined,
+    secondNodeName: secondNode && can.node && CAN_EMULATE ? await startEmulatedNode(images) : undefined,
     host: "127.0.0.1",
     loadProduct: async () => worker.load(await packProduct()),
     loadBuilt: async (checkout, tag) => worker.load(await packProduct(checkout, tag)),
@@ -42,11 +42,24 @@ async function startOwn({ node, secondNode, apiServerFlags, featureGates }) {
 
 let namespaces = 0;
 
-/** Starts a real cluster, which lasts until this process ends. `host` is where it reaches this machine. */
-export async function startCluster({ node = true, secondNode = false, apiServerFlags, featureGates = {} } = {}) {
+/** Starts a real cluster, which lasts until this process ends. `host` is where it reaches this machine. Every node gets `images`. */
+export async function startCluster({
+  node = true,
+  secondNode = false,
+  images = [],
+  apiServerFlags,
+  featureGates = {},
+} = {}) {
   if (!process.env.CLUSTER_DIR)
     throw new Error("run this through test/harness/sandbox.js, as `make test-cluster` does");
-  const parts = await (backEnd === "kind" ? startKind : startOwn)({ node, secondNode, apiServerFlags, featureGates });
+  const parts = await (backEnd === "kind" ? startKind : startOwn)({
+    node,
+    secondNode,
+    images,
+    apiServerFlags,
+    featureGates,
+  });
+  if (node && can.node) for (const archive of images) await parts.load(archive);
   const api = await connect({}, "test");
   const kubectl = async (args, options) => (await run("kubectl", args, options)).stdout.trim();
   const hasAccount = (name) =>

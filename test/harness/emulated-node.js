@@ -85,6 +85,7 @@ ip address add ${ADDRESS}/16 dev eth0
 ip route add default via ${NODE_IP}
 containerd --config /etc/containerd.toml &
 until ctr --namespace k8s.io images import --local /busybox.tar; do sleep 1; done
+for image in $(ls /images); do ctr --namespace k8s.io images import --local /images/$image; done
 kubelet --config /etc/kubelet.json --kubeconfig /etc/kubeconfig --node-ip ${ADDRESS}
 `;
 
@@ -96,7 +97,7 @@ disable_apparmor = true
 cni = { bin_dirs = ["/bin"], conf_dir = "/etc/cni" }
 `;
 
-async function packDisk(folder) {
+async function packDisk(folder, images) {
   const root = join(folder, "disk");
   const runtime = await build("containerd");
   const onPath = async (name) => (await run("sh", ["-c", `command -v ${name}`])).stdout.trim();
@@ -110,6 +111,8 @@ async function packDisk(folder) {
   for (const program of programs) cpSync(program, join(root, "bin", basename(program)));
   await addLibraries(root, ...programs);
   cpSync(await packBusybox(), join(root, "busybox.tar"));
+  mkdirSync(join(root, "images"));
+  for (const [index, archive] of images.entries()) cpSync(archive, join(root, `images/${index}.tar`));
   writeFiles(root, {
     init: INIT,
     "etc/containerd.toml": CONTAINERD,
@@ -126,9 +129,9 @@ async function packDisk(folder) {
 }
 
 /** Boots the node on the pods' bridge, inside the namespaces that isolate.sh has made. Gives its name. */
-export async function startEmulatedNode() {
+export async function startEmulatedNode(images = []) {
   const folder = join(process.env.CLUSTER_DIR, NAME);
-  const [initrd, disk] = await Promise.all([packInitrd(folder), packDisk(folder)]);
+  const [initrd, disk] = await Promise.all([packInitrd(folder), packDisk(folder, images)]);
   await run("ip", ["tuntap", "add", NAME, "mode", "tap"]);
   await run("ip", ["link", "set", NAME, "master", "pods", "up"]);
   const machine = {

@@ -1,8 +1,11 @@
 import assert from "node:assert/strict";
+import { toMilli } from "../../shared/kube/quantity.ts";
 import { until } from "./run.js";
 import { planIn, pod, show, sizeIn, stateIn, statusIn } from "./workloads.js";
 
 const TRIES_BEFORE_CURE = 5;
+
+const IS_HIDDEN_BY_PIN = "test -d /sys/fs/cgroup/memory || grep /sys/fs/cgroup/memory.max /proc/mounts || true";
 
 const lacksUsage = (pod) => /missing container .*memory usage/.test(statusIn(pod)?.message ?? "");
 
@@ -70,9 +73,12 @@ export function handle(cluster, created) {
     touch: (file, container) => self.exec(`touch /tmp/${file}`, container),
     /** The container exits under the exec, which may therefore fail. */
     crash: (container) => self.touch("crash", container).catch(() => {}),
-    /** The container's own view of its limits, in millicores or MiB. */
+    /** The limits that the kernel applies to the container, in millicores or MiB. */
     async cgroup(resource = "cpu", container = "app") {
-      const files = resource === "cpu" ? "cpu.max cpu*/cpu.cfs_quota_us" : "memory.max memory/memory.limit_in_bytes";
+      const files = resource === "cpu" ? "cpu.max cpu*/cpu.cfs_quota_us" : "memory/memory.limit_in_bytes memory.max";
+      // On cgroup v2, `pin` hides the only file that has the limit. The kubelet reports what it has read from the runtime.
+      if (resource === "memory" && (await self.exec(IS_HIDDEN_BY_PIN, container)))
+        return Number(toMilli(stateIn(await self.get(), container).resources.limits.memory)) / 1000 / 2 ** 20;
       const value = Number.parseInt(
         await self.exec(`cd /sys/fs/cgroup; cat ${files} 2>/dev/null | head -n 1`, container),
         10,

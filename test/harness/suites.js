@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { buildCertManager } from "./cert-manager.js";
 import { prepareEmulation } from "./emulated-node.js";
 import { installPlugin } from "./guides.js";
+import { prepareJvm } from "./jvm.js";
 import { lastRelease } from "./last-release.js";
 import { prepareMonitoring } from "./monitoring.js";
 import { installPackage } from "./packages.js";
@@ -36,6 +37,7 @@ if (names.includes("package")) {
   process.env.PACKAGES = temporaryFolder();
   await installPackage(process.env.PACKAGES);
 }
+if (names.includes("cgroup-v2")) await prepareJvm();
 if (names.includes("cgroup-v2") && place.backEnd === "node") await prepareEmulation();
 const needsMetrics = ["scan", "warm-up", "real-vpa"].some((name) => names.includes(name));
 if (needsMetrics && place.backEnd === "node") await prepareMonitoring();
