@@ -203,6 +203,13 @@ rules:
     - list
     - watch
   - apiGroups:
+    - quota.openshift.io
+    resources:
+    - clusterresourcequotas
+    verbs:
+    - list
+    - watch
+  - apiGroups:
     - admissionregistration.k8s.io
     resourceNames:
     - zz-startup-boost

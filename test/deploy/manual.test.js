@@ -3,12 +3,11 @@ import { existsSync, globSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { load } from "js-yaml";
 import t from "tap";
-import { toMilli } from "../../shared/kube/quantity.ts";
 import { GUIDES, listedCommands, stepsIn } from "../harness/guides.js";
 import { review } from "../harness/planning.js";
 import { cli } from "../harness/product.js";
 import { ROOT, readInRepo } from "../harness/run.js";
-import { planIn, pod, show } from "../harness/workloads.js";
+import { OF_REPLICA_SET, pod, show } from "../harness/workloads.js";
 
 /** As GitHub makes them. */
 const anchorsIn = (page) =>
@@ -69,7 +68,7 @@ t.test("each recipe does what its heading says", async (t) => {
     const { rules, ...annotations } = load(yaml);
     const flags = rules ? ["--rules", join(t.testdir({ rules: yaml }), "rules")] : [];
     const input = JSON.stringify(
-      pod({ annotations, cpu: "400m/1", env: [{ name: "JAVA_TOOL_OPTIONS", value: "-Xmx32m" }] }),
+      pod({ ...OF_REPLICA_SET, annotations, cpu: "400m/1", env: [{ name: "JAVA_TOOL_OPTIONS", value: "-Xmx32m" }] }),
     );
     const { stdout } = await cli(["explain", "-f", "-", "-o", "json", ...flags], { input });
     const [{ containers, warnings }] = JSON.parse(stdout);
@@ -79,21 +78,8 @@ t.test("each recipe does what its heading says", async (t) => {
   }
 });
 
-t.test(
-  "the JVM's recipe fixes the processor count at the limit that the pod keeps, which pin does not do",
-  async (t) => {
-    const yaml = yamlUnder("docs/guides/jvm.md", "The JVM");
-    const optionsIn = ({ spec }) => spec.containers[0].env[0].value;
-    const admitted = review(load(yaml).spec.template);
-    const cores = Number(toMilli(planIn(admitted.pod).containers[0].postStartup.limits.cpu)) / 1000;
-    t.strictSame(
-      [admitted.warnings, optionsIn(admitted.pod).split(" ")[0]],
-      [[], `-XX:ActiveProcessorCount=${Math.ceil(cores)}`],
-    );
-
-    const onlyPinned = load(yaml.replace("-XX:ActiveProcessorCount=1 ", "")).spec.template;
-    onlyPinned.metadata.annotations["startup-boost/pin"] = "true";
-    t.equal(optionsIn(review(onlyPinned).pod), "-XX:MaxRAMPercentage=75");
-    t.notMatch(readInRepo("README.md"), /\bpin\b/, "so the README does not say to pin");
-  },
-);
+t.test("the JVM's recipe is created as it was written, and so needs no processor count", async (t) => {
+  const { template } = load(yamlUnder("docs/guides/jvm.md", "The JVM")).spec;
+  const admitted = review(template);
+  t.strictSame([admitted.outcome, admitted.warnings, admitted.pod.spec], ["boosted", [], template.spec]);
+});

@@ -172,3 +172,9 @@ t.test("the state of a pause", async (t) => {
     "paused",
   ]);
 });
+
+t.test("version 1 of a pod that is created as it was written", async (t) => {
+  const text = fixture("plan-1-as-written.json");
+  t.strictSame(JSON.parse(writePlan(readPlan(text))), JSON.parse(text));
+  t.match(readPlan(text).containers, [{ raisedWhenRunning: true, keepsRequest: true }]);
+});
