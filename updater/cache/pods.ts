@@ -3,7 +3,7 @@
  * write, and what each reconciler has recorded for the others. Recording something queues whoever has to act on it.
  */
 import { isDeepStrictEqual } from "node:util";
-import type { Size } from "../../shared/kube/size.ts";
+import { FIELDS, type Size } from "../../shared/kube/size.ts";
 import { memo } from "../../shared/memo.ts";
 import { isInEffect, type NodeInput } from "../capacity/plan/pending.ts";
 import type { Borrower, LoanRecord, Raise } from "../capacity/plan/share.ts";
@@ -211,7 +211,10 @@ export class PodCache {
 
   setQuotaShare(borrower: Borrower, quotaShare: Size): void {
     const record = this.#recordOf(borrower);
-    if (record) record.quotaShare = quotaShare;
+    if (!record) return;
+    // A raise that is being planned with the larger share must not be carried out.
+    if (FIELDS.some((field) => quotaShare[field] < (record.quotaShare?.[field] ?? 0n))) record.pendingRevision++;
+    record.quotaShare = quotaShare;
     this.#queue.node(borrower.pod.node);
   }
 

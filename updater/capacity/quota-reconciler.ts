@@ -55,7 +55,8 @@ export function quotaReconciler({ clock, log, metrics }: Dependencies, cache: Ca
         metrics.yields.inc({ to: "quota" });
       }
       if (!isDeepStrictEqual(borrower.shrinkTo, shrinkTo)) cache.pods.setShrinkTo(borrower, shrinkTo);
-      if (borrower.loan.asks && !isDeepStrictEqual(borrower.quotaShare, cpu)) cache.pods.setQuotaShare(borrower, cpu);
+      if ((borrower.loan.asks || shrinkTo) && !isDeepStrictEqual(borrower.quotaShare, cpu))
+        cache.pods.setQuotaShare(borrower, cpu);
     }
   }
 

@@ -383,6 +383,16 @@ t.test("a boost shrinks as others use its quota, and grows again when they have 
   t.strictSame([world.count("resize"), await world.metric("yields_total", "quota")], [3, 2]);
 });
 
+t.test("a boost that has shrunk is not raised again by a plan that was under way", async (t) => {
+  const world = await startWorld();
+  world.lag = ({ kind }) => (kind === "list" ? new Promise((resolve) => world.clock.after(300, resolve)) : undefined);
+  const app = world.addPod("app", HELD_BACK);
+  await underQuota("2", [app], world);
+  t.strictSame([state(app), world.count("resize")], ["1250m/1500m Partial", 1]);
+  await underQuota("2", [app], world, 500, 30);
+  t.strictSame([state(app), world.count("resize")], ["900m/1500m Partial", 2]);
+});
+
 t.test("a boost shrinks for a pod that its quota refused, whose controller is woken once there is room", async (t) => {
   const world = await startWorld();
   const app = world.addPod("app", X3, { owner: "web" });

@@ -2,7 +2,7 @@
 import type { CoreV1Event } from "@kubernetes/client-node";
 import { max, min, parseQuantity, sum } from "../../../shared/kube/quantity.ts";
 import { countsScopes, type HardLimit, type Quota } from "../../../shared/kube/quota.ts";
-import { FIELDS, type Field, mapSize, type Size } from "../../../shared/kube/size.ts";
+import { FIELDS, type Field, mapSize, type Size, smaller } from "../../../shared/kube/size.ts";
 import { timeOf } from "../../pod/observe/instance.ts";
 import { type Borrower, evenLevel } from "./share.ts";
 
@@ -87,15 +87,17 @@ function levelsOf(quota: Quota, { field, hard, used }: HardLimit, state: QuotaSt
   const returned = state.returned.filter(({ pod }) => counts(quota, pod, state)).map(({ cpu }) => cpu[field]);
   const freeAtLeast = hard - used + sum(borrowers.map(({ loan }) => loan.has[field]));
   const freeAtMost = hard - used + sum([...borrowers.map((each) => mayHave(each, field)), ...returned]);
-  const kept = keptRoom(quota, field, freeAtMost, state);
-  const lendableOf = (free: bigint) => min(free / 2n, free - kept);
+  const lendableOf = (free: bigint, kept = keptRoom(quota, field, free, state)) => min(free / 2n, free - kept);
+  // More free room can mean less to lend, because another pod then fits.
+  const atLeast = lendableOf(freeAtLeast, keptRoom(quota, field, freeAtMost, state));
+  const atMost = max(lendableOf(freeAtLeast), lendableOf(freeAtMost));
   const fromNothing = sharing.map(({ loan }) => ({ least: 0n, most: loan.whole[field] }));
   const fromNow = sharing.map((each) => ({ least: mayHave(each, field), most: each.loan.whole[field] }));
   return {
     quota,
     field,
-    toRaise: evenLevel(lendableOf(freeAtLeast), fromNow),
-    toKeep: evenLevel(lendableOf(freeAtMost), fromNothing),
+    toRaise: evenLevel(atLeast, fromNow),
+    toKeep: evenLevel(atMost, fromNothing),
   };
 }
 
@@ -117,13 +119,13 @@ export function quotaShares(state: QuotaState): (borrower: Borrower) => QuotaSha
     const binding = loan.waitsForRoom ? [] : levels.filter(({ quota }) => counts(quota, pod, state));
     const lowest = (level: "toRaise" | "toKeep", field: Field) =>
       binding.filter((each) => each.field === field).reduce((most, each) => min(most, each[level]), loan.whole[field]);
-    const isOver = (field: Field) => loan.has[field] > lowest("toKeep", field);
-    return {
-      cpu: mapSize((field) => max(mayHave(borrower, field), lowest("toRaise", field))),
-      shrinkTo: FIELDS.some(isOver)
-        ? mapSize((field) => (isOver(field) ? wellBelow(lowest("toKeep", field)) : loan.whole[field]))
-        : undefined,
-    };
+    // A request that follows an HPA may want less than it has, and that is no lack of room.
+    const isOver = (field: Field) => min(loan.has[field], loan.whole[field]) > lowest("toKeep", field);
+    const shrinkTo = FIELDS.some(isOver)
+      ? mapSize((field) => (isOver(field) ? wellBelow(lowest("toKeep", field)) : loan.whole[field]))
+      : undefined;
+    const cpu = mapSize((field) => max(mayHave(borrower, field), lowest("toRaise", field)));
+    return { cpu: smaller(cpu, shrinkTo ?? cpu), shrinkTo };
   };
 }
 

@@ -25,7 +25,7 @@ export interface LoanRecord {
   allowance?: Allowance | undefined;
   /** The room that an allowance for a raise takes on the node, and the `pendingRevision` that it was planned at. */
   raise?: (Raise & { pendingRevision: number }) | undefined;
-  /** Counts the changes among the pending pods that could land on its node. */
+  /** Counts the changes among the pending pods that could land on its node, and each fall of its share of a quota. */
   pendingRevision: number;
 }
 
