@@ -19,15 +19,17 @@ export const isAuto = ({ policy }: Resolved): boolean => !!policy.cpu?.auto;
 
 /**
  * A runtime sizes its collector and its workers by the limit that it starts with, and keeps them for life. So a container
- * with `cpu: auto` starts as it was written, unless `pin` is switched off.
+ * with `cpu: auto` starts as it was written, unless `pin` is switched off or `cpu-limit` gives an explicit size.
  */
 export const startsAsWritten = (resolved: Resolved): boolean =>
-  (isAuto(resolved) || !!resolved.wasAuto) && resolved.policy.pin !== false;
+  (isAuto(resolved) || !!resolved.wasAuto) && resolved.policy.pin !== false && !resolved.sources["cpu-limit"];
 
 /** Whether the webhook has only a plan to add. Nothing can then refuse the pod for its size. */
 export function isCreatedAsWritten(policies: ReadonlyMap<string, Resolved>): boolean {
   const asking = [...policies.values()].filter(asksForBoost);
-  return asking.length > 0 && asking.every((each) => startsAsWritten(each) && !asksToSize(each.policy, "memory"));
+  const endsAsWritten = ({ policy }: Resolved) =>
+    !policy.base && !policy["post-startup-cpu"] && !policy["post-startup-cpu-limit"] && !asksToSize(policy, "memory");
+  return asking.length > 0 && asking.every((each) => startsAsWritten(each) && endsAsWritten(each));
 }
 
 interface AutoContext {

@@ -3,14 +3,14 @@
  * cannot take such a raise past what the admin has set: `--max-cpu`, or else the size of `auto`, and one hour.
  */
 import { formatMilli, max } from "../kube/quantity.ts";
-import { FIELDS } from "../kube/size.ts";
+import { FIELDS, requestEqualsLimit } from "../kube/size.ts";
 import type { Key } from "../policy/policy.ts";
-import type { Resolved } from "../policy/resolve.ts";
+import { asksToSize, type Resolved } from "../policy/resolve.ts";
 import type { Warn } from "../reasons.ts";
 import type { ContainerPlan } from "../stored/plan.ts";
 import { isRule } from "./auto.ts";
 import { lowerTo } from "./lower.ts";
-import type { PodSizes } from "./sizes.ts";
+import { coveringContainers, type PodSizes } from "./sizes.ts";
 import { subject } from "./wanted.ts";
 
 const LONGEST_SECONDS = 3600;
@@ -20,12 +20,12 @@ const isSetByPod = (sources: Resolved["sources"] | undefined, ...keys: Key[]): b
 
 /** Lowers each value that is raised only after creation, where no `--max-cpu` bounds it. Returns whether one changed. */
 export function boundLaterRaises(
-  { all }: PodSizes,
+  pod: PodSizes,
   policies: ReadonlyMap<string, Resolved>,
   autoCpu: bigint,
   warn: Warn,
 ): boolean {
-  const cut = all.filter((sizes) => {
+  const cut = pod.all.filter((sizes) => {
     const { name, heldBack, floor, postStartup } = sizes;
     if (!heldBack || !isSetByPod(policies.get(name)?.sources, "cpu", "cpu-limit")) return false;
     const most = max(autoCpu, 2n * max(floor.limits || floor.requests, postStartup.limits));
@@ -37,6 +37,12 @@ export function boundLaterRaises(
       );
     return hasChanged;
   });
+  const { podLevel } = pod;
+  if (cut.length > 0 && podLevel && !asksToSize(policies.get(podLevel.name)?.policy ?? {}, "cpu")) {
+    // It was raised only to cover those containers.
+    const needed = coveringContainers(pod, podLevel, (each) => (each === podLevel ? each.floor : each.startup));
+    for (const field of FIELDS) lowerTo(podLevel, field, needed[requestEqualsLimit(podLevel.floor) ? "limits" : field]);
+  }
   return cut.length > 0;
 }
 

@@ -3,7 +3,7 @@ import type { PodSpec } from "../kube/pod.ts";
 import { canPreempt } from "../kube/priority.ts";
 import { toMilli } from "../kube/quantity.ts";
 import { countsPod } from "../kube/quota.ts";
-import { type Caps, RESOURCES, type Resource, requestEqualsLimit, sameSize } from "../kube/size.ts";
+import { type Caps, larger, RESOURCES, type Resource, requestEqualsLimit, sameSize } from "../kube/size.ts";
 import type { Warn } from "../reasons.ts";
 import { removeUnboostedRequests } from "./added-request.ts";
 import { applyPolicies, type PolicyContext } from "./apply-policies.ts";
@@ -77,7 +77,10 @@ function fitCpu(cpu: PodSizes, constraints: Constraints, sizing: Sizing): void {
 
 /** The updater lends such a pod whatever its quotas have free at the time. */
 const isAllRaisedLater = ({ all }: PodSizes): boolean =>
-  all.every((each) => each.raisedWhenRunning || staysAtTemplate(each));
+  all.every(
+    (each) =>
+      (each.raisedWhenRunning && sameSize(larger(each.floor, each.postStartup), each.floor)) || staysAtTemplate(each),
+  );
 
 /** A CPU boost leaves half for other pods. Less memory than was asked for could keep the container from starting. */
 function quotaShareOf(resource: Resource, { mayUseQuota, policies }: Sizing): Constraints["quotaShare"] {

@@ -48,7 +48,11 @@ function merge(layers: readonly (Layer | undefined)[]): Resolved {
 function forInit({ policy, sources }: Resolved): Resolved {
   const only = <T extends object>(map: T) =>
     Object.fromEntries(Object.entries(map).filter(([key]) => INIT_KEYS.includes(key))) as T;
-  return { policy: { ...only(policy), reboost: false }, sources: only(sources) };
+  // It takes no `pin` of its own, but the pod's decides when `auto` raises it.
+  return {
+    policy: { ...only(policy), ...(policy.pin === false && { pin: false }), reboost: false },
+    sources: only(sources),
+  };
 }
 
 /** Whether a policy asks for another size of this resource. */
@@ -87,6 +91,13 @@ function withoutSizes<Source extends Layer>(source: Source): Source {
   return { ...source, policy };
 }
 
+/** A broad rule that gives such a pod no boost must not hide a later rule that names it. */
+function withoutBroadSizes(rules: Rule[]): Rule[] {
+  const broad = rules.find((rule) => !namesItsPods(rule));
+  if (!broad || !asksForBoost({ policy: broad.policy, sources: {} })) return rules;
+  return [...rules.filter(namesItsPods), withoutSizes(broad)];
+}
+
 /** The objects in the cluster that have settings for one pod. */
 interface Beside {
   vpa?: Vpa | undefined;
@@ -109,13 +120,7 @@ export function resolvePolicies(
   if (podWide?.policy.enabled === false) return resolved;
   const takesBroadSizes = isBoostedWithoutAsking(pod) || podWide?.policy.enabled === true;
   const podRules = rules && !hasOptedOut(namespace) ? rulesForPod(rules, pod, placement) : [];
-  // A broad rule that gives this pod no boost must not hide a later rule that names it.
-  const isPassedOver = (rule: Rule) =>
-    !takesBroadSizes && !namesItsPods(rule) && asksForBoost({ policy: rule.policy, sources: {} });
-  const rulesInTurn = [
-    ...podRules.filter((rule) => !isPassedOver(rule)),
-    ...podRules.filter(isPassedOver).map(withoutSizes),
-  ];
+  const rulesInTurn = takesBroadSizes ? podRules : withoutBroadSizes(podRules);
   const optedIn = hasOptedIn(namespace) ? namespace : undefined;
   for (const { reason, message } of optedIn?.warnings ?? []) warn(reason, message);
   function ruleAndNamespace(name: string, rule: Rule | undefined) {

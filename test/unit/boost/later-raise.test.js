@@ -2,7 +2,7 @@
 import t from "tap";
 import { parseRules } from "../../../shared/index.ts";
 import { review } from "../../harness/planning.js";
-import { OF_REPLICA_SET, planIn, pod, reasonsIn, sizeIn, startupIn } from "../../harness/workloads.js";
+import { OF_REPLICA_SET, planIn, pod, reasonsIn, resources, show, sizeIn, startupIn } from "../../harness/workloads.js";
 
 const GUARANTEED = { cpu: "500m/500m", memory: "1Gi/1Gi" };
 const WITH_PRIORITY = { spec: { priority: 1000 } };
@@ -17,7 +17,7 @@ t.test("its size", async (t) => {
     [{ ...GUARANTEED, ...WITH_PRIORITY }, ruleOf({ cpu: "20x" }), ["500m/500m", "10/10"]],
     [{ ...GUARANTEED, boost: { cpu: "20x" } }, {}, ["10/10", "10/10"]],
     [{ cpu: "100m/200m", ...X100 }, {}, ["100m/20", "4/20", "Capped"]],
-    [{ cpu: "200m/1", boost: { cpu: "auto", "cpu-limit": "64" } }, {}, ["200m/1", "200m/4", "Capped"]],
+    [{ cpu: "200m/1", boost: { cpu: "auto", "cpu-limit": "64" } }, {}, ["200m/64", "200m/64"]],
     [{ cpu: "1/3", boost: { cpu: "auto" } }, {}, ["1/3", "1/6"]],
   ];
   for (const [given, options, wanted] of rows) {
@@ -25,6 +25,15 @@ t.test("its size", async (t) => {
     t.strictSame([sizeIn(result), startupIn(result), ...reasonsIn(result)], wanted);
     t.strictSame(review(result, options).patch, [], "a second admission changes nothing");
   }
+});
+
+t.test("and that of a spec.resources which only covers its container", async (t) => {
+  const spec = { priority: 1000, resources: resources(GUARANTEED) };
+  const { containers } = planIn(review(pod({ ...GUARANTEED, boost: { "app.cpu": "100x" }, spec })).pod);
+  t.strictSame(
+    containers.map(({ startup }) => show(startup)),
+    ["4/4", "4/4"],
+  );
 });
 
 t.test("its timeout", async (t) => {

@@ -32,7 +32,7 @@ table("auto", [
   [auto({ cpu: "500m/500m" }), "500m/500m 500m/4 500m/500m"],
   [auto({ cpu: "1/3" }), "1/3 1/6 1/3"],
   [auto({ cpu: "200m/500m" }), "200m/500m 200m/2 200m/500m", [], { autoCpu: 2000n }],
-  [auto({ cpu: "200m/500m" }, { "cpu-limit": "3" }), "200m/500m 200m/3 200m/500m"],
+  [auto({ cpu: "200m/500m" }, { "cpu-limit": "3" }), "200m/3 200m/3 200m/500m"],
   [auto({ cpu: "200m/500m" }, { "post-startup-cpu": "100m" }), "200m/500m 200m/4 100m/250m"],
   [auto({ cpu: "200m/500m" }, { pin: "false" }), "200m/4 200m/4 200m/500m"],
   [auto(GUARANTEED), "250m/250m 4/4 250m/250m"],
@@ -51,6 +51,12 @@ table("auto takes what there is, and warns only if that is nothing", [
     range({ type: "Container", maxLimitRequestRatio: { cpu: "5" } }),
   ],
   [auto({ cpu: "200m/500m" }), "200m/500m 200m/4 200m/500m", [], quota({ "limits.cpu": "500m" }, {})],
+  [
+    auto({ cpu: "200m/500m" }, { "post-startup-cpu-limit": "2" }),
+    "200m/1 200m/1 200m/1",
+    [],
+    quota({ "limits.cpu": "1500m" }, {}),
+  ],
   [auto(GUARANTEED), "250m/250m 2/2 250m/250m", [], nodes([{ cpu: "2" }])],
   [
     auto({ cpu: "200m/500m" }, { pin: "false" }),
@@ -174,6 +180,7 @@ table(
   [
     [migrating(X4), "400m/400m 400m/400m 100m/100m", [], nodes([DECLARED])],
     [migrating(auto({})), "100m/100m 100m/4 100m/100m"],
+    [migrating(auto({}, { pin: "false" })), "100m/4 100m/4 100m/100m"],
     [migrating(auto(GUARANTEED), EQUAL_INIT), "100m/100m 4/4 100m/100m"],
     [migrating(auto(GUARANTEED, { hold: "0s" }), EQUAL_INIT), AS_IT_WAS],
     [migrating({ boost: { "migrate.cpu": "4x" } }), "100m/400m 100m/400m 100m/100m", ["InitContainer"]],

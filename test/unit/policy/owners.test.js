@@ -53,6 +53,7 @@ t.test("such a pod asks for itself, or a rule names it", async (t) => {
     [JOB, [{ match: { containers: "app" }, boost: X3 }], "600m"],
     [{ ...JOB, labels: { a: "b" } }, [{ match: { labels: "a=b" }, boost: X3 }], "600m"],
     [JOB, [{ boost: X2 }, { match: { owners: "Job" }, boost: X3 }], "600m"],
+    [{ ...JOB, boost: X3 }, [{ boost: X2 }, { boost: { enabled: "false" } }], "600m"],
     [JOB, [{ boost: { enabled: "false" } }, { match: { owners: "Job" }, boost: X3 }], undefined],
   ];
   for (const [given, rules, limit] of rows)
