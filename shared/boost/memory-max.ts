@@ -18,13 +18,16 @@ function withOurs<Item extends Named>(list: Item[] | null | undefined, ours: Ite
   return list.flatMap((each) => (isOurs(each) ? (ours ?? []) : each));
 }
 
-/** In these cases the file may not be there to mount over, and the container would not start. */
+/**
+ * In most of these cases the file may not be there to mount over, and the container would not start. A pod that never
+ * restarts would fail for that before the updater could report it, and so would each one that replaces it.
+ */
 export function canMountMemoryMax(
-  { runtimeClassName }: PodSpec,
+  { runtimeClassName, restartPolicy }: PodSpec,
   { securityContext, volumeMounts }: Container,
 ): boolean {
   const mountsSys = volumeMounts?.some((each) => !isOurs(each) && /^\/*sys(\/|$)/.test(each.mountPath ?? ""));
-  return !runtimeClassName && String(securityContext?.privileged) !== "true" && !mountsSys;
+  return !runtimeClassName && restartPolicy !== "Never" && String(securityContext?.privileged) !== "true" && !mountsSys;
 }
 
 /** A container's file. `key` is the annotation that has its content. */

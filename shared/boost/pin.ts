@@ -58,7 +58,7 @@ export function pin(
   plans: readonly ContainerPlan[],
   reporting: Reporting,
 ): Pinned {
-  const settingOf = (name: string) => policies.get(name)?.policy.pin;
+  const settingOf = (name: string) => (policies.get(name) ?? policies.get(POD_LEVEL))?.policy.pin;
   const pinned: Pinned = { containers: new Map(), memoryMax: new Map() };
   for (const given of allContainers(spec)) {
     const { name } = given;

@@ -82,6 +82,7 @@ export const podSchema = z.object({
     os: z.object({ name: text }).nullish(),
     readinessGates: z.array(z.unknown()).nullish(),
     activeDeadlineSeconds: present,
+    restartPolicy: text,
     priorityClassName: text,
     priority: z.coerce.number().nullish(),
     preemptionPolicy: text,

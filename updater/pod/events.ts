@@ -6,6 +6,7 @@ import { causeOf } from "../../shared/runtime/retry.ts";
 import type { Dependencies } from "../dependencies.ts";
 import type { Request, WorkQueue } from "../runtime/work-queue.ts";
 import type { PodEvent } from "./decide/report.ts";
+import { isOnPinningNode } from "./observe/kubelet.ts";
 import type { ManagedPod } from "./observe/managed-pod.ts";
 
 /** The log has every event, so one may be dropped to keep memory bounded. */
@@ -16,9 +17,9 @@ const MOST_PER_NAMESPACE = 2000;
 export type Emit = (pod: ManagedPod, event: PodEvent, occasion?: string) => void;
 
 /** The webhook watches for these two events, and spares the controller's or the node's next pods. */
-function relatedTo({ owner, node, guaranteed }: ManagedPod, { reason }: PodEvent) {
-  if (reason === "PinFailed" && owner) return { uid: owner };
-  return reason === "ResizeInfeasible" && guaranteed ? { kind: "Node", name: node } : undefined;
+function relatedTo(pod: ManagedPod, { reason }: PodEvent) {
+  if (reason === "PinFailed" && pod.owner) return { uid: pod.owner };
+  return reason === "ResizeInfeasible" && isOnPinningNode(pod) ? { kind: "Node", name: pod.node } : undefined;
 }
 
 /** An event is named after what it reports, so that a retry cannot create it twice. */

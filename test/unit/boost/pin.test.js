@@ -104,6 +104,8 @@ t.test("a container whose memory limit is boosted reads the post-startup one, wh
     [{ ...X2, ...PRIVILEGED }, undefined],
     [{ ...X2, ...own("/sys") }, undefined],
     [{ ...X2, ...own("/sys/fs/cgroup") }, undefined],
+    [{ ...X2, spec: { restartPolicy: "Never" } }, undefined],
+    [{ boost: { memory: "2x", pin: "false", "app.enabled": "false" }, spec: inheriting }, undefined],
     [{ ...X2, spec: { runtimeClassName: "gvisor" } }, undefined],
   ];
   for (const [given, bytes] of rows) {

@@ -24,6 +24,12 @@ export function pendingResizeOf(pod: ManagedPod) {
   return pending?.isTrue ? { isInfeasible: pending.reason === "Infeasible", message: pending.message } : undefined;
 }
 
+/** The kubelet's static CPU manager or memory manager stands in the way, and not the size. */
+export function isOnPinningNode(pod: ManagedPod): boolean {
+  const pending = pendingResizeOf(pod);
+  return !!pending?.isInfeasible && /(cpu|memory) manager/i.test(pending.message ?? "");
+}
+
 /** The node has accepted the resize, and has failed to apply it. */
 export function resizeErrorOf(pod: ManagedPod) {
   const progress = conditionOf(pod, "PodResizeInProgress");
