@@ -145,7 +145,7 @@ test("pods that are older than the install, where only one namespace is served",
 });
 
 test("all is well, with a probe in the namespace that is served", async (t) => {
-  await passesWith(t, [], /^(OK .*\n){12}\nAll is well/);
+  await passesWith(t, [], /^(OK .*\n){13}\nAll is well/);
   await passesWith(t, [], /a dry-run pod in shop came back boosted/);
   const proxy = await startProxy(t);
   proxy.fault = ({ url }) => (url.startsWith(WEBHOOK_CONFIGURATIONS) ? 403 : undefined);
@@ -233,12 +233,18 @@ test("a policy that refuses a rule's boost, and a bare pod that is boosted up to
     cluster.kubectl(["delete", "-n", "shop", "deployment/denied", "validatingadmissionpolicybinding/shop"]),
   );
   await cluster.apply(deployment("shop", "denied", { cpu: "300m/600m" }, 2));
-  await reports(t, [], [/^warn Deployment shop\/denied is raised after creation .*ValidatingAdmissionPolicy 'shop'/]);
+  // The policy would refuse the older workload of this namespace at its own size too.
+  const untried = /^warn not checked: a dry-run pod in shop is refused with or without a boost/;
+  await reports(
+    t,
+    [],
+    [/^warn Deployment shop\/denied is raised after creation .*ValidatingAdmissionPolicy 'shop'/, untried],
+  );
   await cluster.apply(deployment("shop", "denied", { cpu: "300m/600m", boost: { pin: "false" } }, 2));
   await reports(
     t,
     [],
-    [/^fail all 2 pods of Deployment shop\/denied got no boost: .*ValidatingAdmissionPolicy 'shop'/],
+    [/^fail all 2 pods of Deployment shop\/denied got no boost: .*ValidatingAdmissionPolicy 'shop'/, untried],
   );
 });
 
