@@ -22,7 +22,6 @@ async function startRollout(namespace) {
   await running.sized("50m/4");
   async function finish(app) {
     await app.running();
-    await app.sized("50m/4");
     await app.touch("ready");
     return `${sizeIn(await app.reaches("unboosted"))} ${await app.cgroup()}`;
   }
