@@ -127,9 +127,9 @@ export const podsIn = async (cluster, namespace, labelSelector) =>
 export const podOf = async (cluster, namespace, app) =>
   handle(cluster, await until(`a pod of ${app}`, async () => (await podsIn(cluster, namespace, `app=${app}`))[0]));
 
-/** Takes a pod with `cpu: 3x` through its start. Gives the millicores that its cgroup allows before and after. */
+/** Takes a pod with `cpu: 3x` and no hold through its start. Gives the millicores that its cgroup allows before and after. */
 export async function boostedAndBack(t, cluster) {
-  const app = await create(t, cluster, pod({ boost: { cpu: "3x" } }));
+  const app = await create(t, cluster, pod({ boost: { cpu: "3x", hold: "0s" } }));
   await app.running();
   const before = await app.cgroup();
   await app.touch("ready");
