@@ -125,7 +125,7 @@ t.test("when and why it ends", async (t) => {
       "Settled",
     ],
     ["one idle sample", (at) => (at === 315 ? "5m" : warmsUpIn(420)(at)), RESERVES, 480, "Settled"],
-    ["timeout: never", () => "860m", { boost: { timeout: "never" } }, 900, "NeverSettled"],
+    ["timeout: never", () => "860m", { boost: { cpu: "4x", timeout: "never" } }, 900, "NeverSettled"],
     ["all that it gets", () => "3990m", {}, 900, "NeverSettled", /up to 3990m; that is all that it could get$/],
     ["traffic that comes two minutes late", (at) => (at <= 120 ? "5m" : warmsUpIn(180)(at)), {}, 240, "Settled"],
     ["a warm-up of seven minutes", warmsUpIn(420), {}, 480, "Settled"],
