@@ -89,7 +89,7 @@ export function usageReconciler({ api, clock, log, metrics }: Dependencies, cach
       throttled: throttledAmong(cached.pod.containers, sample),
       warmCpu: leastUseAmong(ofSiblings),
     };
-    if (cached.usage) cache.pods.setUsage(cached, { ...withSample(cached.usage, measured, clock.now()), problem });
+    if (cached.usage) cache.pods.setUsage(cached, withSample(cached.usage, measured, clock.now(), problem));
   }
 
   async function poll(): Promise<void> {

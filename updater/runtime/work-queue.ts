@@ -58,7 +58,8 @@ function poolsFor(concurrency: number): Record<Lane, WorkerPool<Item>> {
   // In a burst the API server is the bottleneck, and resizes matter most.
   const hasResizesWaiting = (group: string) => resize.hasWaiting(group);
   return {
-    decide: new WorkerPool(Number.POSITIVE_INFINITY),
+    // These make no call. But one poll of the metrics API queues thousands, which must not all be in memory at once.
+    decide: new WorkerPool(64),
     read: new WorkerPool(concurrency),
     urgent: resize,
     resize,
@@ -68,7 +69,7 @@ function poolsFor(concurrency: number): Record<Lane, WorkerPool<Item>> {
 }
 
 function groupOf({ key }: Item, lane: Lane): string {
-  // Nothing waits in this lane, so there is nothing to share.
+  // Nothing waits for long in this lane, so there is nothing to share.
   if (lane === "decide") return "";
   const [namespace = ""] = key.split("/", 1);
   return lane === "urgent" ? `${namespace}/urgent` : namespace;
@@ -171,7 +172,7 @@ export class WorkQueue {
     else if (requeueAfter !== undefined) this.addAfter(item.kind, item.key, requeueAfter);
     if (!item.queuedIn && !item.timer) this.#items.delete(item.id);
     // A worker has come free.
-    if (lane !== "decide") this.#dispatchSoon();
+    this.#dispatchSoon();
   }
 
   async #reconcile(item: Item, lane: Lane): Promise<Result> {

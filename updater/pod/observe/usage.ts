@@ -13,7 +13,7 @@ export interface Sample {
   seenAt: number;
   cpu: Record<string, number>;
   /** The containers that used all of the limit that they had then, and so may have needed any amount more. */
-  throttled?: string[];
+  throttled?: string[] | undefined;
   /** For a pod whose request follows an HPA, what warm pods of the same controller used meanwhile. */
   warmCpu?: Record<string, number> | undefined;
 }
@@ -64,21 +64,31 @@ export const sampleSchema = z
 
 const THROTTLED_SHARE = 0.95;
 
-export const throttledAmong = (containers: readonly ManagedContainer[], { cpu }: Measured): string[] =>
-  containers.flatMap(({ name, spec }) => {
+export function throttledAmong(containers: readonly ManagedContainer[], { cpu }: Measured): string[] | undefined {
+  const throttled = containers.filter(({ name, spec }) => {
     const limit = Number(sizeOf(spec, "cpu").limits);
-    return limit > 0 && (cpu[name] ?? 0) >= limit * THROTTLED_SHARE ? name : [];
+    return limit > 0 && (cpu[name] ?? 0) >= limit * THROTTLED_SHARE;
   });
+  return throttled.length > 0 ? throttled.map(({ name }) => name) : undefined;
+}
 
 /** One busy pod says little of a workload, so the least use counts. */
 export const leastUseAmong = (samples: readonly Measured[]): Sample["warmCpu"] =>
   samples.toSorted((a, b) => (a.cpu[POD_LEVEL] ?? 0) - (b.cpu[POD_LEVEL] ?? 0))[0]?.cpu;
 
+/** Thousands of pods keep several samples each, and an object that is made by spreading takes more memory. */
+const asSeenAt = (seenAt: number, { from, to, cpu, throttled, warmCpu }: Measured): Sample => ({
+  from,
+  to,
+  seenAt,
+  cpu,
+  throttled,
+  warmCpu,
+});
+
 /** A sample is kept only if it is newer than the last, so one that is repeated counts once. */
-export function withSample(usage: Usage, sample: Measured | undefined, now: number): Usage {
+export function withSample(usage: Usage, sample: Measured | undefined, now: number, problem?: string): Usage {
   const isNew = sample && sample.to > (usage.samples.at(-1)?.to ?? 0) && sample.to <= now + CLOCK_SKEW_MS;
-  return {
-    since: usage.since,
-    samples: isNew ? [...usage.samples, { ...sample, seenAt: now }].slice(-MOST_SAMPLES) : usage.samples,
-  };
+  const samples = isNew ? [...usage.samples, asSeenAt(now, sample)].slice(-MOST_SAMPLES) : usage.samples;
+  return { since: usage.since, samples, problem };
 }
