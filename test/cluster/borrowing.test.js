@@ -84,9 +84,9 @@ for (const [name, options, replicas] of [
     const requestsOf = (all) => [...new Set(all.map((pod) => sizeIn(pod).split("/")[0]))];
     if (replicas === 4) arePlacedSoon(t, pods, metadata.creationTimestamp);
     await until("every loan to be back", async () => requestsOf(await scene.pods()).join() === "500m");
-    await cluster.kubectl(["scale", "-n", scene.namespace, "deployment/web", "--replicas=1"]);
+    await cluster.kubectl(["delete", "quota/quota", "-n", scene.namespace]);
     t.ok(
-      await until("a boost to grow again", async () => requestsOf(await scene.runs(1)).join() !== "500m"),
+      await until("a boost to grow again", async () => requestsOf(await scene.pods()).join() !== "500m"),
       "they have shrunk, and not ended",
     );
   });
@@ -326,8 +326,8 @@ t.test("2,000 pods that are Unschedulable for good cost no steady stream of list
   const app = await running(scene, X3);
   const seen = { lists: 0, watches: 0 };
   proxy.fault = ({ method, url, watch }) => {
-    // The watch of events looks up one name for each renewal, whatever the pods do.
-    if (method === "GET" && !watch && !url.includes("/events?")) seen.lists++;
+    // The watch of events looks up one name for each renewal, and an API that is absent is asked for now and then, whatever the pods do.
+    if (method === "GET" && !watch && !/\/(events|clusterresourcequotas)\?/.test(url)) seen.lists++;
     if (watch && url.includes(scene.nodes[0])) seen.watches++;
   };
   // Each would fit on the node were it empty, so only the node's pods can tell that it does not.

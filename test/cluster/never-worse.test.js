@@ -8,7 +8,7 @@ import { follow, playKubelets } from "../harness/played.js";
 import { startUpdater, startWebhook } from "../harness/product.js";
 import { inParallel, until } from "../harness/run.js";
 import { HIGH, startScene } from "../harness/scenes.js";
-import { planIn, statusIn } from "../harness/workloads.js";
+import { planIn, show, sizeIn, statusIn } from "../harness/workloads.js";
 
 const cluster = await startCluster({ node: false });
 await cluster.apply(HIGH);
@@ -76,6 +76,12 @@ t.teardown(
   }),
 );
 
+/** The next pods have to meet the boosts of `auto`, which come some time after a pod runs. */
+function hasHadItsRaise(pod) {
+  const [plan] = planIn(pod)?.containers ?? [];
+  return !plan?.raisedWhenRunning || !!statusIn(pod) || sizeIn(pod) !== show(plan.heldBack);
+}
+
 async function deploy(scene, name, { request, limit, qos, boost, replicas, life, high }) {
   const given = {
     cpu: `${request}m/${limit ? `${limit}m` : "-"}`,
@@ -87,6 +93,7 @@ async function deploy(scene, name, { request, limit, qos, boost, replicas, life,
   const strategy = { rollingUpdate: { maxSurge: 1, maxUnavailable: 0 } };
   await scene.deploy("Deployment", name, given, { replicas, strategy });
   await scene.runs(replicas, name, { every: 300 });
+  await until(`the raises of ${name}`, async () => (await scene.pods(name)).every(hasHadItsRaise), { every: 300 });
   if (life !== "rolled out") return;
   await cluster.api.send("PATCH", `/apis/apps/v1/namespaces/${scene.namespace}/deployments/${name}`, {
     body: { spec: { template: { metadata: { labels: { version: "2" } } } } },

@@ -393,6 +393,18 @@ t.test("a boost that has shrunk is not raised again by a plan that was under way
   t.strictSame([state(app), world.count("resize")], ["900m/1500m Partial", 2]);
 });
 
+t.test("a boost that has yielded on its node still shrinks for a quota on limits", async (t) => {
+  const world = await startWorld();
+  const app = world.addPod("app", X3);
+  world.addPending("stranger", "1");
+  await world.wait(1);
+  t.equal(state(app), "1/1500m Yielded");
+  const status = { hard: { "limits.cpu": "2" }, used: { "limits.cpu": "3" } };
+  world.put("resourcequotas", { metadata: { name: "q", namespace: "default" }, status });
+  await world.wait(1);
+  t.equal(state(app), "500m/500m Yielded");
+});
+
 t.test("a boost shrinks for a pod that its quota refused, whose controller is woken once there is room", async (t) => {
   const world = await startWorld();
   const app = world.addPod("app", X3, { owner: "web" });

@@ -72,8 +72,10 @@ function desiredSize(sized: SizedContainer, resource: Resource, context: Context
 
 /** A boost that has not ended wants its startup size, as far as there is room for it. */
 function boostedSize(sized: SizedContainer, resource: Resource, context: Context): Size {
-  const { spec, postStartup } = sized.sizes[resource];
-  const size = sizeThatHasRoom(sized, resource, context);
+  const { spec, floor, startup, postStartup } = sized.sizes[resource];
+  const shrinkTo = resource === "cpu" && sized.inputs.shrinkTo;
+  const onNode = sizeThatHasRoom(sized, resource, context);
+  const size = shrinkTo ? smaller(smaller(spec, onNode), allowedCpu(sized, shrinkTo, floor, startup, context)) : onNode;
   // A LimitRange may take from the boost, and from nothing else.
   return sameSize(size, spec) ? spec : larger(lowerIntoRanges(sized, resource, size), smaller(size, postStartup));
 }
@@ -95,8 +97,6 @@ function sizeThatHasRoom(sized: SizedContainer, resource: Resource, context: Con
   }
   if (resource === "cpu" && hasYielded(boost) && demandsYield(inputs.allowance, now) && !context.loan?.waitsForRoom)
     return smaller(spec, allowedCpu(sized, inputs.allowance?.cpu, floor, startup, context));
-  if (resource === "cpu" && inputs.shrinkTo)
-    return smaller(spec, allowedCpu(sized, inputs.shrinkTo, floor, startup, context));
   // Only a request that follows an HPA can want less than it has.
   if (FIELDS.some((field) => startup[field] < spec[field])) return loweredForHpa(sizes[resource], context);
   return mayRaise(sized, resource) ? raisedSize(sized, resource, context) : spec;
