@@ -170,7 +170,7 @@ async function rollOut(t, room) {
   );
   const free = await cluster.freeCpu();
   const cpu = `${Math.floor(free / room)}m`;
-  const template = pod({ ...guaranteed(cpu), boost: { cpu: "auto" }, script: "sleep 2; touch /tmp/ready" });
+  const template = pod({ ...guaranteed(cpu), boost: { cpu: "auto" }, script: "sleep 4; touch /tmp/ready" });
   await cluster.apply(workload("Deployment", namespace, "web", template, { replicas: REPLICAS }));
   const rollout = (verb) => cluster.kubectl(["rollout", verb, "-n", namespace, "deployment/web"]);
   await rollout("status");
