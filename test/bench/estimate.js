@@ -23,7 +23,7 @@ const twin = await start(cluster, {});
 const { startupSeconds: actual } = await scanned(twin);
 await remove(twin);
 
-const boosted = await start(cluster, { boost: { cpu: "auto", hold: "0s" } });
+const boosted = await start(cluster, { boost: { cpu: "auto", pin: "false", hold: "0s" } });
 const against = { baseline: actual, of: "an unboosted twin" };
 const isBusy = ({ cpu }) => Number(toMilli(cpu.use)) > LIMIT / 2;
 
