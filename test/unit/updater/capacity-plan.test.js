@@ -143,6 +143,7 @@ t.test("what a quota of 2 lends, and what it has a boost shrink to", async (t) =
     ["a pod was refused", "160/1000", "cpu", "1500m", half, { message: exceeded("requests.cpu=800m") }],
     ["the quota is exceeded", "0/1000", "cpu", "3", half],
     ["what it gave back is still counted", undefined, "cpu", "1750m", half, { returned: 250 }],
+    ["unless a refused pod waits", "200/1000", "cpu", "1750m", half, { returned: 250, message: exceeded("cpu=500m") }],
     ["its HPA wants less", undefined, "cpu", "600m", [{ has: 500, whole: 100 }]],
     [
       "a sibling's boost has just ended",

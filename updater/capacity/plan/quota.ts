@@ -90,7 +90,9 @@ function levelsOf(quota: Quota, { field, hard, used }: HardLimit, state: QuotaSt
   const lendableOf = (free: bigint, kept = keptRoom(quota, field, free, state)) => min(free / 2n, free - kept);
   // More free room can mean less to lend, because another pod then fits.
   const atLeast = lendableOf(freeAtLeast, keptRoom(quota, field, freeAtMost, state));
-  const atMost = max(lendableOf(freeAtLeast), lendableOf(freeAtMost));
+  // A refused pod does not wait for the bounds to meet. A boost that has shrunk too far grows again.
+  const podIsWaiting = state.refused.some((each) => each.quota === quota.name && each.cpu[field] > hard - used);
+  const atMost = max(lendableOf(freeAtLeast), podIsWaiting ? 0n : lendableOf(freeAtMost));
   const fromNothing = sharing.map(({ loan }) => ({ least: 0n, most: loan.whole[field] }));
   const fromNow = sharing.map((each) => ({ least: mayHave(each, field), most: each.loan.whole[field] }));
   return {
