@@ -9,6 +9,7 @@
 import type { PodSpec } from "../kube/pod.ts";
 import { canPreempt } from "../kube/priority.ts";
 import { larger, mapSize, sameSize, sizeOf } from "../kube/size.ts";
+import { POD_LEVEL } from "../names.ts";
 import { asksToSize, type Resolved } from "../policy/resolve.ts";
 import type { ContainerPlan } from "../stored/plan.ts";
 import { startsAsWritten } from "./auto.ts";
@@ -40,14 +41,18 @@ function copyOf(pod: PodSizes): PodSizes {
   };
 }
 
+/** Whether `spec.resources` asks for no CPU itself, and so rises only as far as it has to cover its containers. */
+export const podLevelOnlyCovers = (policies: ReadonlyMap<string, Resolved>): boolean =>
+  !asksToSize(policies.get(POD_LEVEL)?.policy ?? {}, "cpu");
+
 /** Marks what is raised only once it runs. That includes a `spec.resources` which rises only to cover such containers. */
 export function markRaisedWhenRunning(pod: PodSizes, policies: ReadonlyMap<string, Resolved>): void {
   for (const each of pod.all) {
     const resolved = policies.get(each.name);
-    const onlyCovers = each === pod.podLevel && !asksToSize(resolved?.policy ?? {}, "cpu");
-    each.raisedWhenRunning = onlyCovers
-      ? pod.containers.some(({ raisedWhenRunning }) => raisedWhenRunning)
-      : !!resolved && startsAsWritten(resolved);
+    each.raisedWhenRunning =
+      each === pod.podLevel && podLevelOnlyCovers(policies)
+        ? pod.containers.some(({ raisedWhenRunning }) => raisedWhenRunning)
+        : !!resolved && startsAsWritten(resolved);
   }
 }
 

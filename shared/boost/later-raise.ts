@@ -5,10 +5,11 @@
 import { formatMilli, max } from "../kube/quantity.ts";
 import { FIELDS, requestEqualsLimit } from "../kube/size.ts";
 import type { Key } from "../policy/policy.ts";
-import { asksToSize, type Resolved } from "../policy/resolve.ts";
+import type { Resolved } from "../policy/resolve.ts";
 import type { Warn } from "../reasons.ts";
 import type { ContainerPlan } from "../stored/plan.ts";
 import { isRule } from "./auto.ts";
+import { podLevelOnlyCovers } from "./hold-back.ts";
 import { lowerTo } from "./lower.ts";
 import { coveringContainers, type PodSizes } from "./sizes.ts";
 import { subject } from "./wanted.ts";
@@ -38,8 +39,7 @@ export function boundLaterRaises(
     return hasChanged;
   });
   const { podLevel } = pod;
-  if (cut.length > 0 && podLevel && !asksToSize(policies.get(podLevel.name)?.policy ?? {}, "cpu")) {
-    // It was raised only to cover those containers.
+  if (cut.length > 0 && podLevel && podLevelOnlyCovers(policies)) {
     const needed = coveringContainers(pod, podLevel, (each) => (each === podLevel ? each.floor : each.startup));
     for (const field of FIELDS) lowerTo(podLevel, field, needed[requestEqualsLimit(podLevel.floor) ? "limits" : field]);
   }

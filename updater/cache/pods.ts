@@ -42,11 +42,7 @@ const ALLOWANCE_TIMEOUT_MS = 2000;
 const MOST_WARM_SIBLINGS = 3;
 
 /** Keeps the time of each instance that was running before, and notes `now` for each that is new. */
-export function seenRunning(
-  before: Pick<CachedPod, "pod" | "seenRunningAt"> | undefined,
-  pod: ManagedPod,
-  now: number,
-) {
+function seenRunning(before: CachedPod | undefined, pod: ManagedPod, now: number) {
   const running = pod.containers.filter((each) => each.plan.raisedWhenRunning && isWhollyRunning(each));
   const times = running.map(({ name, restartCount, runningSince }) => {
     const earlier = before?.pod.containers.find((each) => each.name === name);
