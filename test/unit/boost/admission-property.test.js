@@ -19,7 +19,7 @@ const values = (pod) =>
 
 /** Written from Kubernetes' rule, apart from the code under test. */
 function qos(pod) {
-  const pairs = everyContainer(pod).flatMap(({ resources }) =>
+  const pairs = (pod.spec.resources ? [pod.spec] : everyContainer(pod)).flatMap(({ resources }) =>
     ["cpu", "memory"].map((name) => [value(resources.requests?.[name]), value(resources.limits?.[name])]),
   );
   if (pairs.every(([request, limit]) => request + limit === 0n)) return "BestEffort";
