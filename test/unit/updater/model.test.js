@@ -235,8 +235,10 @@ function holds(given) {
   sim.inputs.allowance = ROOMY;
   const node = answers ? () => sim.confirm() : () => {};
   for (const name of NAMES) sim.run(name).ready(true, name);
+  // A warm-up may last until the timeout, which is an hour where admission has put that in place of `never`.
+  const longest = Math.max(900, ...planIn(sim.pod).containers.map(({ timeout }) => timeout ?? 0));
   const finish = () => {
-    for (let round = 0; round < 4; round++) {
+    for (let round = 0; round <= longest / 300; round++) {
       node();
       sim.settle(node).wait(301);
     }
