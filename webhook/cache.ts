@@ -19,7 +19,15 @@ import { sleep } from "../shared/runtime/sleep.ts";
 import { watcher } from "../shared/runtime/watch.ts";
 import { messageOf } from "../shared/text.ts";
 import { Ledger } from "./ledger.ts";
-import { TROUBLES, troubleSchema } from "./troubles.ts";
+import { troubleSchema } from "../shared/kube/troubles.ts";
+import { FIELD_MANAGER } from "../shared/names.ts";
+
+const TROUBLES = {
+  ...FAILED_CREATES,
+  name: "troubles",
+  query: { fieldSelector: `source=${FIELD_MANAGER},type=Warning` },
+  optional: true,
+};
 
 export interface CacheOptions {
   /** The installation's. */

@@ -13,7 +13,7 @@ import { sleep } from "../shared/runtime/sleep.ts";
 import { InputError, messageOf } from "../shared/text.ts";
 import { admitter } from "./admitter.ts";
 import { type CacheOptions, startCache } from "./cache.ts";
-import { reloader } from "./reload.ts";
+import { reloader } from "../shared/runtime/reload.ts";
 import { createServer } from "./server.ts";
 
 export interface WebhookFlags extends Access, ServiceOptions, CacheOptions {

@@ -1,6 +1,6 @@
 // What the webhook makes of the events that the updater emits.
 import t from "tap";
-import { troubleSchema } from "../../../webhook/troubles.ts";
+import { troubleSchema } from "../../../shared/kube/troubles.ts";
 import { startWorld } from "../../harness/controller.js";
 import { review } from "../../harness/planning.js";
 import { OF_REPLICA_SET, pod, reasonsIn } from "../../harness/workloads.js";

@@ -1,15 +1,6 @@
 // What the updater's events tell the webhook of boosts that have gone wrong, so that it does not repeat them.
 import * as z from "zod";
-import type { FailedCreate } from "../shared/kube/failed-create.ts";
-import { FIELD_MANAGER } from "../shared/names.ts";
-import { FAILED_CREATES } from "../shared/runtime/informer.ts";
-
-export const TROUBLES = {
-  ...FAILED_CREATES,
-  name: "troubles",
-  query: { fieldSelector: `source=${FIELD_MANAGER},type=Warning` },
-  optional: true,
-};
+import type { FailedCreate } from "./failed-create.ts";
 
 interface Trouble {
   /** A node that will not resize a Guaranteed pod. */
