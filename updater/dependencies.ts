@@ -1,17 +1,17 @@
 import type { Logger } from "pino";
+import type { ViewOptions } from "../shared/boost/view.ts";
 import type { Api } from "../shared/runtime/api.ts";
 import type { StartWatch } from "../shared/runtime/watch.ts";
 import type { Metrics } from "./metrics.ts";
 import type { Inputs } from "./pod/decide/inputs.ts";
 import type { Clock } from "./runtime/clock.ts";
 
-export interface Settings extends Pick<Inputs, "max" | "onForeignResize" | "drain"> {
+export interface Settings extends Pick<Inputs, "max" | "onForeignResize" | "drain">, ViewOptions {
   /** The installation's. */
   namespace: string;
   concurrency: number;
   events: boolean;
   csa: boolean;
-  vpa?: boolean | undefined;
   /** In other namespaces a pod is only lowered, and only from a boost of ours. */
   serves(namespace: string): boolean;
 }

@@ -23,7 +23,8 @@ export function admitter(cache: ClusterCache, options: Options): Admit {
     if (!cache.hasSynced()) return admitBeforeSync(pod, options);
     const now = Date.now();
     const namespace = namespaceOf(pod);
-    const counting = [...cache.quotasOf(namespace)].filter(
+    const cluster = cache.clusterOf(namespace);
+    const counting = (cluster.quotas ?? []).filter(
       (quota) => quota.hardLimits.length > 0 && countsPod(quota, pod.spec),
     );
 
@@ -32,9 +33,8 @@ export function admitter(cache: ClusterCache, options: Options): Admit {
     if (earlierPlan && !dryRun) for (const quota of counting) ledger.withdraw(namespace, quota, earlierPlan);
 
     const quotas = counting.map((quota) => ledger.projected(namespace, quota, now));
-    const cluster = cache.clusterOf(namespace);
     const failedCreates = revisions.failedCreatesFor(pod, cluster.failedCreates);
-    const admission = admit(pod, options, { ...cluster, quotas, failedCreates, stale: cache.stale() });
+    const admission = admit(pod, options, { ...cluster, quotas, failedCreates });
 
     const { totals } = admission;
     const plan = planTextOf(admission.pod);

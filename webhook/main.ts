@@ -8,12 +8,12 @@ import type { Options } from "../shared/boost/plan-pod.ts";
 import type { Access } from "../shared/runtime/access/kubeconfig.ts";
 import { connect } from "../shared/runtime/api.ts";
 import { collectAfterLoading } from "../shared/runtime/heap.ts";
+import { reloader } from "../shared/runtime/reload.ts";
 import { metric, type ServiceOptions, startService, whenAborted } from "../shared/runtime/service.ts";
 import { sleep } from "../shared/runtime/sleep.ts";
 import { InputError, messageOf } from "../shared/text.ts";
 import { admitter } from "./admitter.ts";
 import { type CacheOptions, startCache } from "./cache.ts";
-import { reloader } from "../shared/runtime/reload.ts";
 import { createServer } from "./server.ts";
 
 export interface WebhookFlags extends Access, ServiceOptions, CacheOptions {

@@ -1,9 +1,9 @@
 // The workloads whose controllers fail to create pods.
 import * as z from "zod";
+import { KINDS } from "../../shared/boost/view.ts";
 import { guessController, type Named, nameOf } from "../../shared/kube/controller-name.ts";
 import { failedCreateSchema } from "../../shared/kube/failed-create.ts";
 import { type Api, pages } from "../../shared/runtime/api.ts";
-import { FAILED_CREATES } from "../../shared/runtime/informer.ts";
 import type { Workload } from "../explain/manifests/manifests.ts";
 import { collection } from "../scope.ts";
 
@@ -52,7 +52,9 @@ const workloadOf = ({ kind, name }: Named): Named =>
 /** Returns the message of each workload's latest FailedCreate event, by the workload's name. */
 export async function readFailedCreates(api: Api, scope: string | undefined): Promise<Map<string, string>> {
   const messages = new Map<string, string>();
-  for await (const { items } of pages(api, collection("/api/v1", "events", scope), { query: FAILED_CREATES.query })) {
+  for await (const { items } of pages(api, collection("/api/v1", "events", scope), {
+    query: KINDS["failed-creates"].query,
+  })) {
     for (const event of items ?? []) {
       const { data } = failedCreateSchema.safeParse(event);
       const { namespace = "" } = event.metadata;

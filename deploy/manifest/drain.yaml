@@ -57,16 +57,16 @@ rules:
   - apiGroups:
     - ""
     resources:
+    - events
+    verbs:
+    - create
+  - apiGroups:
+    - ""
+    resources:
     - limitranges
     verbs:
     - list
     - watch
-  - apiGroups:
-    - ""
-    resources:
-    - events
-    verbs:
-    - create
   - apiGroups:
     - metrics.k8s.io
     resources:

@@ -169,13 +169,6 @@ rules:
   - apiGroups:
     - ""
     resources:
-    - limitranges
-    verbs:
-    - list
-    - watch
-  - apiGroups:
-    - ""
-    resources:
     - events
     verbs:
     - create
@@ -183,8 +176,31 @@ rules:
     - ""
     resources:
     - nodes
+    - namespaces
+    - limitranges
     - resourcequotas
     - events
+    verbs:
+    - list
+    - watch
+  - apiGroups:
+    - apps
+    resources:
+    - daemonsets
+    verbs:
+    - list
+    - watch
+  - apiGroups:
+    - scheduling.k8s.io
+    resources:
+    - priorityclasses
+    verbs:
+    - list
+    - watch
+  - apiGroups:
+    - topology.node.k8s.io
+    resources:
+    - noderesourcetopologies
     verbs:
     - list
     - watch

@@ -17,7 +17,8 @@ export const nodeSchema = z
       .nullish(),
     status: z
       .object({
-        allocatable: resourceListSchema.nullish(),
+        // A pod that needs a GPU has no use for CPU on a node without one, so every resource is kept.
+        allocatable: resourceListSchema.catchall(z.string()).nullish(),
         nodeInfo: z
           .object({
             kubeletVersion: z.string().optional(),

@@ -20,5 +20,5 @@ export const troubleSchema = z
     if (reason === "ResizeInfeasible") return { pinnedNode: related.name };
     const controller = { kind: "", name: "", uid: related.uid };
     const message = "its container could not start with the file memory.max that pin mounts";
-    return reason === "PinFailed" ? { refusal: { controller, message, count: 1 } } : undefined;
+    return reason === "PinFailed" ? { refusal: { controller, message, count: 1, at: 0 } } : undefined;
   });

@@ -1,9 +1,9 @@
 import { Gauge } from "prom-client";
 import { BOUNDS } from "../bounds.ts";
+import { InputError, messageOf } from "../text.ts";
 import { fromFile } from "./files.ts";
 import { metric, type Service } from "./service.ts";
 import { sleep } from "./sleep.ts";
-import { InputError, messageOf } from "../text.ts";
 
 const INTERVAL_MS = 1000;
 

@@ -1,3 +1,4 @@
+import { keyOf } from "../object-store.ts";
 import type { ApiObject, Page } from "./api.ts";
 import type { WatchEvent } from "./watch-events.ts";
 
@@ -11,9 +12,6 @@ type State =
   | { name: "synced"; version: string | undefined }
   /** It has synced before, but only a new list can say what has changed since. */
   | { name: "expired" };
-
-const keyOf = ({ metadata }: ApiObject): string =>
-  metadata.namespace ? `${metadata.namespace}/${metadata.name}` : metadata.name;
 
 /** Passes on lists and events as changes to objects. It keeps only their keys, to know which a new list lacks. */
 export class WatchStore {
@@ -43,7 +41,7 @@ export class WatchStore {
     let version: string | undefined;
     for await (const page of list) {
       for (const object of page.items ?? []) {
-        const key = keyOf(object);
+        const key = keyOf(object.metadata);
         found.add(key);
         this.#set(key, object, true);
       }
@@ -55,7 +53,7 @@ export class WatchStore {
 
   apply({ type, object }: WatchEvent): void {
     this.#state = { name: "synced", version: object.metadata.resourceVersion };
-    if (type !== "BOOKMARK") this.#set(keyOf(object), type === "DELETED" ? undefined : object, false);
+    if (type !== "BOOKMARK") this.#set(keyOf(object.metadata), type === "DELETED" ? undefined : object, false);
   }
 
   /** Like a bookmark: no change that we watch for has been left out up to this version. */

@@ -1,22 +1,23 @@
 // The one cache that the reconcilers read. Watches fill it, and their handlers do nothing but queue keys.
-import type { CoreV1Event, V1Pod } from "@kubernetes/client-node";
+import type { V1Pod } from "@kubernetes/client-node";
+import { ClusterView, type KindName, kindsFor } from "../../shared/boost/view.ts";
 import { nameOf } from "../../shared/kube/controller-name.ts";
 import { HPAS, type Hpa, hpaSchema } from "../../shared/kube/hpa.ts";
-import { type LimitRange, limitRangeSchema } from "../../shared/kube/limit-range.ts";
-import { clusterQuotaSchema, type Quota, quotaSchema } from "../../shared/kube/quota.ts";
+import type { LimitRange } from "../../shared/kube/limit-range.ts";
+import type { Node } from "../../shared/kube/nodes.ts";
+import { clusterQuotaSchema, type Quota } from "../../shared/kube/quota.ts";
 import { MANAGED_LABEL } from "../../shared/names.ts";
-import { type Vpa, vpaSchema } from "../../shared/policy/vpa.ts";
-import { FAILED_CREATES, type Informer, informer, VPAS } from "../../shared/runtime/informer.ts";
+import { type Informer, informer, watchView } from "../../shared/runtime/informer.ts";
 import { type PauseWatch, watchPause } from "../../shared/runtime/pause.ts";
 import type { Watch } from "../../shared/runtime/watch.ts";
 import {
   type BoundPod,
   boundPodSchema,
   type LendingNode,
-  lendingNodeSchema,
   type PendingPod,
   type PendingSpec,
   pendingPodSchema,
+  toLendingNode,
 } from "../capacity/plan/neighbours.ts";
 import { mayLandOn } from "../capacity/plan/node.ts";
 import { cpuHardLimits, isRecent, type RefusedPod, toRefusedPod } from "../capacity/plan/quota.ts";
@@ -51,14 +52,13 @@ export class Cache {
   readonly #dependencies: Dependencies;
   readonly #queue: WorkQueue;
   readonly #syncDeadline: number;
-  readonly vpas?: Informer<Vpa>;
+  /** The same objects as the webhook has. */
+  readonly view: ClusterView;
+  readonly #watches: Partial<Record<KindName, Watch>>;
   readonly pause?: PauseWatch;
-  readonly #limitRanges: Informer<LimitRange[]>;
   readonly #hpas?: Informer<Hpa | undefined>;
   /** By their workload, as in `Deployment shop/web`. */
   readonly #hpasByTarget = new Map<string, Hpa>();
-  readonly #nodes?: Informer<LendingNode>;
-  readonly #quotas?: Informer<Quota>;
   readonly #clusterQuotas?: Informer<Quota>;
   readonly #pendingWatch?: Watch;
   /** The last pod that a quota has refused, by the UID of its controller. */
@@ -83,28 +83,17 @@ export class Cache {
       query: { labelSelector: `${MANAGED_LABEL}=true`, fieldSelector: UNFINISHED },
       onObject: (key, object, listed) => this.setPod(key, object as V1Pod | undefined, listed),
     });
-    if (settings.vpa) this.vpas = informer(startWatch, { ...VPAS, schema: vpaSchema });
-    this.#limitRanges = informer(startWatch, {
-      name: "limitranges",
-      path: "/api/v1/limitranges",
-      schema: limitRangeSchema,
-      onChange: (namespace) => this.pods.queueAll(this.pods.byNamespace.get(namespace)),
+    this.view = new ClusterView(settings);
+    // A drain plans no pod, and lends nothing.
+    const kinds = kindsFor(settings).filter((name) => !settings.drain || name === "limitranges" || name === "vpas");
+    this.#watches = watchView(startWatch, this.view, kinds, {
+      limitranges: (namespace) => this.pods.queueAll(this.pods.byNamespace.get(namespace)),
+      nodes: (_, before, after) => this.#nodeChanged(before, after),
+      resourcequotas: (namespace) => queue.addAfter("quota", namespace, BATCH_MS),
+      "failed-creates": (namespace, _, event) => this.#podWasRefused(event && toRefusedPod(namespace, event)),
     });
-    // A drain lends nothing.
     if (settings.drain) return;
     this.pause = watchPause(startWatch, settings.namespace, () => this.pods.queueAll(this.pods.all()));
-    this.#nodes = informer(startWatch, {
-      name: "nodes",
-      path: "/api/v1/nodes",
-      schema: lendingNodeSchema,
-      onChange: (_, before, after) => this.#nodeChanged(before, after),
-    });
-    this.#quotas = informer(startWatch, {
-      name: "resourcequotas",
-      path: "/api/v1/resourcequotas",
-      schema: quotaSchema,
-      onChange: (namespace) => queue.addAfter("quota", namespace, BATCH_MS),
-    });
     this.#clusterQuotas = informer(startWatch, {
       name: "clusterresourcequotas",
       path: "/apis/quota.openshift.io/v1/clusterresourcequotas",
@@ -128,10 +117,6 @@ export class Cache {
       schema: pendingPodSchema,
       onChange: (_, before, after) => this.#pendingPodChanged(before, after),
     }).watch;
-    startWatch({
-      ...FAILED_CREATES,
-      onObject: (_, event) => event && this.#podWasRefused(toRefusedPod(event as CoreV1Event)),
-    });
   }
 
   /** The watch may be behind the response to our own write. But a list is always taken, since etcd may have been restored. */
@@ -147,10 +132,11 @@ export class Cache {
 
   /** Whether the other watches have synced, as far as a decision about this pod needs them. */
   hasSyncedFor({ containers, owner }: ManagedPod): boolean {
-    const needed: ({ watch: Watch } | undefined)[] = [this.pause, this.#nodes, this.#limitRanges, this.#quotas];
-    if (containers.some(({ plan }) => plan.vpa)) needed.push(this.vpas);
-    if (owner && containers.some(({ plan }) => plan.hold > 0)) needed.push(this.#hpas);
-    return needed.every((each) => each?.watch.synced ?? true) || this.#dependencies.clock.now() > this.#syncDeadline;
+    const { nodes, limitranges, resourcequotas, vpas } = this.#watches;
+    const needed = [this.pause?.watch, nodes, limitranges, resourcequotas];
+    if (containers.some(({ plan }) => plan.vpa)) needed.push(vpas);
+    if (owner && containers.some(({ plan }) => plan.hold > 0)) needed.push(this.#hpas?.watch);
+    return needed.every((each) => each?.synced ?? true) || this.#dependencies.clock.now() > this.#syncDeadline;
   }
 
   /** All that a decision about this pod needs to know from the other watches, the flags and the other reconcilers. */
@@ -158,15 +144,16 @@ export class Cache {
     const { settings } = this.#dependencies;
     const { pod, seenAt, seenRunningAt, pendingStatus, usage, history } = cached;
     const isServed = settings.serves(pod.namespace);
+    const node = this.view.objects.nodes.get(pod.node ?? "");
     return {
       max: settings.max,
       drain: settings.drain,
       pause: this.pause?.current(),
       onForeignResize: isServed ? settings.onForeignResize : "adopt",
-      node: this.node(pod.node),
-      awaitsNode: !this.node(pod.node) && this.#nodes?.watch.synced === false,
+      node,
+      awaitsNode: !node && this.#watches.nodes?.synced === false,
       hpa: this.hpaOf(pod),
-      vpas: isServed ? this.vpas?.in(pod.namespace) : undefined,
+      vpas: isServed && settings.vpa ? this.view.objects.vpas.in(pod.namespace) : undefined,
       limitRanges: isServed ? this.limitRangesIn(pod.namespace) : undefined,
       quotas: this.quotasIn(pod.namespace),
       allowance: this.pods.allowanceOf(cached, this.seesPendingPods, now),
@@ -192,11 +179,11 @@ export class Cache {
   }
 
   get knowsLimitRanges(): boolean {
-    return this.#limitRanges.watch.healthy;
+    return !!this.#watches.limitranges?.healthy;
   }
 
   limitRangesIn(namespace: string): LimitRange[] {
-    return [...this.#limitRanges.in(namespace).values()].flat();
+    return [...this.view.objects.limitranges.in(namespace).values()].flat();
   }
 
   /** Whether a pod that waits for a node would be known by now. */
@@ -204,13 +191,14 @@ export class Cache {
     return !!this.#pendingWatch?.healthy;
   }
 
-  node(name: string | undefined): LendingNode | undefined {
-    return this.#nodes?.in("").get(name ?? "");
+  node(name: string): LendingNode | undefined {
+    const node = this.view.objects.nodes.get(name);
+    return node && toLendingNode(node);
   }
 
   quotasIn(namespace: string): Quota[] {
     const shared = this.#clusterQuotas?.all().filter(({ namespaces }) => namespaces?.includes(namespace)) ?? [];
-    return [...(this.#quotas?.in(namespace).values() ?? []), ...shared];
+    return [...this.view.objects.resourcequotas.in(namespace).values(), ...shared];
   }
 
   #hasCpuQuota(namespace: string): boolean {
@@ -284,7 +272,7 @@ export class Cache {
     for (const target of [left, taken]) this.pods.queueAll(this.pods.byScaleTarget.get(target ?? ""));
   }
 
-  #nodeChanged(before: LendingNode | undefined, after: LendingNode | undefined): void {
+  #nodeChanged(before: Node | undefined, after: Node | undefined): void {
     const { name = "" } = after ?? before ?? {};
     this.pods.queueAll(this.pods.byNode.get(name));
     this.#queueNode(name);

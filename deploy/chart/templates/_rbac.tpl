@@ -37,7 +37,8 @@ metadata:
 {{- end }}
 {{- end }}
 
-{{- define "startup-boost.webhookRules" }}
+{{/* What a pod is planned from. */}}
+{{- define "startup-boost.viewRules" }}
 - {apiGroups: [""], resources: [nodes, namespaces, limitranges, resourcequotas, events], verbs: [list, watch]}
 - {apiGroups: [apps], resources: [daemonsets], verbs: [list, watch]}
 - {apiGroups: [scheduling.k8s.io], resources: [priorityclasses], verbs: [list, watch]}
@@ -48,16 +49,14 @@ metadata:
 {{- define "startup-boost.resizeRules" }}
 - {apiGroups: [""], resources: [pods], verbs: [list, watch, patch]}
 - {apiGroups: [""], resources: [pods/resize], verbs: [patch]}
-- {apiGroups: [""], resources: [limitranges], verbs: [list, watch]}
 {{- if .Values.updater.events }}
 - {apiGroups: [""], resources: [events], verbs: [create]}
 {{- end }}
-{{- include "startup-boost.vpaRules" . }}
 {{- end }}
 
 {{- define "startup-boost.updaterRules" }}
 {{- include "startup-boost.resizeRules" . }}
-- {apiGroups: [""], resources: [nodes, resourcequotas, events], verbs: [list, watch]}
+{{- include "startup-boost.viewRules" . }}
 - {apiGroups: [metrics.k8s.io], resources: [pods], verbs: [get, list]}
 - {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [list, watch]}
 - {apiGroups: [quota.openshift.io], resources: [clusterresourcequotas], verbs: [list, watch]}
@@ -82,6 +81,8 @@ metadata:
 
 {{- define "startup-boost.drainRules" }}
 {{- include "startup-boost.resizeRules" . }}
+- {apiGroups: [""], resources: [limitranges], verbs: [list, watch]}
+{{- include "startup-boost.vpaRules" . }}
 - {apiGroups: [metrics.k8s.io], resources: [pods], verbs: [get]}
 - {apiGroups: [admissionregistration.k8s.io], resources: [mutatingwebhookconfigurations], resourceNames: [{{ include "startup-boost.configuration" . }}], verbs: [delete]}
 {{- end }}

@@ -1,4 +1,4 @@
-{{ include "startup-boost.role" (dict "root" . "kind" "ClusterRole" "component" "webhook" "rules" (include "startup-boost.webhookRules" . | fromYamlArray)) }}
+{{ include "startup-boost.role" (dict "root" . "kind" "ClusterRole" "component" "webhook" "rules" (include "startup-boost.viewRules" . | fromYamlArray)) }}
 ---
 {{ include "startup-boost.role" (dict "root" . "kind" "Role" "component" "webhook" "rules" (include "startup-boost.pauseRules" . | fromYamlArray)) }}
 ---

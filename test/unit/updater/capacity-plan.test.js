@@ -120,7 +120,7 @@ t.test("what a quota of 2 lends, and what it has a boost shrink to", async (t) =
       quotas: [quotaSchema.parse({ metadata: { name: "q" }, status })],
       borrowers,
       returned: [{ pod: borrowers[0].pod, cpu: both(returned) }],
-      refused: [toRefusedPod({ metadata: {}, involvedObject: {}, message })].filter(Boolean),
+      refused: [toRefusedPod("", { controller: {}, message })].filter(Boolean),
     })(borrowers[0]);
   }
   const show = (size) => size && `${size.requests}/${size.limits}`;

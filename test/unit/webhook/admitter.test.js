@@ -12,9 +12,7 @@ function start(quotas = []) {
   const cache = {
     ledger: new Ledger(),
     hasSynced: () => true,
-    stale: () => known.stale,
-    clusterOf: () => ({ limitRanges: known.limitRanges, failedCreates: known.failedCreates }),
-    quotasOf: () => quotas,
+    clusterOf: () => ({ ...known, quotas }),
   };
   const admit = admitter(cache, {});
   const sizeOfNext = (cpu = "3x", more) => {

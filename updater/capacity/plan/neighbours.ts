@@ -1,18 +1,19 @@
 // The little that is kept of nodes and of other pods, to work out what is free and who needs it.
-import type { V1Node, V1Pod } from "@kubernetes/client-node";
+import type { V1Pod } from "@kubernetes/client-node";
 import * as z from "zod";
-import { type Constraint, constraintOf, type Node, nodeSchema } from "../../../shared/kube/nodes.ts";
+import { type Constraint, constraintOf, type Node } from "../../../shared/kube/nodes.ts";
 import type { PodSpec } from "../../../shared/kube/pod.ts";
 import { UID_LENGTH } from "../../../shared/stored/status.ts";
 import { conditionsOf, isUnschedulable } from "../../pod/observe/conditions.ts";
 import { type Amounts, amountsOf, heldBy, requestsOf } from "./requests.ts";
 
-/** A node with all of its allocatable resources: a pod that needs a GPU has no use for CPU on a node without one. */
+/** A node, with its allocatable resources as numbers. */
 export type LendingNode = Node & { capacity: Amounts };
 
-export const lendingNodeSchema = z
-  .custom<V1Node>()
-  .transform((node): LendingNode => ({ ...nodeSchema.parse(node), capacity: amountsOf(node.status?.allocatable) }));
+export const toLendingNode = (node: Node): LendingNode => ({
+  ...node,
+  capacity: amountsOf(node.allocatable as Record<string, string> | undefined),
+});
 
 /** A pod on a node. */
 export interface BoundPod {

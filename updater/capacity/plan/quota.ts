@@ -1,9 +1,8 @@
 // What a namespace's quotas lend: half of what would be free without any boost, shared evenly.
-import type { CoreV1Event } from "@kubernetes/client-node";
+import type { FailedCreate } from "../../../shared/kube/failed-create.ts";
 import { max, min, parseQuantity, sum } from "../../../shared/kube/quantity.ts";
 import { countsScopes, type HardLimit, type Quota } from "../../../shared/kube/quota.ts";
 import { FIELDS, type Field, mapSize, type Size, smaller } from "../../../shared/kube/size.ts";
-import { timeOf } from "../../pod/observe/instance.ts";
 import { type Borrower, evenLevel } from "./share.ts";
 
 /** A pod that a quota has refused. Only the quota's own status can show whether a loan is to blame. */
@@ -24,16 +23,14 @@ export const expiryOf = ({ at }: RefusedPod): number => at + REFUSAL_LASTS_MS;
 export const isRecent = (refused: RefusedPod, now: number): boolean => now < expiryOf(refused);
 
 /** Reads a `FailedCreate` event. Returns undefined unless a quota has refused the pod for its CPU. */
-export function toRefusedPod(event: CoreV1Event): RefusedPod | undefined {
-  const { metadata, involvedObject, series, lastTimestamp, eventTime, message = "" } = event;
+export function toRefusedPod(namespace: string, { controller, message, at }: FailedCreate): RefusedPod | undefined {
   const [, quota, requested = ""] = /exceeded quota: ([a-z0-9.-]+), requested: (\S+), used: /.exec(message) ?? [];
   const amounts = new Map(requested.split(",").map((pair) => pair.split("=", 2) as [string, string]));
   const amount = (...keys: string[]) =>
     parseQuantity(keys.map((key) => amounts.get(key)).find(Boolean) ?? "")?.milli ?? 0n;
   const cpu = { requests: amount("requests.cpu", "cpu"), limits: amount("limits.cpu") };
   if (!quota || cpu.requests + cpu.limits === 0n) return undefined;
-  const at = timeOf(series?.lastObservedTime ?? lastTimestamp ?? eventTime ?? metadata.creationTimestamp) ?? 0;
-  return { namespace: metadata.namespace ?? "", ownerUid: involvedObject.uid, at, quota, cpu };
+  return { namespace, ownerUid: controller.uid, at, quota, cpu };
 }
 
 /** CPU that a pod has just given back. A quota goes on counting it until the kubelet has reported that. */
