@@ -2,7 +2,7 @@ import { InvalidArgumentError, Option } from "commander";
 import type { Options } from "../shared/boost/plan-pod.ts";
 import { formatMilli } from "../shared/kube/quantity.ts";
 import { parseSelector } from "../shared/kube/selector.ts";
-import { type Caps, RESOURCES } from "../shared/kube/size.ts";
+import { RESOURCES } from "../shared/kube/size.ts";
 import { parseAbsolute } from "../shared/policy/amount.ts";
 import { AUTO_CPU, AUTO_HOLD, DEFAULTS, KEYS_WITH_DEFAULTS } from "../shared/policy/defaults.ts";
 import { parseDuration } from "../shared/policy/duration.ts";
@@ -67,7 +67,7 @@ function describeDefault(key: keyof typeof DEFAULTS): string {
   return String(DEFAULTS[key]) || "off";
 }
 
-export const capOptions = (): Option[] => [
+const capOptions = (): Option[] => [
   ...RESOURCES.map((resource) =>
     parsed(`--max-${resource} <quantity>`, `the most ${resource} that a boost may give`, (text) =>
       parseAbsolute(text, resource),
@@ -90,6 +90,13 @@ export const policyOptions = (): Option[] => [
   ),
   ...capOptions(),
   parsed("--pinned-node-selector <selector>", "selects the nodes with the static CPU or memory manager", parseSelector),
+];
+
+/** Both servers make plans, so give them the same. */
+export const serverPolicyOptions = (): Option[] => [
+  ...policyOptions(),
+  option("--rules-optional", "start with no rules if their file is broken, and keep trying to read it"),
+  option("--vpa", "take startupBoost and recommendations from VerticalPodAutoscalers"),
 ];
 
 export const accessOptions = (): Option[] => [
@@ -118,13 +125,8 @@ export interface PolicyFlags {
   csa: boolean;
 }
 
-export const capsOf = (flags: PolicyFlags): Caps => ({
-  cpu: flags.maxCpu,
-  memory: flags.maxMemory,
-});
-
 export function optionsOf(flags: PolicyFlags): Options {
   const given = Object.entries(flags).filter(([name]) => /^default[A-Z]/.test(name));
   const defaults: Policy = Object.assign({}, ...given.map(([, policy]) => policy));
-  return { defaults, max: capsOf(flags), autoCpu: flags.autoCpu, csa: flags.csa };
+  return { defaults, max: { cpu: flags.maxCpu, memory: flags.maxMemory }, autoCpu: flags.autoCpu, csa: flags.csa };
 }

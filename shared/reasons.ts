@@ -91,7 +91,7 @@ export const REASONS = {
   Paused: reason(
     "skipped",
     "startup-boost is paused, so nothing is boosted or raised.",
-    "Run `kubectl boost resume`. A pod that was created meanwhile stays unboosted.",
+    "Run `kubectl boost resume`. A pod that was created meanwhile is then boosted if it is still starting, and otherwise at its next restart.",
   ),
   StaleView: reason(
     "skipped",
@@ -121,7 +121,7 @@ export const REASONS = {
   ),
   Capped: reason(
     "cut",
-    "The boost is larger than `--max-cpu` or `--max-memory`. Or it is raised after the pod's creation, and the pod itself asks for more than `auto` gives, or for over an hour.",
+    "The boost is larger than `--max-cpu` or `--max-memory`. Or it is raised after the pod's creation, and the pod itself asks for more than `auto` gives, for more than twice its memory, or for over an hour.",
     "Ask for less, raise the cap, or give the boost in a rule.",
   ),
   LimitRange: reason(
@@ -224,6 +224,14 @@ export const REASONS = {
   ContainerFinished: reason("progress", "The container has ended and will not run again."),
   Drained: reason("progress", "`updater --drain` ended the boost."),
   EndedByPause: reason("progress", "`pause --now` ended the boost."),
+  SwitchedOff: reason(
+    "progress",
+    "The pod's `enabled` or its namespace's label has been switched off. That ends the boost, and no restart gets one.",
+  ),
+  AlreadyWarm: reason(
+    "progress",
+    "The container was warm when its pod was taken on, and is boosted at its next restart.",
+  ),
   ForeignResize: reason("progress", "Someone else resized the container, and their value is the post-startup size."),
   VpaCorrected: reason(
     "progress",

@@ -1,11 +1,11 @@
 // watches --> cache --> work queue --> reconcile(key): read the cache, decide, write --> { requeueAfter }
 import { type CertificateNames, certificateKeeper } from "../certs/keeper.ts";
-import { adoptionReconciler } from "./adopt.ts";
-import { Cache } from "./cache/cache.ts";
+import { ALL_NAMESPACES, Cache } from "./cache/cache.ts";
 import { nodeReconciler } from "./capacity/node-reconciler.ts";
 import { quotaReconciler } from "./capacity/quota-reconciler.ts";
 import type { Dependencies } from "./dependencies.ts";
 import { eventRecorder } from "./pod/events.ts";
+import { missedPodReconcilers } from "./pod/missed-reconciler.ts";
 import { podReconciler } from "./pod/reconciler.ts";
 import { usageReconciler } from "./pod/usage-reconciler.ts";
 import { type Reconciler, requeueAt, WorkQueue } from "./runtime/work-queue.ts";
@@ -28,7 +28,13 @@ export function startController(dependencies: Dependencies, certificate?: Certif
   queue.register("node", nodeReconciler(dependencies, cache));
   queue.register("quota", quotaReconciler(dependencies, cache));
   queue.register("usage", usageReconciler(dependencies, cache));
-  if (settings.csa && !settings.drain) queue.register("adoption", adoptionReconciler(dependencies, queue));
+  if (!settings.drain) {
+    const { search, takeOn } = missedPodReconcilers(dependencies, cache, queue);
+    queue.register("search", search);
+    queue.register("missed", takeOn);
+  }
+  const searchForMissedPods = () => queue.add("search", ALL_NAMESPACES);
+  searchForMissedPods();
   if (certificate) queue.register("certificate", certificateReconciler(dependencies, queue, certificate));
   metrics.countFrom(() => ({
     pods: cache.pods.all(),
@@ -45,5 +51,5 @@ export function startController(dependencies: Dependencies, certificate?: Certif
     while (!queue.isIdle && clock.monotonic() < deadline) await clock.sleep(SHUTDOWN_POLL_MS);
   }
 
-  return { cache, queue, stop };
+  return { cache, queue, stop, searchForMissedPods };
 }

@@ -1,4 +1,5 @@
 import type { Logger } from "pino";
+import type { Options } from "../shared/boost/plan-pod.ts";
 import type { ViewOptions } from "../shared/boost/view.ts";
 import type { Api } from "../shared/runtime/api.ts";
 import type { StartWatch } from "../shared/runtime/watch.ts";
@@ -6,12 +7,13 @@ import type { Metrics } from "./metrics.ts";
 import type { Inputs } from "./pod/decide/inputs.ts";
 import type { Clock } from "./runtime/clock.ts";
 
-export interface Settings extends Pick<Inputs, "max" | "onForeignResize" | "drain">, ViewOptions {
+export interface Settings extends Options, ViewOptions, Pick<Inputs, "onForeignResize" | "drain"> {
   /** The installation's. */
   namespace: string;
   concurrency: number;
   events: boolean;
-  csa: boolean;
+  /** Without this object the webhook is uninstalled or switched off, and no pod counts as missed. */
+  webhookConfiguration?: string | undefined;
   /** In other namespaces a pod is only lowered, and only from a boost of ours. */
   serves(namespace: string): boolean;
 }

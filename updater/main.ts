@@ -1,7 +1,9 @@
 import { setMaxListeners } from "node:events";
+import type { Options } from "../shared/boost/plan-pod.ts";
 import type { Access } from "../shared/runtime/access/kubeconfig.ts";
 import { connect } from "../shared/runtime/api.ts";
 import { collectAfterLoading } from "../shared/runtime/heap.ts";
+import { followRules, type RulesFlags, reloader } from "../shared/runtime/reload.ts";
 import { type ServiceOptions, startService, whenAborted } from "../shared/runtime/service.ts";
 import { watcher } from "../shared/runtime/watch.ts";
 import { startController } from "./controller.ts";
@@ -11,7 +13,11 @@ import { elect } from "./leader-election.ts";
 import { updaterMetrics } from "./metrics.ts";
 import { systemClock as clock } from "./runtime/clock.ts";
 
-export interface UpdaterFlags extends Access, ServiceOptions, Omit<Settings, "serves" | "namespace"> {
+export interface UpdaterFlags
+  extends Access,
+    ServiceOptions,
+    RulesFlags,
+    Omit<Settings, "serves" | "namespace" | keyof Options> {
   leaderElect: boolean;
   leaseName: string;
   namespace?: string | undefined;
@@ -21,12 +27,11 @@ export interface UpdaterFlags extends Access, ServiceOptions, Omit<Settings, "se
   drainTimeout: number;
   updaterDeployment?: string | undefined;
   shutdownTimeout: number;
-  webhookConfiguration?: string | undefined;
   tlsSecret?: string | undefined;
 }
 
 /** Returns the exit code. */
-export async function runUpdater(flags: UpdaterFlags): Promise<number> {
+export async function runUpdater(flags: UpdaterFlags, options: Options): Promise<number> {
   const api = await connect(flags, "startup-boost-updater");
   const service = await startService("updater", flags);
   const { log, stopping } = service;
@@ -34,11 +39,12 @@ export async function runUpdater(flags: UpdaterFlags): Promise<number> {
   const serves = (name: string) =>
     (flags.includeNamespaces?.includes(name) ?? true) && !flags.excludeNamespaces?.includes(name);
   const metrics = updaterMetrics(service.registry, flags.workloadLabels);
-  const common = { api, clock, log, metrics, settings: { ...flags, namespace, serves } };
+  const settings: Settings = { ...flags, ...options, rules: undefined, namespace, serves };
+  const common = { api, clock, log, metrics, settings };
 
   if (flags.drain) {
-    const options = { webhookConfiguration, timeoutMs: flags.drainTimeout * 1000, stopping };
-    const done = await drain({ ...common, startWatch: watcher(api, service, stopping) }, options);
+    const draining = { webhookConfiguration, timeoutMs: flags.drainTimeout * 1000, stopping };
+    const done = await drain({ ...common, startWatch: watcher(api, service, stopping) }, draining);
     log[done ? "info" : "error"](done ? "drained" : "could not drain every pod");
     const stopped = done && flags.updaterDeployment && stopUpdaters(common, namespace, flags.updaterDeployment);
     if (stopped && !(await stopped.catch(() => false)))
@@ -46,14 +52,21 @@ export async function runUpdater(flags: UpdaterFlags): Promise<number> {
     return done ? 0 : 1;
   }
 
+  let controller: ReturnType<typeof startController> | undefined;
+  await followRules(reloader(service), flags, (rules) => {
+    settings.rules = rules;
+    controller?.searchForMissedPods();
+  });
+
   async function lead(leading: AbortSignal): Promise<void> {
     setMaxListeners(0, leading);
     metrics.leader.set(1);
     const certificate = tlsSecret && webhookConfiguration ? { namespace, tlsSecret, webhookConfiguration } : undefined;
-    const controller = startController({ ...common, startWatch: watcher(api, service, leading) }, certificate);
+    controller = startController({ ...common, startWatch: watcher(api, service, leading) }, certificate);
     await whenAborted(leading);
     metrics.leader.set(0);
     await controller.stop(flags.shutdownTimeout * 1000);
+    controller = undefined;
   }
   collectAfterLoading();
   const election = { ...common, namespace, name: flags.leaseName, stopping };

@@ -85,6 +85,9 @@ export function updaterMetrics(registry: Registry, workloadLabels = false) {
     countRetry: (write: "resize" | "report" | "event", cause: Cause) =>
       retries.inc({ write, cause: cause === "transient" ? "passing" : cause }),
     leader: new Gauge(metric(registry, "leader", "1 on the updater that holds the lease.")),
+    takenOn: new Counter(
+      metric(registry, "late_pods_total", "Pods that admission had missed, and that the updater gave their plan."),
+    ),
     resizes: new Counter(metric(registry, "resizes_total", "Resizes stored, by direction.", ["direction"])),
     yields: new Counter(
       metric(registry, "yields_total", "Boosted requests that were given back, by what needed the room.", ["to"]),

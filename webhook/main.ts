@@ -8,7 +8,7 @@ import type { Options } from "../shared/boost/plan-pod.ts";
 import type { Access } from "../shared/runtime/access/kubeconfig.ts";
 import { connect } from "../shared/runtime/api.ts";
 import { collectAfterLoading } from "../shared/runtime/heap.ts";
-import { reloader } from "../shared/runtime/reload.ts";
+import { followRules, type RulesFlags, reloader } from "../shared/runtime/reload.ts";
 import { metric, type ServiceOptions, startService, whenAborted } from "../shared/runtime/service.ts";
 import { sleep } from "../shared/runtime/sleep.ts";
 import { InputError, messageOf } from "../shared/text.ts";
@@ -16,12 +16,10 @@ import { admitter } from "./admitter.ts";
 import { type CacheOptions, startCache } from "./cache.ts";
 import { createServer } from "./server.ts";
 
-export interface WebhookFlags extends Access, ServiceOptions, CacheOptions {
+export interface WebhookFlags extends Access, ServiceOptions, CacheOptions, RulesFlags {
   port: number;
   tlsCertFile: string;
   tlsKeyFile: string;
-  rules?: string;
-  rulesOptional?: boolean;
   shutdownDelay: number;
 }
 
@@ -36,13 +34,9 @@ export async function runWebhook(flags: WebhookFlags, options: Options): Promise
   // The cache has its own signal, so that it keeps watching while the server drains after SIGTERM.
   const cache = startCache(api, service, new AbortController().signal, flags);
   let admit = admitter(cache, options);
-  if (flags.rules) {
-    const { parseRules } = await import("../shared/policy/rules-file.ts");
-    const useRules = ([text = ""]: string[]) => {
-      admit = admitter(cache, { ...options, rules: parseRules(text) });
-    };
-    await reload("rules", [flags.rules], useRules, flags.rulesOptional);
-  }
+  await followRules(reload, flags, (rules) => {
+    admit = admitter(cache, { ...options, rules });
+  });
 
   const expiry = new Gauge(
     metric(service.registry, "certificate_expiry_timestamp_seconds", "When the served certificate expires."),

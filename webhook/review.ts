@@ -1,3 +1,4 @@
+import type { V1Pod } from "@kubernetes/client-node";
 import jsonPatch from "fast-json-patch";
 import * as z from "zod";
 import type { Admission } from "../shared/boost/admit.ts";
@@ -47,6 +48,13 @@ export const unchanged = (reason: Warning["reason"], why: string): ReviewResult 
 
 const isPodCreation = ({ kind, subResource, operation }: Request): boolean =>
   (kind?.kind ?? "Pod") === "Pod" && !subResource && (operation ?? "CREATE") === "CREATE";
+
+/** For the log. A pod of a controller has only the beginning of its name so far. */
+export function nameIn({ namespace, object }: Request): string {
+  const { name, generateName } = (object as V1Pod | undefined)?.metadata ?? {};
+  const own = name || generateName;
+  return `${namespace}/${typeof own === "string" ? own : ""}`.slice(0, 320);
+}
 
 const compiledPodSchema = z.compile(podSchema);
 

@@ -3,7 +3,7 @@ import { Counter, Histogram } from "prom-client";
 import { metric, type Service } from "../shared/runtime/service.ts";
 import { firstIssue } from "../shared/text.ts";
 import { parseBody, RejectedBody } from "./body.ts";
-import { type Admit, allow, handleReview, type ReviewResult, reviewSchema, unchanged } from "./review.ts";
+import { type Admit, allow, handleReview, nameIn, type ReviewResult, reviewSchema, unchanged } from "./review.ts";
 
 /** The API server keeps idle connections for 90 s. Closing first would race with its next review. */
 const IDLE_MS = 120_000;
@@ -42,11 +42,11 @@ export function createServer(
     buckets: [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.01, 0.05, 0.25, 1],
   });
 
-  function answer(uid: string, result: ReviewResult) {
+  function answer(uid: string, result: ReviewResult, pod?: string) {
     const { outcome, warnings } = result;
     reviews.inc({ outcome });
     for (const { reason } of warnings) reasons.inc({ reason });
-    log[outcome === "error" ? "warn" : "debug"]({ uid, outcome, warnings }, "admitted");
+    log[outcome === "error" ? "warn" : "debug"]({ uid, pod, outcome, warnings }, "admitted");
     return allow(uid, result);
   }
 
@@ -65,7 +65,7 @@ export function createServer(
       reply.code(400).send({ message: `not an AdmissionReview: ${firstIssue(error)}` });
       return;
     }
-    const review = answer(data.request.uid, handleReview(data.request, admit));
+    const review = answer(data.request.uid, handleReview(data.request, admit), nameIn(data.request));
     seconds.observe((performance.now() - began) / 1000);
     reply.send(review);
   });

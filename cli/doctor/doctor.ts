@@ -64,7 +64,7 @@ async function checksOf(api: Api, scope: Scope): Promise<Check[]> {
     ["dry-run", () => checkDryRun({ api, installed, ofCertificate }, scope.namespace)],
     ["namespaces", () => checkNamespaces(api, scope.namespace, ours)],
     ["rules", async () => checkRules(api, scope, settings, await surveyed())],
-    ["workloads", async () => checkWorkloads(await surveyed(), settings, ours?.installedAt)],
+    ["workloads", async () => checkWorkloads(await surveyed(), settings)],
     ["policies", async () => checkPolicies(api, await surveyed())],
     ["pods", () => checkPods(api, scope)],
   ];

@@ -3,9 +3,8 @@ import * as z from "zod";
 import { KINDS } from "../../shared/boost/view.ts";
 import { guessController, type Named, nameOf } from "../../shared/kube/controller-name.ts";
 import { failedCreateSchema } from "../../shared/kube/failed-create.ts";
-import { type Api, pages } from "../../shared/runtime/api.ts";
+import { type Api, collection, pages } from "../../shared/runtime/api.ts";
 import type { Workload } from "../explain/manifests/manifests.ts";
-import { collection } from "../scope.ts";
 
 const count = z.number().default(0);
 

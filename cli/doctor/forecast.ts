@@ -20,9 +20,9 @@ export type Requester =
   | { by: "itself" }
   /**
    * `quiet` means a rule's `auto`. A pod that cannot be boosted is then not reported. A Namespace that has opted in
-   * counts as a rule, and `optedInAt` is when it last changed.
+   * counts as a rule.
    */
-  | { by: "rule"; rule: Rule; quiet: boolean; optedInAt?: number };
+  | { by: "rule"; rule: Rule; quiet: boolean };
 
 export interface Forecast {
   requester: Requester;
@@ -48,8 +48,7 @@ export function requesterOf(pod: Pod, options: Options, cluster: Cluster): Reque
   if ([...policiesUnder({ ...options, rules: [] }).values()].some(asksForBoost)) return { by: "itself" };
   const sources = asking.flatMap((each) => Object.values(each.sources));
   const quiet = isOnlyAutoFromRule(policies);
-  if (hasOptedIn(namespace))
-    return { by: "rule", rule: layerOfNamespace(namespace, "", undefined), quiet, optedInAt: namespace.changedAt };
+  if (hasOptedIn(namespace)) return { by: "rule", rule: layerOfNamespace(namespace, "", undefined), quiet };
   const rule = options.rules?.find(({ source }) => sources.includes(source));
   return rule ? { by: "rule", rule, quiet } : { by: "itself" };
 }

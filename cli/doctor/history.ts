@@ -11,23 +11,31 @@ export interface History {
   latest: { pod: Pod; createdAt: number };
   pods: number;
   boosted: number;
+  /** Those of the boosted pods that got their plan from the updater. */
+  late: number;
   /** Pods that the webhook saw and did not boost, and why for one of them. */
   refused?: { count: number; obstacle: Warning };
-  /** Pods that should have a plan and have none, and when the newest of them was created. */
-  unseen?: { count: number; createdAt: number };
+  /** Pods that admission has missed, and that the updater will take on when they next start. */
+  missed: number;
+  /** Those of them that it should have taken on by now. */
+  overdue: number;
 }
 
-/** `isDue` says that the webhook would have given this pod a plan. */
-export function withPod(before: History | undefined, pod: Pod, createdAt: number, isDue: boolean): History {
+export interface SeenPod {
+  pod: Pod;
+  createdAt: number;
+  /** Set if it lacks a plan that the webhook would give it now. */
+  missed?: "warm" | "overdue" | undefined;
+}
+
+export function withPod(before: History | undefined, { pod, createdAt, missed }: SeenPod): History {
   const latest = before && before.latest.createdAt > createdAt ? before.latest : { pod, createdAt };
-  const history = { boosted: 0, ...before, latest, pods: (before?.pods ?? 0) + 1 };
-  const text = pod.metadata?.annotations?.[PLAN_ANNOTATION];
-  if (text === undefined && isDue) {
-    const { unseen = { count: 0, createdAt } } = history;
-    return { ...history, unseen: { count: unseen.count + 1, createdAt: Math.max(unseen.createdAt, createdAt) } };
-  }
-  const plan = readPlan(text);
-  if (plan && givesBoost(plan)) return { ...history, boosted: history.boosted + 1 };
+  const history = { boosted: 0, late: 0, missed: 0, overdue: 0, ...before, latest, pods: (before?.pods ?? 0) + 1 };
+  if (missed)
+    return { ...history, missed: history.missed + 1, overdue: history.overdue + Number(missed === "overdue") };
+  const plan = readPlan(pod.metadata?.annotations?.[PLAN_ANNOTATION]);
+  if (plan && givesBoost(plan))
+    return { ...history, boosted: history.boosted + 1, late: history.late + Number(!!plan.takenOnAt) };
   const obstacle = obstacleAmong(plan?.warnings ?? []);
   return obstacle ? { ...history, refused: { count: (history.refused?.count ?? 0) + 1, obstacle } } : history;
 }

@@ -6,10 +6,9 @@ import type {
 } from "@kubernetes/client-node";
 import { parseVersion, SINCE } from "../../shared/kube/version.ts";
 import { DOMAIN } from "../../shared/names.ts";
-import { type Api, leasesPath, listAll, pages, WEBHOOK_CONFIGURATIONS } from "../../shared/runtime/api.ts";
+import { type Api, collection, leasesPath, listAll, pages, WEBHOOK_CONFIGURATIONS } from "../../shared/runtime/api.ts";
 import { discover } from "../../shared/runtime/discovery.ts";
 import type { Lease } from "../../updater/leader-election.ts";
-import { collection } from "../scope.ts";
 import { type Finding, fail, ok, orOk, warn } from "./finding.ts";
 
 export interface Installation {
@@ -20,8 +19,6 @@ export interface Installation {
   tlsSecret: string | undefined;
   /** The `namespace/name` of the Certificate whose CA cert-manager injects. */
   certificate: string | undefined;
-  /** In milliseconds. */
-  installedAt: number;
 }
 
 export async function findInstallations(api: Api): Promise<Installation[]> {
@@ -34,7 +31,6 @@ export async function findInstallations(api: Api): Promise<Installation[]> {
       hasOneCaBundle: ours.every(({ clientConfig }) => clientConfig.caBundle === webhook.clientConfig.caBundle),
       tlsSecret: metadata?.annotations?.[`${DOMAIN}/tls-secret`],
       certificate: metadata?.annotations?.["cert-manager.io/inject-ca-from"],
-      installedAt: Date.parse(String(metadata?.creationTimestamp)),
     }));
   });
 }

@@ -1,8 +1,7 @@
 import type { V1JobCondition, V1Pod } from "@kubernetes/client-node";
-import { type Api, type ApiObject, pages } from "../../shared/runtime/api.ts";
+import { type Api, type ApiObject, collection, pages } from "../../shared/runtime/api.ts";
 import { InputError } from "../../shared/text.ts";
 import { at, type Workload, workloadOf } from "../explain/manifests/manifests.ts";
-import { collection } from "../scope.ts";
 
 const GROUPS = {
   Deployment: "/apis/apps/v1",

@@ -3,10 +3,9 @@
 import type { V1Pod } from "@kubernetes/client-node";
 import type { Container, Pod } from "../../shared/kube/pod.ts";
 import { DOMAIN, PLAN_ANNOTATION } from "../../shared/names.ts";
-import { type Api, codeOf } from "../../shared/runtime/api.ts";
+import { type Api, codeOf, collection } from "../../shared/runtime/api.ts";
 import { type Plan, readPlan } from "../../shared/stored/plan.ts";
 import { messageOf } from "../../shared/text.ts";
-import { collection } from "../scope.ts";
 
 const generateName = "startup-boost-doctor-";
 

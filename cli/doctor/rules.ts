@@ -42,7 +42,7 @@ function unprovenBy(rule: Rule, subjects: readonly Subject[]): Subject | undefin
     ({ forecast: { requester, boosted }, exclusion }) =>
       requester.by === "rule" && requester.rule === rule && boosted && !exclusion,
   );
-  if (ruled.some(({ history }) => history?.boosted)) return undefined;
+  if (ruled.some(({ history }) => history && history.boosted > history.late)) return undefined;
   // Under `auto`, a pod that a quota leaves no boost for has no plan, as if the webhook had not been called.
   return ruled.find(({ hasQuota }) => !hasQuota || !rule.policy.cpu?.auto);
 }

@@ -4,15 +4,13 @@ import { posix } from "node:path";
 import type { V1ConfigMap, V1Container, V1Deployment, V1PodSpec } from "@kubernetes/client-node";
 import { Command } from "commander";
 import type { Options } from "../../shared/boost/plan-pod.ts";
-import { changedAtOf } from "../../shared/kube/changed-at.ts";
 import type { Selector } from "../../shared/kube/selector.ts";
 import { DOMAIN } from "../../shared/names.ts";
 import { parseRules } from "../../shared/policy/rules-file.ts";
-import { type Api, listAll, orMissing, path } from "../../shared/runtime/api.ts";
+import { type Api, collection, listAll, orMissing, path } from "../../shared/runtime/api.ts";
 import type { StoredPause } from "../../shared/stored/pause.ts";
 import { decode, InputError } from "../../shared/text.ts";
 import { optionsOf, type PolicyFlags, policyOptions } from "../options.ts";
-import { collection } from "../scope.ts";
 import { type Finding, fail, notChecked, notCheckedFor } from "./finding.ts";
 import type { Installation } from "./installation.ts";
 
@@ -20,8 +18,6 @@ export interface Settings {
   options: Options;
   pinnedNodeSelector?: Selector | undefined;
   vpa?: boolean | undefined;
-  /** When the rules last changed, in milliseconds. */
-  rulesChangedAt?: number;
   pause?: StoredPause | undefined;
   /** Why the rules are not known. */
   problem?: Finding;
@@ -68,7 +64,7 @@ async function withRules(
   if (text === undefined) return { ...settings, problem: fail(`${subject} has no ${key}`, cure) };
   try {
     const options = { ...settings.options, rules: parseRules(decode(Buffer.from(text))) };
-    return { ...settings, options, rulesChangedAt: changedAtOf(found.metadata) };
+    return { ...settings, options };
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     return { ...settings, problem: fail(`${subject} is broken: ${key}: ${error.message}`, cure) };

@@ -1,7 +1,7 @@
 /** Goes once through the pods and the workloads, and keeps what the checks of rules and workloads need. */
 
 import type { V1Pod } from "@kubernetes/client-node";
-import { asSubmitted } from "../../shared/boost/admit.ts";
+import { admitLate, asSubmitted } from "../../shared/boost/admit.ts";
 import type { Cluster } from "../../shared/boost/cluster.ts";
 import { nameOf } from "../../shared/kube/controller-name.ts";
 import { namespaceOf, type Pod } from "../../shared/kube/pod.ts";
@@ -10,12 +10,14 @@ import { settingKeys } from "../../shared/policy/annotations.ts";
 import type { Rule } from "../../shared/policy/rules.ts";
 import type { Warning } from "../../shared/reasons.ts";
 import type { Api } from "../../shared/runtime/api.ts";
+import { isOnlyForHpa } from "../../shared/stored/plan.ts";
+import { planForMissedPod, wasMissed } from "../../updater/pod/decide/missed.ts";
 import type { Workload } from "../explain/manifests/manifests.ts";
 import { type Exclusion, namespaceExclusions, podExclusion } from "./exclusions.ts";
 import { readFailedCreates, type Shortfall, shortfallOf } from "./failed-creates.ts";
 import type { Finding } from "./finding.ts";
-import { type Forecast, forecastOf, requesterOf } from "./forecast.ts";
-import { type History, withPod } from "./history.ts";
+import { type Forecast, forecastOf } from "./forecast.ts";
+import { type History, type SeenPod, withPod } from "./history.ts";
 import type { Installation } from "./installation.ts";
 import { ListErrors } from "./list-errors.ts";
 import { KINDS, listLivePods, listWorkloads, pluralOf, readWorkload, type Scope } from "./list-workloads.ts";
@@ -66,12 +68,15 @@ async function noteRules({ settings, ruleUses, clusterOf, exclusionOf }: Surveyi
   noteUses(ruleUses, rules, { pod, cluster: clusterOf(namespaceOf(pod)), isExcluded: !!(await exclusionOf(pod)) });
 }
 
-function isDuePlan({ settings: { options }, clusterOf }: Surveying, pod: Pod): boolean {
-  const cluster = { ...clusterOf(namespaceOf(pod)), quotas: [] };
-  const requester = requesterOf(pod, options, cluster);
-  if (requester.by !== "rule" || !requester.quiet) return requester.by !== "nothing";
-  const { boosted, isOnlyForHpa } = forecastOf(pod, options, cluster);
-  return boosted && !isOnlyForHpa;
+/** The updater has had time to take on a pod that is older than this. */
+const TAKEN_ON_WITHIN_MS = 15_000;
+
+function missedStateOf({ settings: { options }, clusterOf }: Surveying, live: V1Pod, pod: Pod): SeenPod["missed"] {
+  const cluster = clusterOf(namespaceOf(pod));
+  const containers = (wasMissed(live) && admitLate(pod, options, cluster)?.containers) || [];
+  if (containers.every(isOnlyForHpa)) return undefined;
+  const isOld = Date.now() > Date.parse(String(live.metadata?.creationTimestamp)) + TAKEN_ON_WITHIN_MS;
+  return isOld && planForMissedPod(live, options, cluster, Date.now()) ? "overdue" : "warm";
 }
 
 async function addPod(surveying: Surveying, live: V1Pod): Promise<void> {
@@ -86,10 +91,10 @@ async function addPod(surveying: Surveying, live: V1Pod): Promise<void> {
   const pod = unbound(read.pod);
   await noteRules(surveying, pod);
   const hasPlan = pod.metadata?.annotations?.[PLAN_ANNOTATION] !== undefined;
-  const isDue = !hasPlan && isDuePlan(surveying, pod);
-  if (!hasPlan && !isDue && !hasSettings(pod) && misplaced.length === 0) return;
+  const missed = missedStateOf(surveying, live, pod);
+  if (!hasPlan && !missed && !hasSettings(pod) && misplaced.length === 0) return;
   const createdAt = Date.parse(String(live.metadata?.creationTimestamp));
-  const history = withPod(histories.get(nameOf(owner))?.history, pod, createdAt, isDue);
+  const history = withPod(histories.get(nameOf(owner))?.history, { pod, createdAt, missed });
   histories.set(nameOf(owner), { owner, misplaced, history });
 }
 
@@ -148,7 +153,7 @@ export async function survey(
   // What is left are bare pods, and those of controllers whose templates we do not list.
   for (const { owner, misplaced } of [...surveying.histories.values()]) await addSubject(surveying, owner, misplaced);
   const { subjects, ruleUses, unreadable } = surveying;
-  if (subjects.some(({ shortfall, history }) => shortfall || history?.unseen)) {
+  if (subjects.some(({ shortfall, history }) => shortfall || (history && history.boosted < history.pods))) {
     const failedCreates = await listErrors.attempt("events", () => readFailedCreates(api, scope.namespace));
     for (const subject of subjects) subject.failedCreate = failedCreates?.get(nameOf(subject.owner));
   }

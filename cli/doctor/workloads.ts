@@ -18,8 +18,7 @@ import type { Settings } from "./settings.ts";
 import type { Subject, Survey } from "./survey.ts";
 import { causeIn, cureFor } from "./wording.ts";
 
-/** Times are in milliseconds. */
-type Setup = Pick<Settings, "rulesChangedAt" | "vpa" | "pause"> & { installedAt?: number | undefined };
+type Setup = Pick<Settings, "vpa" | "pause">;
 
 type Diagnosis = (subject: Subject, setup: Setup) => Finding | undefined;
 
@@ -86,11 +85,11 @@ const cannotCreatePods: Diagnosis = ({ owner, shortfall, failedCreate }) => {
 
 /** After a policy has refused our label or our annotation, pods are admitted with no plan. */
 const metadataWasRefused: Diagnosis = (subject) => {
-  const { owner, history, failedCreate: message } = subject;
-  if (!history?.unseen || !message || !refusesOurMetadata(message)) return undefined;
+  const { history, failedCreate: message } = subject;
+  if (!history || history.boosted === history.pods || !message || !refusesOurMetadata(message)) return undefined;
   return fail(
-    `${podsOf(subject, history.unseen.count, history)} got no boost: an earlier pod was refused: ${message}`,
-    `Allow the labels and annotations of ${DOMAIN}. Then ${howToRecreate(owner)}.`,
+    `${podsOf(subject, history.pods - history.boosted, history)} got no boost: an earlier pod was refused: ${message}`,
+    `Allow the labels and annotations of ${DOMAIN}. Its pods are then boosted once that event has expired.`,
   );
 };
 
@@ -98,43 +97,20 @@ const podsWereRefused: Diagnosis = (subject) => {
   const { owner, forecast, history } = subject;
   if (!history?.refused) return undefined;
   const { count, obstacle } = history.refused;
-  return (history.boosted > 0 || obstacle.reason === "Paused" ? warn : fail)(
+  return (history.boosted > 0 ? warn : fail)(
     `${podsOf(subject, count, history)} got no boost: ${causeIn(obstacle)}`,
     `${cureOfObstacle(obstacle, forecast.requester)} Then ${howToRecreate(owner)}.`,
   );
 };
 
-/** A kubelet takes about a minute to hand the webhook a changed ConfigMap. */
-const RULES_DELAY_MS = 120_000;
-
-function whatCameLater(createdAt: number, requester: Requester, setup: Setup) {
-  const { installedAt = 0, rulesChangedAt = 0, pause } = setup;
-  if (createdAt <= installedAt) return "startup-boost was installed";
-  if (pause && !pause.pause && createdAt <= pause.changedAt) return "the last pause ended";
-  if (requester.by !== "rule") return undefined;
-  if (createdAt <= (requester.optedInAt ?? -1)) return "its namespace opted in";
-  return createdAt <= rulesChangedAt + RULES_DELAY_MS ? "the rules took effect" : undefined;
-}
-
-const podsAreOlder: Diagnosis = (subject, setup) => {
-  const { owner, forecast, history } = subject;
-  const later = history?.unseen && whatCameLater(history.unseen.createdAt, forecast.requester, setup);
-  if (!history?.unseen || !later) return undefined;
-  return warn(
-    `${podsOf(subject, history.unseen.count, history)} got no boost: created before ${later}`,
-    `To have it now, ${howToRecreate(owner)}.`,
-  );
-};
-
-const podsWereMissed: Diagnosis = (subject, { installedAt }) => {
-  const { owner, forecast, history, hasQuota } = subject;
-  // Under a rule's `auto`, a pod that a quota left no boost for also has no plan.
-  if (!history?.unseen || (isQuiet(forecast.requester) && hasQuota)) return undefined;
-  const isSure = installedAt !== undefined;
-  const why = isSure ? "created while the webhook was down or out of reach" : "not seen by the webhook";
-  return (history.boosted > 0 || !isSure ? warn : fail)(
-    `${podsOf(subject, history.unseen.count, history)} got no boost: ${why}`,
-    `Once the checks above pass, ${howToRecreate(owner)}.`,
+const podsWereMissed: Diagnosis = (subject) => {
+  const { history } = subject;
+  if (!history?.missed) return undefined;
+  if (history.overdue === 0)
+    return ok(`note: ${podsOf(subject, history.missed, history)} missed admission, and will be boosted at a restart`);
+  return fail(
+    `${podsOf(subject, history.overdue, history)} missed admission, and the updater has not made up for it`,
+    "Get the check of the lease to pass, and read the updater's log.",
   );
 };
 
@@ -158,7 +134,7 @@ function diagnosesFor(subject: Subject): Diagnosis[] {
   if (requester.by === "nothing" && injectedKeys(subject).length === 0) return [settingsAskForNothing];
   if (subject.exclusion) return [isExcluded];
   if (isQuiet(requester) && !boosted) return [];
-  return [cannotCreatePods, cannotBeBoosted, podsWereRefused, metadataWasRefused, podsAreOlder, podsWereMissed];
+  return [cannotCreatePods, cannotBeBoosted, podsWereRefused, metadataWasRefused, podsWereMissed];
 }
 
 function whyNoBoost(subject: Subject, setup: Setup): Finding[] {
@@ -193,12 +169,8 @@ export function findingsOn(subject: Subject, setup: Setup): Finding[] {
 const cannotBeRead = ([name, why]: [string, string]): Finding =>
   fail(`${name} gets no boost: the webhook cannot read ${why}`, "Bring that within the limit, or remove the settings.");
 
-export function checkWorkloads(
-  { subjects, unreadable, listErrors }: Survey,
-  settings: Settings,
-  installedAt?: number,
-): Finding[] {
-  const findings = subjects.flatMap((subject) => findingsOn(subject, { ...settings, installedAt }));
+export function checkWorkloads({ subjects, unreadable, listErrors }: Survey, settings: Settings): Finding[] {
+  const findings = subjects.flatMap((subject) => findingsOn(subject, settings));
   const whose = settings.problem ? "whose own settings ask" : "that asks";
   return orOk(
     [...findings, ...[...unreadable].map(cannotBeRead), ...listErrors],

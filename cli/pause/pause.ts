@@ -2,12 +2,11 @@
 import type { V1Pod } from "@kubernetes/client-node";
 import { DOMAIN } from "../../shared/names.ts";
 import type { Access } from "../../shared/runtime/access/kubeconfig.ts";
-import { type Api, connect, listAll, orMissing, path } from "../../shared/runtime/api.ts";
+import { type Api, collection, connect, listAll, orMissing, path } from "../../shared/runtime/api.ts";
 import { configMapsPath } from "../../shared/runtime/pause.ts";
 import { sleep } from "../../shared/runtime/sleep.ts";
 import { PAUSE_CONFIG_MAP, type PauseState } from "../../shared/stored/pause.ts";
 import { InputError, messageOf, printable } from "../../shared/text.ts";
-import { collection } from "../scope.ts";
 import { print, printToStderr } from "../terminal.ts";
 import { findHome } from "./state.ts";
 

@@ -1,8 +1,7 @@
 // The HorizontalPodAutoscalers that scale by CPU use, which `scan` and `doctor` both have advice on.
 import { nameOf } from "../../shared/kube/controller-name.ts";
 import { HPAS, type Hpa, hpaSchema, LEAST_SCALE_DOWN_WINDOW } from "../../shared/kube/hpa.ts";
-import { type Api, listAll } from "../../shared/runtime/api.ts";
-import { collection } from "../scope.ts";
+import { type Api, collection, listAll } from "../../shared/runtime/api.ts";
 
 /** This outlasts the warm-up that docs/performance.md measures, together with the delay of its metrics. */
 export const SCALE_UP_WINDOW_SECONDS = 180;

@@ -12,22 +12,23 @@ import {
 } from "../../shared/kube/size.ts";
 import { MANAGED_LABEL } from "../../shared/names.ts";
 import { REASONS, type Reason } from "../../shared/reasons.ts";
-import { connect, pages } from "../../shared/runtime/api.ts";
+import { collection, connect, pages } from "../../shared/runtime/api.ts";
 import { sleep } from "../../shared/runtime/sleep.ts";
 import { watch } from "../../shared/runtime/watch.ts";
 import type { Pause, StoredPause } from "../../shared/stored/pause.ts";
-import { boosts, isOnlyForHpa } from "../../shared/stored/plan.ts";
+import { boosts, isOnlyForHpa, templateOf } from "../../shared/stored/plan.ts";
 import type { ContainerStatus } from "../../shared/stored/status.ts";
 import { printable } from "../../shared/text.ts";
 import { advance } from "../../updater/pod/decide/advance.ts";
 import { desiredSizes } from "../../updater/pod/decide/desired-size.ts";
 import { NO_MORE } from "../../updater/pod/decide/inputs.ts";
 import { extraOf } from "../../updater/pod/decide/loan.ts";
+import { wasSkippedForNow } from "../../updater/pod/decide/missed.ts";
 import { stepToward } from "../../updater/pod/decide/step.ts";
 import type { ManagedContainer } from "../../updater/pod/observe/container.ts";
 import { type ManagedPod, toManagedPod } from "../../updater/pod/observe/managed-pod.ts";
 import { describePause, findHome, readPause } from "../pause/state.ts";
-import { collection, namespaceOf, type ScopeFlags, withSelector } from "../scope.ts";
+import { namespaceOf, type ScopeFlags, withSelector } from "../scope.ts";
 import { type Colour, paint, print, printJson, table } from "../terminal.ts";
 import { cureToAdd } from "./cure.ts";
 
@@ -45,14 +46,20 @@ interface Line {
   warmUp?: ContainerStatus["warmUp"];
   /** The HorizontalPodAutoscaler that its request follows, or has followed. */
   hpa?: string | undefined;
+  /** When the updater gave the pod its plan, if admission had missed it. */
+  takenOnAt?: string | undefined;
 }
 
 /** A running updater never takes this long to make a resize that is due. */
 const OVERDUE_MS = 5000;
 
+const MISSED = "it was created while nothing could be boosted, and is boosted when a container next starts";
+
 /** A first boost that goes as planned has no status. */
 function summaryWithoutStatus({ plan, spec, state }: ManagedContainer): { phase: string; reason: Reason } {
-  const isAsCreated = sameSize(sizeOf(spec, "cpu"), sizeOf(plan.heldBack, "cpu")) && !boosts(plan, "memory");
+  const isAsCreated = RESOURCES.every(
+    (resource) => !boosts(plan, resource) || sameSize(sizeOf(spec, resource), sizeOf(templateOf(plan), resource)),
+  );
   if (plan.raisedWhenRunning && isAsCreated)
     return { phase: "waiting", reason: state === "running" ? "HeldBack" : "NotRunning" };
   return { phase: isOnlyForHpa(plan) ? "unboosted" : "boosted", reason: "Starting" };
@@ -62,6 +69,7 @@ function summaryWithoutStatus({ plan, spec, state }: ManagedContainer): { phase:
 function linesOf(pod: ManagedPod, now: number, pause: Pause | undefined): Line[] {
   const where = { namespace: pod.namespace, pod: pod.name };
   if (pod.containers.length === 0) {
+    if (wasSkippedForNow(pod.plan) && !pause) return [{ ...where, phase: "missed", message: MISSED }];
     const [warning] = pod.plan?.containers.length === 0 ? pod.plan.warnings : [];
     return [warning ? { ...where, phase: "skipped", ...warning } : { ...where, phase: "stuck", reason: "DamagedPlan" }];
   }
@@ -88,6 +96,7 @@ function linesOf(pod: ManagedPod, now: number, pause: Pause | undefined): Line[]
       startupSeconds: saved?.startupSeconds,
       warmUp: saved?.warmUp,
       hpa: saved?.hpa?.name,
+      takenOnAt: pod.plan?.takenOnAt,
     };
   });
 }
@@ -149,8 +158,14 @@ function podsText({ containers, extra }: Summary, namespace: string | undefined)
     ].slice(first),
   }));
   const notes = containers
-    .filter(({ phase, reason }) => (COLOURS[phase] && phase !== "waiting") || (reason && EXPLAINED.includes(reason)))
+    .filter(
+      ({ phase, reason }) =>
+        (COLOURS[phase] && phase !== "waiting") || phase === "missed" || (reason && EXPLAINED.includes(reason)),
+    )
     .map(noteOf);
+  const late = containers.flatMap(({ pod, takenOnAt }) =>
+    takenOnAt ? printable(`${pod}: admission had missed it, and it was taken on at ${takenOnAt}`) : [],
+  );
   const { requests, limits } = extra;
   return [
     table(
@@ -158,7 +173,7 @@ function podsText({ containers, extra }: Summary, namespace: string | undefined)
       rows,
     ),
     "",
-    ...new Set(notes),
+    ...new Set([...notes, ...late]),
     `Extra held now: requests cpu ${requests.cpu}, memory ${requests.memory}; limits cpu ${limits.cpu}, memory ${limits.memory}`,
   ].join("\n");
 }
@@ -172,7 +187,8 @@ export async function status(flags: ScopeFlags & { watch?: boolean }): Promise<n
   const path = collection("/api/v1", "pods", namespace);
   const query = { labelSelector: withSelector(MANAGED_LABEL, flags) };
   const listed: ManagedPod[] = [];
-  for await (const page of pages<V1Pod>(api, path, { query })) listed.push(...(page.items ?? []).map(toManagedPod));
+  for await (const page of pages<V1Pod>(api, path, { query }))
+    listed.push(...(page.items ?? []).map((pod) => toManagedPod(pod)));
 
   // Whoever may read only pods gets the rest all the same.
   const home = await findHome(api);

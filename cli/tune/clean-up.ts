@@ -1,8 +1,7 @@
 import type { V1Job, V1OwnerReference, V1Pod } from "@kubernetes/client-node";
-import { type Api, codeOf, listAll } from "../../shared/runtime/api.ts";
+import { type Api, codeOf, collection, listAll } from "../../shared/runtime/api.ts";
 import { sleep } from "../../shared/runtime/sleep.ts";
 import { InputError, messageOf } from "../../shared/text.ts";
-import { collection } from "../scope.ts";
 import { printToStderr } from "../terminal.ts";
 import { TUNE_LABEL } from "./copy.ts";
 

@@ -1,8 +1,7 @@
 import type { V1Pod } from "@kubernetes/client-node";
-import { codeOf, orMissing } from "../../shared/runtime/api.ts";
+import { codeOf, collection, orMissing } from "../../shared/runtime/api.ts";
 import { sleep } from "../../shared/runtime/sleep.ts";
 import { messageOf } from "../../shared/text.ts";
-import { collection } from "../scope.ts";
 import { createOwner, type Run, removeCopies, removeOwner } from "./clean-up.ts";
 import { activityOf, type Outcome, outcomeOf, statusOf, waitedMs } from "./outcome.ts";
 

@@ -3,14 +3,14 @@ import { InputError } from "../../shared/text.ts";
 import type { UpdaterFlags } from "../../updater/main.ts";
 import { ON_FOREIGN_RESIZE } from "../../updater/pod/decide/inputs.ts";
 import {
-  capOptions,
-  capsOf,
   list,
   oneOf,
   option,
+  optionsOf,
   type PolicyFlags,
   parsed,
   seconds,
+  serverPolicyOptions,
   serviceOptions,
 } from "../options.ts";
 import { subcommand } from "../subcommand.ts";
@@ -18,7 +18,7 @@ import { csaOptions, parseConcurrency, withCsaFlags } from "./csa-flags.ts";
 
 export const updaterCommand = subcommand<UpdaterFlags & PolicyFlags>({
   usage: "updater",
-  description: "resize boosted pods back once they have started",
+  description: "resize boosted pods back once they have started, and boost those that the webhook has missed",
   options: [
     option("--no-leader-elect", "act without holding the lease"),
     option("--lease-name <name>", "the Lease to hold").default("startup-boost"),
@@ -34,7 +34,7 @@ export const updaterCommand = subcommand<UpdaterFlags & PolicyFlags>({
       "when someone else resizes a managed pod: adopt their size, or restore the planned one",
       oneOf(ON_FOREIGN_RESIZE),
     ).default("adopt"),
-    ...capOptions(),
+    ...serverPolicyOptions(),
     parsed(
       "--include-namespaces <names>",
       "raise resources only in these namespaces; elsewhere, only end the boosts that startup-boost made",
@@ -45,11 +45,10 @@ export const updaterCommand = subcommand<UpdaterFlags & PolicyFlags>({
       "raise no resources in these namespaces; there, only end the boosts that startup-boost made",
       list,
     ),
-    option("--vpa", "unboost to a VerticalPodAutoscaler's recommendation"),
     option("--tls-secret <name>", "keep a self-signed certificate in this Secret; needs --webhook-configuration"),
     option(
       "--webhook-configuration <name>",
-      "the MutatingWebhookConfiguration that gets the self-signed CA; --drain deletes it first",
+      "the MutatingWebhookConfiguration: it gets the self-signed CA, no pod counts as missed without it, and --drain deletes it first",
     ),
     option("--drain", "unboost every pod now, then exit"),
     option(
@@ -65,6 +64,6 @@ export const updaterCommand = subcommand<UpdaterFlags & PolicyFlags>({
     if (flags.tlsSecret && !flags.webhookConfiguration)
       throw new InputError("--tls-secret needs --webhook-configuration");
     keepHeapSmall("updater");
-    return (await import("../../updater/main.ts")).runUpdater(withCsaFlags({ ...flags, max: capsOf(flags) }));
+    return (await import("../../updater/main.ts")).runUpdater(withCsaFlags(flags), optionsOf(flags));
   },
 });

@@ -493,9 +493,12 @@ spec:
             - --concurrency=32
             - --on-foreign-resize=adopt
             - --exclude-namespaces=startup-boost,kube-system,kube-public,kube-node-lease
+            - --rules=/etc/startup-boost/rules/rules.yaml
+            - --rules-optional
             - --log-level=info
-            - --tls-secret=startup-boost-tls
+            - "--auto-cpu=4"
             - --webhook-configuration=zz-startup-boost
+            - --tls-secret=startup-boost-tls
           ports:
             - {name: metrics, containerPort: 8080}
           readinessProbe:
@@ -512,6 +515,11 @@ spec:
             requests:
               cpu: 50m
               memory: 64Mi
+          volumeMounts:
+            - {name: rules, mountPath: /etc/startup-boost/rules, readOnly: true}
+      volumes:
+        - name: rules
+          configMap: {name: startup-boost-rules}
 
 ---
 # Source: startup-boost/templates/webhook.yaml
@@ -576,9 +584,9 @@ spec:
             - --metrics-port=8080
             - --tls-cert-file=/etc/startup-boost/tls/tls.crt
             - --tls-key-file=/etc/startup-boost/tls/tls.key
+            - --shutdown-delay=5
             - --rules=/etc/startup-boost/rules/rules.yaml
             - --rules-optional
-            - --shutdown-delay=5
             - --log-level=info
             - "--auto-cpu=4"
           ports:

@@ -92,6 +92,17 @@ export function asSubmitted(pod: Pod): Pod {
   return { ...unmarked(pod), spec: boosted(pod.spec, { resources, pinned: NOTHING_PINNED }) };
 }
 
+/**
+ * Returns the plan that the webhook would have given a pod which exists by now. Its spec can no longer be changed, so
+ * each container begins as it was written, as with `cpu: auto`, and the raise is bounded as any other after creation.
+ */
+export function admitLate(pod: Pod, options?: Options, cluster?: Cluster): Plan | undefined {
+  // The scheduler has set `nodeName` since.
+  const plan = planPod({ ...pod, spec: { ...pod.spec, nodeName: undefined } }, options, cluster, "exists")?.plan;
+  if (!plan || plan.containers.length + plan.warnings.length === 0) return undefined;
+  return fitsAnnotations({ ...pod.metadata?.annotations, [PLAN_ANNOTATION]: writePlan(plan) }, plan) ? plan : undefined;
+}
+
 /** Returns the pod as the webhook would mutate it: boosted, labelled and annotated with its plan. */
 export function admit(pod: Pod, options?: Options, cluster?: Cluster): Admission {
   const boost = planPod(pod, options, cluster);

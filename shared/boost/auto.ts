@@ -4,6 +4,7 @@ import { longRunningContainers, type PodSpec } from "../kube/pod.ts";
 import { priorityOf, SYSTEM_CRITICAL_PRIORITY } from "../kube/priority.ts";
 import { max } from "../kube/quantity.ts";
 import type { Amount } from "../policy/amount.ts";
+import { isNamespaceSource } from "../policy/namespace.ts";
 import { type Policy, SIZE_KEYS } from "../policy/policy.ts";
 import { asksForBoost, asksToSize, type Resolved } from "../policy/resolve.ts";
 import { REASONS, type Warn, type Warning } from "../reasons.ts";
@@ -81,7 +82,10 @@ export function cpuIsAllAuto(policies: ReadonlyMap<string, Resolved>): boolean {
 }
 
 /** A Namespace that has opted in counts as a rule for its pods. */
-export const isRule = (source: string): boolean => source.startsWith("rule:") || source.startsWith("namespace:");
+export const isRule = (source: string): boolean => source.startsWith("rule:") || isNamespaceSource(source);
+
+export const sourcesOfAmounts = (sources: Resolved["sources"]): string[] =>
+  AMOUNT_KEYS.flatMap((key) => sources[key] ?? []);
 
 /**
  * Whether the only request for a boost is `cpu: auto` in a rule. The pod's owner may then not know of startup-boost.
@@ -96,7 +100,7 @@ export function isOnlyAutoFromRule(policies: ReadonlyMap<string, Resolved>): boo
 
 /** Whether the pod has amounts, and every one of them comes from a rule. */
 export function isOnlyFromRules(policies: ReadonlyMap<string, Resolved>): boolean {
-  const ofAmounts = [...policies.values()].flatMap(({ sources }) => AMOUNT_KEYS.flatMap((key) => sources[key] ?? []));
+  const ofAmounts = [...policies.values()].flatMap(({ sources }) => sourcesOfAmounts(sources));
   return ofAmounts.length > 0 && ofAmounts.every(isRule);
 }
 

@@ -95,14 +95,15 @@ export function planContainer(
 
   const sized = RESOURCES.filter((resource) => container[resource].resizable && asksToSize(policy, resource));
   const followsVpa = sized.includes("cpu") && !policy["post-startup-cpu"] && !policy["post-startup-cpu-limit"];
+  const isHeldBack = RESOURCES.some((resource) => container[resource].heldBack);
   const asWritten = earlier ? templateOf(earlier) : container.cpu.written;
   return {
     name: container.cpu.name,
     startup: resourcesAt(container, (each) => each.startup, asWritten),
     postStartup: resourcesAt(container, (each) => each.postStartup, asWritten),
     template: endsOffTemplate ? resourcesAt(container, storedTemplate, asWritten) : undefined,
-    heldBack: container.cpu.heldBack && resourcesAt(container, atCreation, asWritten),
-    raisedWhenRunning: (cpu.heldBack && cpu.raisedWhenRunning) || undefined,
+    heldBack: isHeldBack ? resourcesAt(container, atCreation, asWritten) : undefined,
+    raisedWhenRunning: (isHeldBack && cpu.raisedWhenRunning) || undefined,
     restored,
     amounts: amountsOf(policy, sized),
     until: policy.until ?? DEFAULTS.until,

@@ -8,7 +8,7 @@
  */
 import type { PodSpec } from "../kube/pod.ts";
 import { canPreempt } from "../kube/priority.ts";
-import { larger, mapSize, sameSize, sizeOf } from "../kube/size.ts";
+import { larger, mapSize, type Resource, sameSize, sizeOf } from "../kube/size.ts";
 import { POD_LEVEL } from "../names.ts";
 import { asksToSize, type Resolved } from "../policy/resolve.ts";
 import type { ContainerPlan } from "../stored/plan.ts";
@@ -41,16 +41,16 @@ function copyOf(pod: PodSizes): PodSizes {
   };
 }
 
-/** Whether `spec.resources` asks for no CPU itself, and so rises only as far as it has to cover its containers. */
-export const podLevelOnlyCovers = (policies: ReadonlyMap<string, Resolved>): boolean =>
-  !asksToSize(policies.get(POD_LEVEL)?.policy ?? {}, "cpu");
+/** Whether `spec.resources` asks for none of this resource itself, and so rises only as far as it has to cover its containers. */
+export const podLevelOnlyCovers = (policies: ReadonlyMap<string, Resolved>, resource: Resource): boolean =>
+  !asksToSize(policies.get(POD_LEVEL)?.policy ?? {}, resource);
 
 /** Marks what is raised only once it runs. That includes a `spec.resources` which rises only to cover such containers. */
 export function markRaisedWhenRunning(pod: PodSizes, policies: ReadonlyMap<string, Resolved>): void {
   for (const each of pod.all) {
     const resolved = policies.get(each.name);
     each.raisedWhenRunning =
-      each === pod.podLevel && podLevelOnlyCovers(policies)
+      each === pod.podLevel && podLevelOnlyCovers(policies, "cpu")
         ? pod.containers.some(({ raisedWhenRunning }) => raisedWhenRunning)
         : !!resolved && startsAsWritten(resolved);
   }

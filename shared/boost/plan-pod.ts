@@ -142,7 +142,12 @@ function resourcesToWrite(sizes: SizesByResource, plans: readonly ContainerPlan[
  * Computes the boost of a pod that the API server has defaulted. The webhook and `explain` both call this. Returns
  * undefined if the pod asks for no boost and has no warnings.
  */
-export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}): Boost | undefined {
+export function planPod(
+  pod: Pod,
+  options: Options = {},
+  cluster: Cluster = {},
+  stage: "new" | "exists" = "new",
+): Boost | undefined {
   const { spec, metadata } = pod;
   const { warnings, warn } = collectWarnings();
   const place = lazyPlacement(pod, cluster);
@@ -208,7 +213,13 @@ export function planPod(pod: Pod, options: Options = {}, cluster: Cluster = {}):
   const evictedForRequest = mapResources((resource) => didNotAsk && vpaMayEvictFor(resource, pod, vpa));
   // Whoever creates one pod with no controller is likely to create more, and nothing retries those that a quota refuses.
   const mayUseQuota = !!controllerOf(pod) || !didNotAsk;
-  const ofPod = { daemonSet: daemonSetOf(pod), countedByKueue: isCountedByKueue(pod), mayUseQuota, evictedForRequest };
+  const ofPod = {
+    exists: stage === "exists",
+    daemonSet: daemonSetOf(pod),
+    countedByKueue: isCountedByKueue(pod),
+    mayUseQuota,
+    evictedForRequest,
+  };
   sizePod(sizes, { ...context, ...ofPod, policies: settled, auto, target, max: options.max, cluster });
   const containers = planContainers(
     sizes,

@@ -1,8 +1,8 @@
 import { bestRoom, type Placement } from "../kube/nodes.ts";
 import type { PodSpec } from "../kube/pod.ts";
 import { canPreempt } from "../kube/priority.ts";
-import { toMilli } from "../kube/quantity.ts";
-import { countsPod } from "../kube/quota.ts";
+import { min, toMilli } from "../kube/quantity.ts";
+import { countsPod, type Quota } from "../kube/quota.ts";
 import { type Caps, larger, RESOURCES, type Resource, requestEqualsLimit, sameSize } from "../kube/size.ts";
 import type { Warn } from "../reasons.ts";
 import { removeUnboostedRequests } from "./added-request.ts";
@@ -18,6 +18,8 @@ import { isAlwaysBurstable } from "./valid.ts";
 
 export interface Sizing extends PolicyContext {
   spec: PodSpec;
+  /** The pod has been created, so only the updater can raise it. */
+  exists: boolean;
   /** The key of the DaemonSet that owns the pod, if one does. */
   daemonSet: string | undefined;
   countedByKueue: boolean;
@@ -75,6 +77,26 @@ function fitCpu(cpu: PodSizes, constraints: Constraints, sizing: Sizing): void {
   if (!auto.all || cpu.all.every(staysAtTemplate)) for (const cut of cuts) warn(...cut);
 }
 
+function fitMemory(memory: PodSizes, constraints: Constraints, { exists, policies, warn }: Sizing): void {
+  function fitAndHoldBack(): void {
+    fit(memory, constraints, warn);
+    if (exists)
+      for (const each of memory.all) each.heldBack = sameSize(each.floor, each.startup) ? undefined : each.floor;
+  }
+  fitAndHoldBack();
+  if (constraints.cap === undefined && boundLaterRaises(memory, policies, 0n, warn)) fitAndHoldBack();
+}
+
+/** A quota's use includes a pod that exists. The cuts expect the use of all other pods. */
+function withoutOwnUse(quota: Quota, sizes: SizesByResource, { overhead }: PodSpec): Quota {
+  const hardLimits = quota.hardLimits.map((each) => {
+    const own =
+      totalOf(sizes[each.resource], ({ current }) => current)[each.field] + toMilli(overhead?.[each.resource]);
+    return { ...each, used: each.used - min(own, each.used) };
+  });
+  return { ...quota, hardLimits };
+}
+
 /** The updater lends such a pod whatever its quotas have free at the time. */
 const isAllRaisedLater = ({ all }: PodSizes): boolean =>
   all.every(
@@ -93,12 +115,15 @@ const FITTING_ORDER = ["memory", "cpu"] as const;
 
 /** Works out every startup and post-startup size: first as the policies ask, then as the cluster allows. */
 export function sizePod(sizes: SizesByResource, sizing: Sizing): void {
-  const { spec, policies, guaranteed, max, cluster, placement, warn } = sizing;
+  const { spec, policies, guaranteed, max, cluster, placement } = sizing;
   for (const resource of RESOURCES) applyPolicies(sizes[resource], sizing);
-  markRaisedWhenRunning(sizes.cpu, policies);
+  if (sizing.exists) for (const each of sizes.cpu.all) each.raisedWhenRunning = true;
+  else markRaisedWhenRunning(sizes.cpu, policies);
 
   const allocatable = bestAllocatable(sizes, sizing);
-  const quotas = cluster.quotas?.filter((quota) => countsPod(quota, spec)) ?? [];
+  const quotas = (cluster.quotas ?? [])
+    .filter((quota) => countsPod(quota, spec))
+    .map((quota) => (sizing.exists ? withoutOwnUse(quota, sizes, spec) : quota));
   for (const resource of FITTING_ORDER) {
     if (sizes[resource].all.every(staysAtTemplate)) continue;
     const constraints = {
@@ -115,7 +140,7 @@ export function sizePod(sizes: SizesByResource, sizing: Sizing): void {
       quotas: isAllRaisedLater(sizes[resource]) ? [] : quotas,
       quotaShare: quotaShareOf(resource, sizing),
     };
-    if (resource === "memory") fit(sizes.memory, constraints, warn);
+    if (resource === "memory") fitMemory(sizes.memory, constraints, sizing);
     else fitCpu(sizes.cpu, constraints, sizing);
   }
 }

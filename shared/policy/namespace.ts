@@ -1,6 +1,5 @@
 /** A Namespace opts in with a label, and its annotations change or add settings. */
 import * as z from "zod";
-import { changedAtOf, timesSchema } from "../kube/changed-at.ts";
 import { RESOURCES } from "../kube/size.ts";
 import { ENABLED_LABEL } from "../names.ts";
 import type { Warning } from "../reasons.ts";
@@ -23,8 +22,6 @@ export interface NamespaceSettings {
   policies: Map<string, Policy>;
   /** The annotations that were dropped. */
   warnings: Warning[];
-  /** In milliseconds. */
-  changedAt: number;
 }
 
 /** In a manifest, a key may have no value. */
@@ -37,7 +34,7 @@ const textsSchema = z
 
 export const namespaceSchema = z
   .object({
-    metadata: timesSchema.extend({
+    metadata: z.object({
       name: z.string().default(""),
       labels: textsSchema,
       annotations: textsSchema,
@@ -56,7 +53,6 @@ export const namespaceSchema = z
       hasAnnotations,
       policies,
       warnings,
-      changedAt: changedAtOf(metadata),
     };
   });
 
@@ -67,6 +63,11 @@ export const hasOptedOut = (namespace: NamespaceSettings | undefined): boolean =
   OPTED_OUT.test(namespace?.label ?? "");
 
 export const sourceOfNamespace = ({ name }: NamespaceSettings): string => `namespace:${name}`;
+
+export const isNamespaceSource = (source: string): boolean => source.startsWith("namespace:");
+
+export const enabledByNamespace = ({ policies }: NamespaceSettings, container: string): boolean | undefined =>
+  policies.get(container)?.enabled ?? policies.get("")?.enabled;
 
 /** The label's own defaults give way to a rule that names the pod. */
 function defaultsBeside(rule: Rule | undefined): Policy {

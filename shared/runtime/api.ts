@@ -36,6 +36,10 @@ export interface Api {
 export const path = (parts: TemplateStringsArray, ...values: string[]): string =>
   String.raw(parts, ...values.map(encodeURIComponent));
 
+/** The path of a collection, in one namespace or in all. */
+export const collection = (group: string, plural: string, namespace: string | undefined): string =>
+  `${group}${namespace ? path`/namespaces/${namespace}` : ""}/${plural}`;
+
 export const leasesPath = (namespace: string) => path`/apis/coordination.k8s.io/v1/namespaces/${namespace}/leases`;
 
 export const WEBHOOK_CONFIGURATIONS = "/apis/admissionregistration.k8s.io/v1/mutatingwebhookconfigurations";

@@ -1,5 +1,6 @@
 import { Gauge } from "prom-client";
 import { BOUNDS } from "../bounds.ts";
+import type { Rule } from "../policy/rules.ts";
 import { InputError, messageOf } from "../text.ts";
 import { fromFile } from "./files.ts";
 import { metric, type Service } from "./service.ts";
@@ -44,4 +45,20 @@ export function reloader({ log, registry, stopping }: Service) {
     await (optional ? load().catch(logFailure) : load());
     void follow();
   };
+}
+
+export interface RulesFlags {
+  rules?: string | undefined;
+  rulesOptional?: boolean | undefined;
+}
+
+/** Passes on the rules of `--rules` now, and again whenever they change. */
+export async function followRules(
+  reload: ReturnType<typeof reloader>,
+  { rules: file, rulesOptional }: RulesFlags,
+  use: (rules: Rule[]) => void,
+): Promise<void> {
+  if (!file) return;
+  const { parseRules } = await import("../policy/rules-file.ts");
+  await reload("rules", [file], ([text = ""]) => use(parseRules(text)), rulesOptional);
 }

@@ -3,6 +3,8 @@ import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { pino } from "pino";
 import { Counter, collectDefaultMetrics, Gauge, Registry } from "prom-client";
+import manifest from "../../package.json" with { type: "json" };
+import { formatMilli } from "../kube/quantity.ts";
 import { InputError, messageOf } from "../text.ts";
 import type { Watch, WatchObserver } from "./watch.ts";
 
@@ -36,11 +38,15 @@ export const metric = <const Label extends string = never>(
   registers: [registry],
 });
 
-export async function startService(
-  name: string,
-  { logLevel, metricsPort, bindAddress }: ServiceOptions,
-): Promise<Service> {
+/** No flag of a server takes a secret: credentials and keys are given as the names of files. */
+const settingsIn = (flags: object): unknown =>
+  JSON.parse(JSON.stringify(flags, (_, value) => (typeof value === "bigint" ? formatMilli(value) : value)));
+
+export async function startService(name: string, flags: ServiceOptions): Promise<Service> {
+  const { logLevel, metricsPort, bindAddress } = flags;
+  const { version } = manifest;
   const log = pino({ name, level: logLevel, base: null, formatters: { level: (level) => ({ level }) } });
+  log.info({ version, settings: settingsIn(flags) }, "starting");
   const stop = new AbortController();
   setMaxListeners(0, stop.signal);
   for (const signal of ["SIGTERM", "SIGINT"]) process.once(signal, () => stop.abort());
@@ -49,6 +55,10 @@ export async function startService(
   const watches = new Map<string, Watch>();
   const checks = new Map([["running", () => !stop.signal.aborted]]);
   collectDefaultMetrics({ register: registry, eventLoopMonitoringPrecision: 500 });
+  new Gauge(metric(registry, "build_info", "Always 1, with the version of the program.", ["version"])).set(
+    { version },
+    1,
+  );
   const failures = new Counter(metric(registry, "watch_failures_total", "Lists and watches that failed.", ["watch"]));
   new Gauge({
     ...metric(registry, "watch_healthy", "1 while a watch is known to be current.", ["watch"]),

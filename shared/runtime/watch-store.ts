@@ -16,10 +16,12 @@ type State =
 /** Passes on lists and events as changes to objects. It keeps only their keys, to know which a new list lacks. */
 export class WatchStore {
   readonly #onObject: OnObject;
+  readonly #keepsKeys: boolean;
   readonly #keys = new Set<string>();
   #state: State = { name: "loading" };
 
-  constructor(onObject: OnObject) {
+  constructor(onObject: OnObject, keepsKeys: boolean) {
+    this.#keepsKeys = keepsKeys;
     this.#onObject = onObject;
   }
 
@@ -42,7 +44,7 @@ export class WatchStore {
     for await (const page of list) {
       for (const object of page.items ?? []) {
         const key = keyOf(object.metadata);
-        found.add(key);
+        if (this.#keepsKeys) found.add(key);
         this.#set(key, object, true);
       }
       version = page.metadata.resourceVersion;
@@ -72,7 +74,7 @@ export class WatchStore {
   }
 
   #set(key: string, object: ApiObject | undefined, listed: boolean): void {
-    if (object) this.#keys.add(key);
+    if (object && this.#keepsKeys) this.#keys.add(key);
     else this.#keys.delete(key);
     this.#onObject(key, object, listed);
   }

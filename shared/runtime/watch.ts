@@ -25,6 +25,8 @@ export interface WatchOptions {
   bookmarkFrom?: BookmarkSource;
   /** For a watch that comes and goes: it ends with this signal, and does not count for readiness. */
   until?: AbortSignal;
+  /** For a caller that keeps nothing of the objects: it is not told of those that a new list lacks. */
+  keepsNoKeys?: boolean;
   onObject: OnObject;
 }
 
@@ -72,7 +74,7 @@ export function watch(api: Api, observer: WatchObserver, signal: AbortSignal, op
     } catch (error) {
       log.error({ key, error: messageOf(error) }, "cannot handle an object");
     }
-  });
+  }, !options.keepsNoKeys);
 
   async function list(): Promise<void> {
     if (!paged) {

@@ -20,10 +20,12 @@ const containerPlanSchema = z.object({
   postStartup: resourcesSchema,
   /** The size as submitted, where it is not the post-startup size. */
   template: resourcesSchema.optional(),
-  /** The size that the pod was created with, where the updater raises its CPU to `startup`. */
+  /** The size that the pod was created with, where the updater raises it to `startup`. */
   heldBack: resourcesSchema.optional(),
   /** Each instance begins at that size, and is raised only once it has run for a moment. */
   raisedWhenRunning: z.boolean().optional(),
+  /** In a pod that was taken on late: when the instance began to run that was warm by then, and so gets no boost. */
+  warmInstance: z.iso.datetime().optional(),
   /**
    * Set for a pod restored from a backup, for each resource that was not at its template's size. `cameWith` is the size
    * that it was restored at. `template` is the uncut template, since a cut can leave the plan's own `template` lower.
@@ -99,10 +101,12 @@ const planSchema = z
     containers: plansSchema,
     initContainers: plansSchema.default([]),
     warnings: warningsSchema,
+    /** When the updater wrote this plan, for a pod that admission had missed. */
+    takenOnAt: z.iso.datetime().optional(),
   })
-  .transform(({ version, containers, initContainers, warnings }) => {
+  .transform(({ version, containers, initContainers, ...rest }) => {
     const inits = initContainers.map((each): ContainerPlan => ({ ...each, init: true }));
-    return { version, containers: [...inits, ...containers] as ContainerPlan[], warnings };
+    return { version, containers: [...inits, ...containers] as ContainerPlan[], ...rest };
   })
   .refine(({ containers: all }) => all.every(isCoherent) && new Set(all.map(({ name }) => name)).size === all.length);
 export type Plan = z.infer<typeof planSchema>;

@@ -50,7 +50,12 @@ for (const index of range(100)) await addNode(cluster, `node-${index}`);
 await compare("no pods", updaters);
 
 const reviews = () => webhook.metric("admissions_total");
-const before = { reviews: await reviews(), calls: await callsForPods(), rss: rss(webhook), cpu: cpuSeconds(updaters.ours) };
+const before = {
+  reviews: await reviews(),
+  calls: await callsForPods(),
+  rss: rss(webhook),
+  cpu: cpuSeconds(updaters.ours),
+};
 await inParallel(range(10_000), 8, (index) => {
   const body = typicalPod(index % 500);
   return create(undefined, cluster, { ...body, spec: { ...body.spec, nodeName: `node-${index % 100}` } });
@@ -58,7 +63,11 @@ await inParallel(range(10_000), 8, (index) => {
 record("Updater CPU while 10,000 other pods are created", "s", cpuSeconds(updaters.ours) - before.cpu);
 await compare("10,000 other pods", updaters);
 // RSS moves by a few percent with the garbage collector, in an empty cluster too.
-record("Webhook RSS with 10,000 other pods", "MiB", rss(webhook), { baseline: before.rss, of: "empty cluster", times: 1.05 });
+record("Webhook RSS with 10,000 other pods", "MiB", rss(webhook), {
+  baseline: before.rss,
+  of: "empty cluster",
+  times: 1.05,
+});
 record("Webhook calls for those pods", "calls", (await reviews()) - before.reviews, { most: 0 });
 record("Updater calls for those pods", "calls", (await callsForPods()) - before.calls, { most: 0 });
 

@@ -105,6 +105,11 @@ const deployment = (namespace, name, { spec, ...app }, replicas = 0) =>
 const hasPods = (namespace, count) =>
   until(`${count} pods`, async () => (await podsIn(cluster, namespace)).length === count);
 
+const untilTakenOn = (namespace, count) =>
+  until(`${count} pods to be taken on`, async () => {
+    return (await podsIn(cluster, namespace)).filter((each) => planIn(each)?.takenOnAt).length === count;
+  });
+
 /** A namespace whose workloads go when the test ends. */
 async function scratch(t) {
   const namespace = await cluster.namespace();
@@ -130,17 +135,7 @@ test("pods that are older than the install, where only one namespace is served",
   await cluster.loadProduct();
   await cluster.namespace(HOME, { "pod-security.kubernetes.io/enforce": "restricted" });
   await upgrade({ ...VALUES, namespaces: { include: ["shop"] } });
-  const report = await reports(
-    t,
-    [],
-    [
-      /^warn all 3 pods of Deployment shop\/annotated .* before startup-boost was installed/,
-      /^warn the pod of Deployment shop\/ruled .* before startup-boost was installed/,
-    ],
-  );
-  await passesWith(t, [], /\nNo failure, 2 warnings\.\n$/);
-  await follow(cureOf(report, /annotated/));
-  await follow(cureOf(report, /ruled/));
+  await untilTakenOn("shop", 4);
   await reports(t, [], []);
 });
 
@@ -403,14 +398,18 @@ test("a port that the API server cannot reach, and a pod that is missed meanwhil
   await hasPods(namespace, 1);
   await route("https");
   await until("the webhook to be called", () => isCalled(cluster));
-  const report = await reports(t, ["-n", namespace], [/^fail the pod of .*missed .* while the webhook was down/]);
-  await follow(cureOf(report, /missed/));
+  await untilTakenOn(namespace, 1);
   await reports(t, ["-n", namespace], []);
 });
 
 test("no updater", async (t) => {
   await scale("updater", 0);
   await names(t, "lease", /no updater holds the lease/);
+  const namespace = await scratch(t);
+  await cluster.apply(deployment(namespace, "older", {}, 1));
+  await hasPods(namespace, 1);
+  await cluster.kubectl(["label", "namespace", namespace, "startup-boost/enabled=true"]);
+  await names(t, "workloads", /older missed admission, and the updater has not made up for it/);
 });
 
 test("a CA that does not match", async (t) => {

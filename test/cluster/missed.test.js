@@ -3,8 +3,8 @@ import t from "tap";
 import { needsNode, startCluster } from "../harness/cluster.js";
 import { addRoomyNode, confirmResizes, onNode, play, setStatus, startedIn } from "../harness/played.js";
 import { create, podOf, podsIn } from "../harness/pods.js";
-import { cli, startUpdater } from "../harness/product.js";
-import { inParallel, range, until } from "../harness/run.js";
+import { cli, startUpdater, startWebhook } from "../harness/product.js";
+import { inParallel, range, readInRepo, until } from "../harness/run.js";
 import { isReady, planIn, pod, sizeIn, slowStarter, stateIn, workload } from "../harness/workloads.js";
 
 const cluster = await startCluster();
@@ -32,6 +32,20 @@ test("a service that cannot start unboosted is created while nothing of ours run
   await app.reaches("SwitchedOff");
   t.equal(await app.cgroup(), 50, "the label false ends the boost");
   await cluster.kubectl(["delete", "deployment/web", "-n", namespace]);
+});
+
+t.test("both servers log their version and their settings, and have a metric of the version", async (t) => {
+  const { version } = JSON.parse(readInRepo("package.json"));
+  const flags = ["--max-cpu=8", "--namespace=default"];
+  for (const server of [
+    await startWebhook(cluster, flags, { registered: false }),
+    await startUpdater([...flags, "--include-namespaces=none"]),
+  ]) {
+    t.hasStrict(JSON.parse(server.log().split("\n")[0]), { msg: "starting", version, settings: { maxCpu: "8" } });
+    t.notMatch(server.log(), /PRIVATE KEY|LS0tLS1|token/i);
+    t.equal(await server.metric("build_info", `version="${version}"`), 1);
+    await server.stop();
+  }
 });
 
 test("memory is raised only once the program has read its limit, in each instance", async (t) => {

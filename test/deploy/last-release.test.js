@@ -8,6 +8,7 @@ import { describeSize, RESOURCES, sizeOf } from "../../shared/kube/size.ts";
 import { writeStatus } from "../../shared/stored/status.ts";
 import { anyPod } from "../harness/arbitraries.js";
 import { AutoscaledService } from "../harness/autoscaled.js";
+import { startWorld } from "../harness/controller.js";
 import { lastRelease } from "../harness/last-release.js";
 import { atPostStartup, defaulted, review } from "../harness/planning.js";
 import { kept, lent, NO_MORE, ROOMY, Simulation } from "../harness/simulation.js";
@@ -95,6 +96,17 @@ t.test("the last release reads all that is written, and undoes it", { skip: !las
     return !plan || !status !== !statusText || after !== sizesOf(atPostStartup(pod));
   });
   t.strictSame(wrong.slice(0, 1), []);
+});
+
+t.test("the last release lowers a pod that was taken on late", { skip: !last && "no git history" }, async (t) => {
+  const handOver = await rollBack();
+  const world = await startWorld();
+  const app = world.addPod("app", { cpu: "200m/1", boost: { cpu: "3x", memory: "2x", hold: "0s" } }, { missed: true });
+  const asWritten = sizesOf(app.pod);
+  await world.wait(5);
+  t.not(sizesOf(app.pod), asWritten);
+  handOver(app);
+  t.equal(sizesOf(app.ready().settle().pod), asWritten);
 });
 
 t.test("the last release lowers a request that has followed an HPA", { skip: !last && "no git history" }, async (t) => {

@@ -19,8 +19,13 @@ const PLURALS = [
   "limitranges",
   "events",
   "configmaps",
+  "namespaces",
+  "mutatingwebhookconfigurations",
   "horizontalpodautoscalers",
 ];
+
+/** A leader asks for these once, whatever its pods. */
+const DISCOVERY = { "/version": { gitVersion: "v1.37.2" }, "/api/v1": { resources: [{ name: "pods/resize" }] } };
 
 const keyOf = ({ metadata }) => [metadata.namespace, metadata.name].filter(Boolean).join("/");
 const nodeIn = (query) => /nodeName=([^,]*)/.exec(query?.fieldSelector ?? "")?.[1];
@@ -28,7 +33,7 @@ const nodeIn = (query) => /nodeName=([^,]*)/.exec(query?.fieldSelector ?? "")?.[
 /** Whether a list or a watch of pods with this query has the pod. */
 function selects(query, { metadata, spec }) {
   const managed = metadata.labels?.["startup-boost/managed"];
-  if (query.labelSelector?.includes("csa")) return !managed && !!metadata.labels?.["csa.expediagroup.com/enabled"];
+  if (query.labelSelector?.includes("!=")) return managed !== "true";
   return query.labelSelector ? managed === "true" : (spec.nodeName ?? "") === nodeIn(query);
 }
 
@@ -38,6 +43,7 @@ export class World {
   calls = [];
   events = [];
   logs = [];
+  debugLogs = [];
   /** Returns a status code, an Error, `hang`, `lose` (stored, with no response), or a promise to wait for first. */
   fault = () => undefined;
   /** Returns the fields of a pod's PodMetrics, or undefined if it has none. */
@@ -66,7 +72,7 @@ export class World {
       api: { send },
       startWatch: (options) => this.registry === registry && this.#watch(options),
       clock: this.clock,
-      log: { debug() {}, info: line, warn: line, error: line },
+      log: { debug: (...given) => this.debugLogs.push(given), info: line, warn: line, error: line },
       metrics: updaterMetrics(registry, settings.workloadLabels),
       settings: { namespace: "home", concurrency: 32, events: true, csa: false, serves: () => true, ...settings },
     };
@@ -106,6 +112,14 @@ export class World {
     for (const watch of this.#watches) if (watch.name === name) this.#deliver(watch, keyOf(object), object, false);
   }
 
+  /** Sets our label on a Namespace, or with no value removes it. */
+  label(value, annotations, name = "default") {
+    const namespace = { metadata: { name, labels: { "startup-boost/enabled": value }, annotations } };
+    if (value) this.put("namespaces", namespace);
+    else this.remove("namespaces", namespace);
+    return this.wait(1);
+  }
+
   setPause(state) {
     this.put("configmaps", { metadata: { namespace: "home", name: "startup-boost-pause" }, data: { state } });
     return this.wait(1);
@@ -117,13 +131,16 @@ export class World {
     return this.put("nodes", { metadata: { name, labels: { name } }, spec, status });
   }
 
-  /** A pod that has passed admission and runs. `app.change(sim => ...)` plays its kubelet. */
+  /** A pod that runs, and has passed admission unless it is `missed`. `app.change(sim => ...)` plays its kubelet. */
   addPod(name, given, { node = "node", namespace = "default", qosClass, owner, ...admission } = {}) {
-    const { ownerKind = "StatefulSet", options = NO_HOLD, cluster } = admission;
+    const { ownerKind = "StatefulSet", options = NO_HOLD, cluster, missed } = admission;
     const ownerReferences = owner && [{ kind: ownerKind, name: owner, uid: owner, controller: true }];
     const submitted = pod(given);
     Object.assign(submitted.metadata, { name, namespace, ownerReferences });
-    const app = new Simulation(review(submitted, options, cluster).pod, { qosClass });
+    const app = new Simulation(
+      missed ? JSON.parse(JSON.stringify(submitted)) : review(submitted, options, cluster).pod,
+      { qosClass },
+    );
     app.pod.metadata.uid = `uid-${name}`;
     app.pod.spec.nodeName = node;
     app.key = keyOf(app.pod);
@@ -164,7 +181,10 @@ export class World {
       for (const [key, object] of this.#objects[plural] ?? []) this.#deliver(watch, key, object, true);
       state.synced = !this.failing.has(options.name);
     });
-    return Object.defineProperty(state, "healthy", { get: () => state.synced && !this.failing.has(options.name) });
+    return Object.defineProperties(state, {
+      ready: { get: () => state.synced },
+      healthy: { get: () => state.synced && !this.failing.has(options.name) },
+    });
   }
 
   #notify(plural, key, object) {
@@ -180,9 +200,10 @@ export class World {
   }
 
   async #send(method, path, { body, query, silenceMs = 15_000 } = {}) {
+    if (path in DISCOVERY) return DISCOVERY[path];
     const [, namespace, plural, name, subresource] =
       /^\/api\/v1\/namespaces\/(.+?)\/(\w+)\/?([^/]*)\/?(.*)/.exec(path) ?? [];
-    const kinds = { PATCH: subresource || "status", POST: "event", GET: path === "/api/v1/pods" ? "list" : "other" };
+    const kinds = { PATCH: subresource || "status", POST: "event", GET: path.endsWith("/pods") ? "list" : "other" };
     const kind = path.startsWith("/apis/metrics.k8s.io") ? "metrics" : (kinds[method] ?? "other");
     const call = { kind, key: name && `${namespace}/${name}`, at: this.clock.now(), path };
     this.calls.push(call);
@@ -190,7 +211,8 @@ export class World {
     if (fault === "hang") await this.clock.sleep(silenceMs);
     if (fault && fault !== "lose")
       throw fault instanceof Error ? fault : new ApiError(Number(fault) || 504, `injected ${fault}`);
-    const response = plural === "pods" ? this.#patch(call, body) : this.#answer(call, body, query);
+    const response =
+      method === "PATCH" && plural === "pods" ? this.#patch(call, body) : this.#answer(call, body, query);
     await this.lag(call);
     if (fault === "lose") throw new Error("socket hang up");
     return response;
@@ -199,13 +221,10 @@ export class World {
   #answer({ kind, path }, body, query) {
     if (kind === "event") this.events.push(body);
     if (kind === "metrics") return this.#metrics(path);
-    if (path === "/version") return { gitVersion: "v1.37.2" };
-    if (path === "/api/v1") return { resources: [{ name: "pods/resize" }] };
     if (kind !== "list") return {};
-    return {
-      metadata: {},
-      items: structuredClone([...this.#objects.pods.values()].filter((each) => selects(query, each))),
-    };
+    const isListed = (each) =>
+      selects(query, each) && ["/api/v1/pods", `/api/v1/namespaces/${each.metadata.namespace}/pods`].includes(path);
+    return { metadata: {}, items: structuredClone([...this.#objects.pods.values()].filter(isListed)) };
   }
 
   #metrics(path) {
@@ -224,7 +243,12 @@ export class World {
     const app = this.#sims.get(key);
     if (!app) throw new ApiError(404, `pods "${key}" not found`);
     if (!Array.isArray(body)) {
-      for (const map of ["labels", "annotations"]) Object.assign(app.pod.metadata[map], body.metadata[map]);
+      const { metadata } = app.pod;
+      if (body.metadata.resourceVersion !== metadata.resourceVersion) throw new ApiError(409, "it has been modified");
+      for (const map of ["labels", "annotations"]) {
+        const merged = Object.entries({ ...metadata[map], ...body.metadata[map] });
+        metadata[map] = Object.fromEntries(merged.filter(([, value]) => value !== null));
+      }
       return structuredClone(app.change(() => {}).pod);
     }
     const holds = ({ op, path, value }) =>

@@ -1,5 +1,6 @@
 // The one cache that the reconcilers read. Watches fill it, and their handlers do nothing but queue keys.
 import type { V1Pod } from "@kubernetes/client-node";
+import * as z from "zod";
 import { ClusterView, type KindName, kindsFor } from "../../shared/boost/view.ts";
 import { nameOf } from "../../shared/kube/controller-name.ts";
 import { HPAS, type Hpa, hpaSchema } from "../../shared/kube/hpa.ts";
@@ -7,6 +8,7 @@ import type { LimitRange } from "../../shared/kube/limit-range.ts";
 import type { Node } from "../../shared/kube/nodes.ts";
 import { clusterQuotaSchema, type Quota } from "../../shared/kube/quota.ts";
 import { MANAGED_LABEL } from "../../shared/names.ts";
+import { WEBHOOK_CONFIGURATIONS } from "../../shared/runtime/api.ts";
 import { type Informer, informer, watchView } from "../../shared/runtime/informer.ts";
 import { type PauseWatch, watchPause } from "../../shared/runtime/pause.ts";
 import type { Watch } from "../../shared/runtime/watch.ts";
@@ -23,6 +25,7 @@ import { mayLandOn } from "../capacity/plan/node.ts";
 import { cpuHardLimits, isRecent, type RefusedPod, toRefusedPod } from "../capacity/plan/quota.ts";
 import type { Borrower } from "../capacity/plan/share.ts";
 import type { Dependencies } from "../dependencies.ts";
+import { stateChanges } from "../pod/decide/advance.ts";
 import type { DesiredPod } from "../pod/decide/desired-size.ts";
 import type { Inputs } from "../pod/decide/inputs.ts";
 import { type ManagedPod, toManagedPod } from "../pod/observe/managed-pod.ts";
@@ -32,6 +35,9 @@ import { ExpectedPods } from "./expected-pods.ts";
 import { type CachedPod, PodCache } from "./pods.ts";
 
 export const UNFINISHED = "status.phase!=Succeeded,status.phase!=Failed";
+
+/** The key of a search for missed pods in every namespace. */
+export const ALL_NAMESPACES = "*";
 
 export const podsOnNode = (node: string) => ({ fieldSelector: `spec.nodeName=${node},${UNFINISHED}` });
 
@@ -56,6 +62,7 @@ export class Cache {
   readonly view: ClusterView;
   readonly #watches: Partial<Record<KindName, Watch>>;
   readonly pause?: PauseWatch;
+  readonly #webhookConfiguration?: Informer<true>;
   readonly #hpas?: Informer<Hpa | undefined>;
   /** By their workload, as in `Deployment shop/web`. */
   readonly #hpasByTarget = new Map<string, Hpa>();
@@ -89,11 +96,24 @@ export class Cache {
     this.#watches = watchView(startWatch, this.view, kinds, {
       limitranges: (namespace) => this.pods.queueAll(this.pods.byNamespace.get(namespace)),
       nodes: (_, before, after) => this.#nodeChanged(before, after),
+      namespaces: (_, before, after) => this.#namespaceChanged((after ?? before)?.name ?? ""),
       resourcequotas: (namespace) => queue.addAfter("quota", namespace, BATCH_MS),
       "failed-creates": (namespace, _, event) => this.#podWasRefused(event && toRefusedPod(namespace, event)),
     });
     if (settings.drain) return;
-    this.pause = watchPause(startWatch, settings.namespace, () => this.pods.queueAll(this.pods.all()));
+    this.pause = watchPause(startWatch, settings.namespace, () => {
+      this.pods.queueAll(this.pods.all());
+      queue.add("search", ALL_NAMESPACES);
+    });
+    if (settings.webhookConfiguration) {
+      this.#webhookConfiguration = informer(startWatch, {
+        name: "webhook-configuration",
+        path: WEBHOOK_CONFIGURATIONS,
+        query: { fieldSelector: `metadata.name=${settings.webhookConfiguration}` },
+        schema: z.unknown().transform(() => true as const),
+        onChange: () => queue.add("search", ALL_NAMESPACES),
+      });
+    }
     this.#clusterQuotas = informer(startWatch, {
       name: "clusterresourcequotas",
       path: "/apis/quota.openshift.io/v1/clusterresourcequotas",
@@ -132,11 +152,21 @@ export class Cache {
 
   /** Whether the other watches have synced, as far as a decision about this pod needs them. */
   hasSyncedFor({ containers, owner }: ManagedPod): boolean {
-    const { nodes, limitranges, resourcequotas, vpas } = this.#watches;
-    const needed = [this.pause?.watch, nodes, limitranges, resourcequotas];
+    const { nodes, namespaces, limitranges, resourcequotas, vpas } = this.#watches;
+    const needed = [this.pause?.watch, nodes, namespaces, limitranges, resourcequotas];
     if (containers.some(({ plan }) => plan.vpa)) needed.push(vpas);
     if (owner && containers.some(({ plan }) => plan.hold > 0)) needed.push(this.#hpas?.watch);
     return needed.every((each) => each?.synced ?? true) || this.#dependencies.clock.now() > this.#syncDeadline;
+  }
+
+  /** Whether all that the webhook plans from is known. The managed pods come first, since some may be due an unboost. */
+  get hasWholeView(): boolean {
+    const all = [this.podWatch, this.pause?.watch, this.#webhookConfiguration?.watch, ...Object.values(this.#watches)];
+    return all.every((each) => each?.ready ?? true);
+  }
+
+  get takesOnPods(): boolean {
+    return !this.pause?.current() && this.#webhookConfiguration?.all().length !== 0;
   }
 
   /** All that a decision about this pod needs to know from the other watches, the flags and the other reconcilers. */
@@ -152,6 +182,8 @@ export class Cache {
       onForeignResize: isServed ? settings.onForeignResize : "adopt",
       node,
       awaitsNode: !node && this.#watches.nodes?.synced === false,
+      namespace: this.view.objects.namespaces.get(pod.namespace),
+      knowsNamespaces: this.#watches.namespaces?.healthy,
       hpa: this.hpaOf(pod),
       vpas: isServed && settings.vpa ? this.view.objects.vpas.in(pod.namespace) : undefined,
       limitRanges: isServed ? this.limitRangesIn(pod.namespace) : undefined,
@@ -169,6 +201,8 @@ export class Cache {
 
   /** Keeps a pod's decided state for its next reconcile, and what it borrows and needs for the other reconcilers. */
   remember(cached: CachedPod, desired: DesiredPod): void {
+    for (const change of stateChanges(cached.decided, desired))
+      this.#dependencies.log.debug({ pod: cached.key, ...change }, "state changed");
     this.pods.remember(cached, desired);
     // If there turns out to be no pause, its watch has no change to queue the pod with.
     if (this.pause?.watch.synced === false) this.#queue.addAfter("pod", cached.key, UNKNOWN_PAUSE_POLL_MS);
@@ -270,6 +304,12 @@ export class Cache {
     }
     if (taken && after) this.#hpasByTarget.set(taken, after);
     for (const target of [left, taken]) this.pods.queueAll(this.pods.byScaleTarget.get(target ?? ""));
+  }
+
+  #namespaceChanged(name: string): void {
+    this.pods.queueAll(this.pods.byNamespace.get(name));
+    // The first search covers those of the first list.
+    if (this.hasWholeView) this.#queue.add("search", name);
   }
 
   #nodeChanged(before: Node | undefined, after: Node | undefined): void {

@@ -1,7 +1,7 @@
 // The patches that the pod reconciler sends. Each applies only to the pod that it was decided from.
 import type { V1Pod } from "@kubernetes/client-node";
 import { parseQuantity } from "../../shared/kube/quantity.ts";
-import { CSA_STATUS_ANNOTATION, MANAGED_LABEL, STATUS_ANNOTATION } from "../../shared/names.ts";
+import { CSA_STATUS_ANNOTATION, MANAGED_LABEL, PLAN_ANNOTATION, STATUS_ANNOTATION } from "../../shared/names.ts";
 import { type Api, ApiError, type Call, codeOf, path } from "../../shared/runtime/api.ts";
 import { writeStatus } from "../../shared/stored/status.ts";
 import { messageOf } from "../../shared/text.ts";
@@ -13,7 +13,7 @@ const pointer = (map: "labels" | "annotations", key: string) => `/metadata/${map
 const test = (path: string, value: unknown) => ({ op: "test", path, value });
 const set = (path: string, value: string) => ({ op: "add", path, value });
 
-export const podPath = ({ namespace, name }: { namespace: string; name: string }) =>
+const podPath = ({ namespace, name }: { namespace: string; name: string }) =>
   path`/api/v1/namespaces/${namespace}/pods/${name}`;
 
 /** The server compares a tested value with its own JSON, byte by byte. It escapes other characters in its own way. */
@@ -50,7 +50,7 @@ const valueAt = (pod: V1Pod, path: string): unknown =>
     .reduce<unknown>((at, key) => (at as Record<string, unknown> | undefined)?.[key.replaceAll("~1", "/")], pod);
 
 /** A webhook or a policy that undoes a write would otherwise have us send it for ever. */
-export const notStored = (what: string) =>
+const notStored = (what: string) =>
   new ApiError(422, `the ${what} was accepted, but a webhook or a policy kept it from being stored`);
 
 /** Returns the pod as it would be after the resize, and stores nothing. */
@@ -74,6 +74,18 @@ export async function patchStatus(api: Api, pod: ManagedPod, report: Report): Pr
   const written = await patch(api, pod, "", values, { silenceMs: timeoutMs });
   if (Object.entries(values).some(([path, value]) => valueAt(written, path) !== value)) throw notStored("status");
   return written;
+}
+
+/** Makes a pod a managed one. It is a merge patch, since the pod may have no labels or annotations to add to. */
+export async function patchPlan(
+  api: Api,
+  pod: { namespace: string; name: string },
+  { plan, resourceVersion }: { plan: string; resourceVersion: string },
+): Promise<void> {
+  const labels = { [MANAGED_LABEL]: "true" };
+  const metadata = { resourceVersion, labels, annotations: { [PLAN_ANNOTATION]: plan, [STATUS_ANNOTATION]: null } };
+  const written = await api.send<V1Pod>("PATCH", podPath(pod), { body: { metadata }, once: true });
+  if (written.metadata?.labels?.[MANAGED_LABEL] !== "true") throw notStored("plan");
 }
 
 export const isOverQuota = (error: unknown): boolean =>

@@ -81,7 +81,7 @@ export function podWriter({ api, clock, log, metrics }: Dependencies, cache: Cac
   }
 
   async function resize({ key, pod }: CachedPod, { resize, dueAt }: ResizeStep): Promise<V1Pod> {
-    const { direction, values } = resize;
+    const { direction, changes } = resize;
     await refuseHarmfulDefaults(pod, resize);
     const written = await patchResize(api, pod, resize);
     const added = addedValues(pod, written);
@@ -89,7 +89,7 @@ export function podWriter({ api, clock, log, metrics }: Dependencies, cache: Cac
       emit(pod, reasonEvent("DefaultsAdded", `It added ${describeAdded(added)}.`), pod.resourceVersion);
     metrics.resizes.inc({ direction });
     if (direction === "down" && dueAt) metrics.delay.observe(Math.max(0, clock.now() - dueAt) / 1000);
-    log.info({ pod: key, direction, values }, "resized");
+    log.info({ pod: key, direction, changes }, "resized");
     return written;
   }
 

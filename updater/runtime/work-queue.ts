@@ -37,7 +37,7 @@ export interface Reconciler {
   reconcile(request: Request): Promise<Result>;
 }
 
-export type Kind = "pod" | "node" | "quota" | "usage" | "event" | "adoption" | "certificate";
+export type Kind = "pod" | "node" | "quota" | "usage" | "event" | "search" | "missed" | "certificate";
 
 /** A key that is queued, being reconciled, or waiting for its timer. */
 interface Item {

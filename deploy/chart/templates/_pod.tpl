@@ -1,4 +1,4 @@
-{{/* The flags that both processes take. */}}
+{{/* The flags that both servers and the drain take. */}}
 {{- define "startup-boost.args" -}}
 - --log-level={{ .Values.logLevel }}
 {{- range $resource, $most := .Values.max }}{{ if $most }}
@@ -9,6 +9,22 @@
 {{- end }}
 {{- if not .Values.csa.enabled }}
 - --no-csa
+{{- end }}
+{{- end }}
+
+{{/* Both servers make plans, and must make the same. */}}
+{{- define "startup-boost.planningArgs" -}}
+- --rules=/etc/startup-boost/rules/rules.yaml
+- --rules-optional
+{{ include "startup-boost.args" . }}
+{{- with .Values.autoCpu }}
+- {{ printf "--auto-cpu=%v" . | quote }}
+{{- end }}
+{{- range $key, $value := .Values.defaults }}
+- {{ printf "--default-%s=%v" $key $value | quote }}
+{{- end }}
+{{- with .Values.pinnedNodeSelector }}
+- {{ printf "--pinned-node-selector=%s" . | quote }}
 {{- end }}
 {{- end }}
 

@@ -60,9 +60,7 @@ metadata:
 - {apiGroups: [metrics.k8s.io], resources: [pods], verbs: [get, list]}
 - {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [list, watch]}
 - {apiGroups: [quota.openshift.io], resources: [clusterresourcequotas], verbs: [list, watch]}
-{{- if eq .Values.tls.mode "selfSigned" }}
-- {apiGroups: [admissionregistration.k8s.io], resources: [mutatingwebhookconfigurations], resourceNames: [{{ include "startup-boost.configuration" . }}], verbs: [list, watch, patch]}
-{{- end }}
+- {apiGroups: [admissionregistration.k8s.io], resources: [mutatingwebhookconfigurations], resourceNames: [{{ include "startup-boost.configuration" . }}], verbs: [list, watch{{ if eq .Values.tls.mode "selfSigned" }}, patch{{ end }}]}
 {{- end }}
 
 {{- define "startup-boost.pauseRules" }}

@@ -18,7 +18,8 @@ spec:
             - --concurrency={{ $updater.concurrency }}
             - --on-foreign-resize={{ $updater.onForeignResize }}
             {{- include "startup-boost.namespaceArgs" . | nindent 12 }}
-            {{- include "startup-boost.args" . | nindent 12 }}
+            {{- include "startup-boost.planningArgs" . | nindent 12 }}
+            - --webhook-configuration={{ include "startup-boost.configuration" . }}
             {{- if .Values.monitoring.workloadLabels }}
             - --workload-labels
             {{- end }}
@@ -27,7 +28,6 @@ spec:
             {{- end }}
             {{- if eq .Values.tls.mode "selfSigned" }}
             - --tls-secret={{ include "startup-boost.secret" . }}
-            - --webhook-configuration={{ include "startup-boost.configuration" . }}
             {{- end }}
             {{- range $updater.extraArgs }}
             - {{ quote . }}
@@ -36,3 +36,8 @@ spec:
             - {name: metrics, containerPort: {{ $updater.metricsPort }}}
           {{- include "startup-boost.probes" . | nindent 10 }}
           resources: {{- toYaml $updater.resources | nindent 12 }}
+          volumeMounts:
+            - {name: rules, mountPath: /etc/startup-boost/rules, readOnly: true}
+      volumes:
+        - name: rules
+          configMap: {name: startup-boost-rules}

@@ -25,19 +25,8 @@ spec:
             - --metrics-port={{ $webhook.metricsPort }}
             - --tls-cert-file=/etc/startup-boost/tls/tls.crt
             - --tls-key-file=/etc/startup-boost/tls/tls.key
-            - --rules=/etc/startup-boost/rules/rules.yaml
-            - --rules-optional
             - --shutdown-delay={{ $webhook.shutdownDelaySeconds }}
-            {{- include "startup-boost.args" . | nindent 12 }}
-            {{- with .Values.autoCpu }}
-            - {{ printf "--auto-cpu=%v" . | quote }}
-            {{- end }}
-            {{- range $key, $value := .Values.defaults }}
-            - {{ printf "--default-%s=%v" $key $value | quote }}
-            {{- end }}
-            {{- with .Values.pinnedNodeSelector }}
-            - {{ printf "--pinned-node-selector=%s" . | quote }}
-            {{- end }}
+            {{- include "startup-boost.planningArgs" . | nindent 12 }}
             {{- range $webhook.extraArgs }}
             - {{ quote . }}
             {{- end }}

@@ -57,8 +57,6 @@ t.test("each way of being left out has its own cure", async (t) => {
   t.match(podExclusion(webhook, { skip: "" }).cure, "label skip");
 });
 
-const SETUP = { installedAt: 1_000_000, rulesChangedAt: 2_000_000 };
-const [BEFORE_INSTALL, BEFORE_RULES, LATELY] = [0, 1_500_000, 9_000_000];
 const X2 = { boost: { cpu: "2x" } };
 const BEST_EFFORT = { cpu: "-", memory: "-" };
 const MESHED = { boost: { "istio-proxy.cpu": "2x" } };
@@ -70,21 +68,16 @@ const ruled = (cpu, namespaces = "*") => ({
   rules: parseRules(JSON.stringify({ rules: [{ name: "r", match: { namespaces }, boost: { cpu } }] })),
 });
 
-/** Each of `pods` is `{ missedAt }`, or else was admitted, into its `cluster` and with its `containers`. */
+/** Each of `pods` is `{ missed }`, or else was admitted, into its `cluster` and with its `containers`. */
 function findings({ app = {}, options = {}, cluster = {}, pods = [], ...rest }) {
   const template = podSchema.parse(pod({ ...(options.rules && OF_REPLICA_SET), ...app }));
-  const history = pods.reduce((before, { missedAt, cluster, containers }) => {
+  const history = pods.reduce((before, { missed, cluster, containers }) => {
     const given = containers ? podSchema.parse(pod({ ...app, spec: { containers } })) : template;
-    return withPod(
-      before,
-      missedAt === undefined ? admit(given, options, cluster).pod : given,
-      missedAt ?? LATELY,
-      true,
-    );
+    return withPod(before, { pod: missed ? given : admit(given, options, cluster).pod, createdAt: 0, missed });
   }, undefined);
   const owner = { kind: "Deployment", namespace: "default", name: "shop" };
   const forecast = forecastOf(template, options, cluster);
-  return findingsOn({ owner, pod: template, misplaced: [], forecast, history, hasQuota: false, ...rest }, SETUP);
+  return findingsOn({ owner, pod: template, misplaced: [], forecast, history, hasQuota: false, ...rest }, {});
 }
 
 const ROWS = [
@@ -98,21 +91,21 @@ const ROWS = [
   ["large enough already", { app: { boost: { cpu: "10m" } } }, /^fail .* already 50m\/200m \| /],
   [
     "older pods that a restart would not help",
-    { app: { ...X2, ...BEST_EFFORT }, pods: [{ missedAt: BEFORE_INSTALL }] },
+    { app: { ...X2, ...BEST_EFFORT }, pods: [{ missed: "warm" }] },
     /^fail .* BestEffort/,
   ],
   ["sized by another webhook", { app: { ...X2, ...BEST_EFFORT }, pods: [{ containers: [container()] }] }],
   ["the next pod would be cut", { app: { ...X2, cpu: "50m/50m" }, cluster: TIGHT, pods: [{}] }, /^fail .* LimitRange/],
   ["a quota left one pod nothing", { app: X2, pods: [{}, { cluster: FULL }] }, /^warn 1 of 2 pods .* ResourceQuota/],
   ["or every pod", { app: X2, pods: [{ cluster: FULL }] }, /^fail the pod .* ResourceQuota.* rollout restart/],
-  ["missed", { app: X2, pods: [{ missedAt: BEFORE_RULES }] }, /^fail .* webhook was down/],
-  ["one missed", { app: X2, pods: [{}, { missedAt: LATELY }] }, /^warn 1 of 2 pods .* webhook was down/],
-  ["older than its rule", { options: ruled("2x"), pods: [{ missedAt: BEFORE_RULES }] }, /^warn .* rules took effect/],
+  ["missed", { app: X2, pods: [{ missed: "warm" }] }, /^ok note: the pod .* will be boosted at a restart \| $/],
+  ["missed by the updater too", { app: X2, pods: [{}, { missed: "overdue" }] }, /^fail 1 of 2 pods .* updater's log/],
+  ["older than its rule", { options: ruled("2x"), pods: [{ missed: "warm" }] }, /^ok note: /],
   ["a wide rule, left out", { options: ruled("2x", "def*"), exclusion: EXCLUSION }],
   ["a rule that names it, left out", { options: ruled("2x", "default"), exclusion: EXCLUSION }, /^fail .* left out/],
   ["auto cannot help", { app: BEST_EFFORT, options: ruled("auto"), pods: [{}] }],
   ["auto, under a quota", { options: ruled("auto"), pods: [{ cluster: FULL }], hasQuota: true }],
-  ["auto, missed", { options: ruled("auto"), pods: [{ missedAt: LATELY }] }, /^fail .* webhook was down/],
+  ["auto, missed", { options: ruled("auto"), pods: [{ missed: "overdue" }] }, /^fail .* missed admission/],
   ["auto in an annotation", { app: { boost: { cpu: "auto" }, cpu: "50m/-" } }, /^fail .* no CPU limit/],
   [
     "a sidecar that was injected",
@@ -129,7 +122,7 @@ const ROWS = [
   ["one that has got its pods since", { app: X2, pods: [{}], failedCreate: "policy small denied request" }],
   [
     "a policy on labels",
-    { app: X2, pods: [{ missedAt: LATELY }], failedCreate: "denied: no such label" },
+    { app: X2, pods: [{ missed: "warm" }], failedCreate: "denied: no such label" },
     /^fail the pod .* an earlier pod was refused: denied/,
   ],
   ["a near miss", { app: { boost: { "ap.cpu": "2x" } } }, /^fail .* did you mean app/],

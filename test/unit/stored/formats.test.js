@@ -41,6 +41,11 @@ t.test("version 1 with amounts and exact reasons", async (t) => {
   t.strictSame(JSON.parse(writeStatus(status)), withoutStandIns(fixture("status-1-exact.json")));
 });
 
+t.test("version 1 of a pod that was taken on late", async (t) => {
+  const text = fixture("plan-1-late.json");
+  t.strictSame(JSON.parse(writePlan(readPlan(text))), JSON.parse(text));
+});
+
 t.test("version 1 of a restored backup", async (t) => {
   const text = fixture("plan-1-restored.json");
   t.strictSame(JSON.parse(writePlan(readPlan(text))), withoutStandIns(text));

@@ -243,3 +243,28 @@ t.test("startup times are labelled by workload only on request, and for the late
   const of = (name) => counts.find((line) => line.includes(`workload="${name}"`));
   t.strictSame([counts.length, of("web"), of("w0")], [500, '{namespace="default",workload="web"} 2', undefined]);
 });
+
+t.test("the log tells a pod's whole story", async (t) => {
+  const world = await startWorld();
+  const app = world.addPod("app", { cpu: "200m/1", boost: { cpu: "auto", memory: "2x", hold: "5s" } });
+  for (const change of [ready, (sim) => sim.exit().run(), () => {}]) {
+    await world.wait(10);
+    app.change(change);
+  }
+  const resizes = world.logs.filter(({ message }) => message === "resized");
+  t.equal(resizes.length, world.count("resize"));
+  t.strictSame(
+    resizes.map(({ pod, changes }) => `${pod} ${changes.map((each) => Object.values(each).join(" "))}`),
+    [
+      "default/app app cpu 200m/1 200m/4 Starting",
+      "default/app app cpu 200m/4 200m/1 StartupComplete",
+      "default/app app memory 64Mi/128Mi 32Mi/64Mi StartupComplete",
+      "default/app app memory 32Mi/64Mi 64Mi/128Mi Reboosted",
+      "default/app app cpu 200m/1 200m/4 Reboosted",
+    ],
+  );
+  t.strictSame(
+    world.debugLogs.filter(([, message]) => message === "state changed").map(([{ from, to }]) => `${from} ${to}`),
+    ["Waiting Starting", "Starting Holding", "Holding Lowering", "Lowering Unboosted", "Unboosted Starting"],
+  );
+});

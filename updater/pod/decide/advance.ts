@@ -68,7 +68,9 @@ const LEAST_CLOCK_LAG_MS = 30_000;
 const ran: Transition = (state) => {
   const { pod, boost } = state;
   if (!isOpen(boost) || boost.run) return undefined;
-  const run = timedRunOfInit(state) ?? ownRun(state);
+  const first = timedRunOfInit(state) ?? ownRun(state);
+  // What ran before the pod had a plan has had none of the boost.
+  const run = first && { ...first, at: Math.max(first.at, pod.takenOnAt ?? 0) };
   const clockLag = pod.clockLag >= LEAST_CLOCK_LAG_MS ? Math.round(pod.clockLag / 1000) : undefined;
   return (
     run && (boost.state === "Holding" ? { ...boost, run, clockLag } : { ...boost, state: "Starting", run, clockLag })
@@ -100,7 +102,8 @@ const metUntil: Transition = (state) => {
   if (at === undefined) return undefined;
   const { runningSince, restartCount: instance } = container;
   const since = (instance === 0 && runOfInit(state)?.at) || runningSince;
-  const start = { at, runningSince, seconds: since && Math.max(0, Math.round((at - since) / 100) / 10) };
+  const isTimed = since !== undefined && since >= (pod.takenOnAt ?? 0);
+  const start = { at, runningSince, seconds: isTimed ? Math.max(0, Math.round((at - since) / 100) / 10) : undefined };
   return isOpen(boost) ? { ...boost, state: "Holding", instance, start } : { ...boost, instance, start };
 };
 
@@ -406,3 +409,11 @@ export function decidedIn({ pod, containers }: PodState): Decided | undefined {
     boosts: new Map(containers.map(({ container, boost }) => [container.name, boost])),
   };
 }
+
+/** For the log: the containers that are in another state than at the last reconcile. */
+export const stateChanges = (last: Decided | undefined, { containers }: PodState) =>
+  containers.flatMap(({ container, boost }) => {
+    const from = (last?.boosts.get(container.name) ?? readBoost(container.stored)).state;
+    const reason = boost.end?.reason ?? boost.cause;
+    return from === boost.state ? [] : { container: container.name, from, to: boost.state, reason };
+  });

@@ -4,8 +4,11 @@
  * An ending returns the time at which it applies: a deadline that may lie ahead, or `now` for something that is so
  * already. It returns undefined if it has no time to give.
  */
+
+import { isRule, sourcesOfAmounts } from "../../../shared/boost/auto.ts";
 import { FIELDS, RESOURCES, sizeOf } from "../../../shared/kube/size.ts";
 import { AUTO_HOLD } from "../../../shared/policy/defaults.ts";
+import { enabledByNamespace, hasOptedIn, hasOptedOut, isNamespaceSource } from "../../../shared/policy/namespace.ts";
 import { isOnlyForHpa } from "../../../shared/stored/plan.ts";
 import { isPodLevel } from "../observe/container.ts";
 import { presentInstance } from "../observe/instance.ts";
@@ -79,14 +82,36 @@ const raiseNotApplied: FindEnding = (state) => {
 const pinFailed: FindEnding = ({ container, now }) =>
   container.failedForPin ? { reason: "PinFailed", at: now } : undefined;
 
+/** It comes before any other ending, as this instance has had no boost to end. */
+const wasAlreadyWarm: FindEnding = ({ container: { plan, runningSince } }) =>
+  plan.warmInstance && Date.parse(plan.warmInstance) === runningSince ? { reason: "AlreadyWarm", at: 0 } : undefined;
+
+/** The webhook may have seen a namespace's new label a moment before we do. */
+const LABEL_LAG_MS = 5000;
+
+/** A namespace's label switches off only what it, or a rule, has switched on. A pod's own settings stand. */
+const switchedOff: FindEnding = ({ pod, container: { name, plan, enabled }, inputs, now }) => {
+  const { namespace, knowsNamespaces } = inputs;
+  if (enabled === false) return { reason: "SwitchedOff", at: now };
+  if (!knowsNamespaces) return undefined;
+  const sources = sourcesOfAmounts(plan.sources);
+  const areAll = (test: (source: string) => boolean) => sources.length > 0 && sources.every(test);
+  const isOff = hasOptedIn(namespace)
+    ? (enabled ?? enabledByNamespace(namespace, name)) === false
+    : areAll(hasOptedOut(namespace) ? isRule : isNamespaceSource);
+  return isOff ? { reason: "SwitchedOff", at: Math.max(now, pod.createdAt + LABEL_LAG_MS) } : undefined;
+};
+
 /** The earliest wins. Of two with the same time, the first in this list does. */
 const ENDINGS: FindEnding[] = [
   containerFinished,
+  wasAlreadyWarm,
   holdPassed,
   endOfFollowing,
   timedOut,
   drained,
   endedByPause,
+  switchedOff,
   resizedByAnother,
   raiseNotApplied,
   pinFailed,

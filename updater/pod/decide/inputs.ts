@@ -4,6 +4,7 @@ import type { LimitRange } from "../../../shared/kube/limit-range.ts";
 import type { Node } from "../../../shared/kube/nodes.ts";
 import type { Quota } from "../../../shared/kube/quota.ts";
 import type { Caps, Resource, Size } from "../../../shared/kube/size.ts";
+import type { NamespaceSettings } from "../../../shared/policy/namespace.ts";
 import type { Vpa } from "../../../shared/policy/vpa.ts";
 import type { Pause } from "../../../shared/stored/pause.ts";
 import type { Status } from "../../../shared/stored/status.ts";
@@ -63,6 +64,10 @@ export interface Inputs {
   node?: Node | undefined;
   /** A new leader's list of nodes has not brought the pod's node yet. Boosts end meanwhile, but none begins. */
   awaitsNode?: boolean | undefined;
+  /** The pod's Namespace, if that has our label. */
+  namespace?: NamespaceSettings | undefined;
+  /** The watch of Namespaces is current, so one that it lacks has no label. */
+  knowsNamespaces?: boolean | undefined;
   /** The one that scales the pod's workload by CPU. */
   hpa?: Hpa | undefined;
   /** Those of the pod's namespace. */

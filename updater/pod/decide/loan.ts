@@ -84,9 +84,12 @@ export function hasSizedItselfAt({ container, inputs }: ContainerState): number 
   return (inputs.seenRunningAt?.[container.name] ?? 0) + RUNS_UNRAISED_MS;
 }
 
+/** `pin` cannot reach a pod that was taken on late. But a container that was OOM-killed cannot start as it was written. */
+const memoryIsUnpinned = ({ pod, boost }: ContainerState): boolean => !!pod.takenOnAt && isOpen(boost) && !boost.oom;
+
 /** Whether this resource has to stay as it was written for now, because the next or the present instance will read it. */
 export const staysAsWritten = (state: ContainerState, resource: Resource): boolean =>
-  resource === "cpu" && state.now < hasSizedItselfAt(state);
+  state.now < hasSizedItselfAt(state) && (resource === "cpu" || memoryIsUnpinned(state));
 
 function mayEverRaise(state: ContainerState, resource: Resource): boolean {
   const { pod, boost, inputs } = state;

@@ -225,7 +225,7 @@ function correctionEvent(target: Target): PodEvent[] {
 
 /** The scheduler has its own event for a pod that waits for room. */
 const isWorthAnEvent = (reason: Reason): boolean =>
-  !["NotRunning", "Starting", "Holding", "WaitingForRoom"].includes(reason);
+  !["NotRunning", "Starting", "Holding", "WaitingForRoom", "AlreadyWarm"].includes(reason);
 
 /** A controller's client drops the webhook's warnings, so the pod's first event repeats them. */
 function unreportedWarnings(pod: ManagedPod): Warning[] {

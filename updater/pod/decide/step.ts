@@ -3,13 +3,22 @@
  * resize, and what has to wait. The kubelet's and the quota's quirks decide that.
  */
 import { formatMilli } from "../../../shared/kube/quantity.ts";
-import { FIELDS, RESOURCES, type Resource, sameSize, sizeOf, toResources } from "../../../shared/kube/size.ts";
+import {
+  describeSize,
+  FIELDS,
+  RESOURCES,
+  type Resource,
+  sameSize,
+  sizeOf,
+  toResources,
+} from "../../../shared/kube/size.ts";
+import type { Reason } from "../../../shared/reasons.ts";
 import { isPodLevel } from "../observe/container.ts";
 import { lacksRoomOnNode, pendingResizeOf } from "../observe/kubelet.ts";
 import { type Boost, isOpen, readBoost } from "./boost.ts";
 import type { DesiredPod, Target } from "./desired-size.ts";
 import { firstEnding } from "./endings.ts";
-import { hpaDeadlinesOf } from "./hpa.ts";
+import { followsHpa, hpaDeadlinesOf } from "./hpa.ts";
 import { type Direction, demandsYield, type Refusal } from "./inputs.ts";
 import { findsNoNode, hasSizedItselfAt, keepsBoost, staysAsWritten } from "./loan.ts";
 import { awaitsKubelet, isConfirmed } from "./phase.ts";
@@ -24,6 +33,8 @@ export interface Resize {
   /** The containers that it moves, and in which resources. */
   names: string[];
   resources: Resource[];
+  /** For the log: what it does to each container, and why. */
+  changes: { container: string; resource: Resource; from: string; to: string; reason: Reason }[];
   /** The same for the same values, so that a refusal can be recognised. */
   key: string;
 }
@@ -126,6 +137,23 @@ function valuesOf({ target: { container, sizes, desired }, resource, direction }
   ]);
 }
 
+function reasonFor({ target, resource, direction }: Move): Reason {
+  const { boost } = target;
+  if (direction === "yield") return "Yielded";
+  if (direction === "shrink") return "NoRoom";
+  if (direction === "retry") return boost.withdrawn ? "ResizeError" : "MemoryInUse";
+  if (direction === "down" && boost.end) return boost.end.reason;
+  if (direction === "down" && boost.gaveBack === "StartError") return "StartError";
+  if (direction === "down" && staysAsWritten(target, resource)) return "NotRunning";
+  return resource === "cpu" && followsHpa(target) ? "FollowsHpa" : (boost.cause ?? "Starting");
+}
+
+function changeOf(move: Move): Resize["changes"][number] {
+  const { target, resource } = move;
+  const [from, to] = [describeSize(target.sizes[resource].spec), describeSize(target.desired[resource])];
+  return { container: target.container.name, resource, from, to, reason: reasonFor(move) };
+}
+
 /** The API server is certain to refuse containers that are larger than `spec.resources`, so such a raise is not sent. */
 function exceedsPodLevel(targets: readonly Target[], moves: readonly Move[]): boolean {
   const podLevel = targets.find(({ container }) => isPodLevel(container));
@@ -149,10 +177,11 @@ function resizeOf(targets: readonly Target[], pick: Picker): Resize | undefined 
   const picked = pick(all, targets);
   const direction = DIRECTIONS.find((each) => picked.some((move) => move.direction === each));
   if (!direction || (direction === "up" && exceedsPodLevel(targets, picked))) return undefined;
-  const values = Object.fromEntries([...new Set([...picked, ...all.filter(putsLimitBack)])].flatMap(valuesOf));
+  const moves = [...new Set([...picked, ...all.filter(putsLimitBack)])];
+  const values = Object.fromEntries(moves.flatMap(valuesOf));
   const names = [...new Set(picked.map(({ target }) => target.container.name))];
   const resources = [...new Set(picked.map(({ resource }) => resource))];
-  return { direction, values, names, resources, key: JSON.stringify(values) };
+  return { direction, values, names, resources, changes: moves.map(changeOf), key: JSON.stringify(values) };
 }
 
 /** The resizes that are due, best first. Each later one is what to do if those before it are refused. */

@@ -11,6 +11,7 @@ import {
   toResources,
 } from "../../../shared/kube/size.ts";
 import { memoryMaxKey, POD_LEVEL } from "../../../shared/names.ts";
+import { readSettings } from "../../../shared/policy/annotations.ts";
 import type { ContainerPlan, Plan } from "../../../shared/stored/plan.ts";
 import type { ContainerStatus, Status } from "../../../shared/stored/status.ts";
 import { type Condition, conditionOf } from "./conditions.ts";
@@ -32,6 +33,8 @@ export interface ManagedContainer extends Instance, Owners {
   allocated: ResourceList | undefined;
   /** The memory limit that `pin` shows to its next instance, in bytes. */
   memoryMax: string | undefined;
+  /** What the pod's annotations say now for the key `enabled`. */
+  enabled: boolean | undefined;
   /** Resources whose resize would restart it. */
   frozen: readonly Resource[];
   /** Neither an init container, a sidecar nor `spec.resources`. */
@@ -125,6 +128,9 @@ function asFinished(container: ManagedContainer): ManagedContainer {
   return { ...container, plan: { ...plan, startup }, actual: undefined };
 }
 
+const enabledKeysIn = ({ metadata }: V1Pod) =>
+  Object.fromEntries(Object.entries(metadata?.annotations ?? {}).filter(([key]) => /\/enabled$/i.test(key)));
+
 /** In the order of the spec, with plain init containers after the others, and `spec.resources` last. */
 export function managedContainersOf(
   pod: V1Pod,
@@ -132,10 +138,15 @@ export function managedContainersOf(
   plan: Plan | undefined,
   ours: Status | undefined,
 ): ManagedContainer[] {
+  const settings = readSettings(enabledKeysIn(pod), () => {});
   const recordsOf = (name: string) => {
     const own = plan?.containers.find((each) => each.name === name);
     const memoryMax = pod.metadata?.annotations?.[memoryMaxKey(name)];
-    return own && { name, plan: own, memoryMax, stored: ours?.containers.find((each) => each.name === name) };
+    const stored = ours?.containers.find((each) => each.name === name);
+    // As at admission, a pod that is switched off as a whole cannot switch one container on.
+    const podWide = settings.get("")?.enabled;
+    const enabled = podWide === false ? false : (settings.get(name)?.enabled ?? podWide);
+    return own && { name, plan: own, memoryMax, stored, enabled };
   };
   const initRun = firstRunOf(inits);
   const managed = [...longRunning, ...inits].flatMap(
@@ -147,10 +158,15 @@ export function managedContainersOf(
         plan: records.plan,
         stored: records.stored,
         memoryMax: records.memoryMax,
+        enabled: records.enabled,
         path: `/spec/${list}/${index}/resources`,
         frozen: frozenIn(container),
         ...sizesIn(container.resources, status),
-        ...ownersOf(pod, ["f:spec", `f:${list}`, `k:${JSON.stringify({ name: container.name })}`, "f:resources"]),
+        ...ownersOf(
+          pod,
+          ["f:spec", `f:${list}`, `k:${JSON.stringify({ name: container.name })}`, "f:resources"],
+          plan?.takenOnAt,
+        ),
         ...instance,
         isRegular: list === "containers",
         initRun,
@@ -165,7 +181,7 @@ export function managedContainersOf(
       path: "/spec/resources",
       frozen: NONE,
       ...sizesIn(pod.spec.resources, pod.status as Reported | undefined),
-      ...ownersOf(pod, ["f:spec", "f:resources"]),
+      ...ownersOf(pod, ["f:spec", "f:resources"], plan?.takenOnAt),
       ...combinedInstance(longRunning.map(({ instance }) => instance)),
       isRegular: false,
       initRun,

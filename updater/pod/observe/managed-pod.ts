@@ -55,6 +55,8 @@ export interface ManagedPod {
   /** It has a pod-level CPU request, which nodes and quotas count in place of its containers'. */
   countsAsPod: boolean;
   scopes: Scopes;
+  /** When it got its plan from the updater, if admission had missed it. */
+  takenOnAt: number | undefined;
   /** When we last wrote to `pods/resize`. */
   resizedAt: number | undefined;
   /** By how much the times in its status are behind the API server's clock, at the most. */
@@ -127,9 +129,8 @@ function clockLagOf({ metadata }: V1Pod, conditions: Condition[], { longRunning,
   return times.length > 0 ? Math.max(0, writtenAt - Math.max(...times)) : 0;
 }
 
-export function toManagedPod(pod: V1Pod): ManagedPod {
+export function toManagedPod(pod: V1Pod, plan = planIn(pod.metadata?.annotations?.[PLAN_ANNOTATION])): ManagedPod {
   const { metadata = {}, spec } = pod;
-  const plan = planIn(metadata.annotations?.[PLAN_ANNOTATION]);
   const statusText = metadata.annotations?.[STATUS_ANNOTATION];
   const status = readStatus(statusText);
   const controller = metadata.ownerReferences?.find((each) => each.controller);
@@ -159,6 +160,7 @@ export function toManagedPod(pod: V1Pod): ManagedPod {
     admitted: !!spec?.nodeName && !!pod.status?.containerStatuses,
     countsAsPod: !!spec?.resources?.requests?.cpu,
     scopes: scopesOf((spec ?? {}) as PodSpec),
+    takenOnAt: plan?.takenOnAt ? Date.parse(plan.takenOnAt) : undefined,
     resizedAt: timeOfOurResize(pod),
     clockLag: clockLagOf(pod, conditions, containers),
     conditions,

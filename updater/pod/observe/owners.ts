@@ -39,9 +39,13 @@ function ownedValues(resizes: V1ManagedFieldsEntry[], keys: string[]): Values {
 /** The VPA names no field manager, so the API server takes its program's name. That is `updater` in its own images. */
 const VPA_MANAGER = /^updater$|(^|[-_])vpa([-_]|$)|vertical-?pod-?autoscaler/i;
 
-/** `keys` lead from the top of `fieldsV1` to the container's resources. */
-export function ownersOf(pod: V1Pod, keys: string[]): Owners {
-  const others = resizesOf(pod, "others");
+/**
+ * `keys` lead from the top of `fieldsV1` to the container's resources. A plan that was made late starts from the size
+ * that the pod had then, whoever had set that.
+ */
+export function ownersOf(pod: V1Pod, keys: string[], takenOnAt: string | undefined): Owners {
+  const isOlderThanPlan = ({ time }: V1ManagedFieldsEntry) => (timeOf(time) ?? 0) < (timeOf(takenOnAt) ?? 0);
+  const others = resizesOf(pod, "others").filter((each) => !isOlderThanPlan(each));
   const vpa = others.filter(({ manager = "" }) => VPA_MANAGER.test(manager));
   return {
     setByUs: ownedValues(resizesOf(pod, "ours"), keys),
