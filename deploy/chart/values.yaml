@@ -62,7 +62,7 @@ webhook:
   shutdownDelaySeconds: 5
   # Annotations for the MutatingWebhookConfiguration.
   configurationAnnotations: {}
-  # More flags for the webhook.
+  # More flags for the webhook. Give the updater those that bear on plans too.
   extraArgs: []
   # The webhook has no CPU limit, because throttling it would delay every pod that it boosts.
   resources:
