@@ -47,9 +47,8 @@ function replicasFor(readings, percent, current) {
   return dampened > 1 ? Math.max(wanted, current) : Math.min(wanted, current);
 }
 
-const LABELLED = {
-  namespace: namespaceSchema.parse({ metadata: { name: "default", labels: { "startup-boost/enabled": "true" } } }),
-};
+const NAMESPACE = { metadata: { name: "default", labels: { "startup-boost/enabled": "true" } } };
+const LABELLED = { namespace: namespaceSchema.parse(NAMESPACE) };
 
 const SECONDS_TO_START = 10;
 
@@ -75,6 +74,7 @@ export class AutoscaledService {
     this.load = new ServiceLoad({ cpu: cpu * replicas, warmUp: WARM_UPS[warmUp], now, firstSampleIn });
     this.world.podMetrics = this.load.sampleOf;
     this.world.addNode("node", nodeCpu);
+    if (boosts) this.world.put("namespaces", structuredClone(NAMESPACE));
     if (hpa !== null) this.setHpa(hpa);
     for (const _ of range(replicas)) this.#addPod().change(this.#turnReady);
   }
@@ -98,7 +98,7 @@ export class AutoscaledService {
     const isWarm = revision === "warm";
     const given = { ...this.given, labels: { [hashLabel]: revision, ...(isWarm && { warm: "true" }) } };
     const isBoosted = this.boosts && !isWarm;
-    const app = this.world.addPod(`web-${this.everyPod.length}`, isBoosted ? given : { ...given, boost: {} }, {
+    const app = this.world.addPod(`web-${this.everyPod.length}`, isBoosted ? given : { ...given, boost: { enabled: "false" } }, {
       qosClass: this.qosClass,
       owner: `web-${revision}`,
       ownerKind: "ReplicaSet",
