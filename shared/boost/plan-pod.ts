@@ -13,12 +13,15 @@
 
 import { BOUNDS } from "../bounds.ts";
 import { type Placement, placer } from "../kube/nodes.ts";
-import { controllerOf, isPlainInit, namespaceOf, type Pod } from "../kube/pod.ts";
+import { allContainers, controllerOf, isPlainInit, namespaceOf, type Pod } from "../kube/pod.ts";
 import { type Caps, mapResources, type Resource, type Resources, type Size, sizeOf } from "../kube/size.ts";
 import type { Version } from "../kube/version.ts";
-import { PLAN_ANNOTATION, STATUS_ANNOTATION } from "../names.ts";
+import { CSA_LABEL, PLAN_ANNOTATION, STATUS_ANNOTATION } from "../names.ts";
+import { settingKeys } from "../policy/annotations.ts";
 import { AUTO_CPU } from "../policy/defaults.ts";
+import { hasOptedIn } from "../policy/namespace.ts";
 import { asksForBoost, type Resolved, resolvePolicies, type Sources } from "../policy/resolve.ts";
+import { ruleForContainer, rulesForPod } from "../policy/rules.ts";
 import { isBoostedByVpa, isUpdatedByVpa, vpaFor, vpaMayEvictFor } from "../policy/vpa.ts";
 import type { Warn, Warning } from "../reasons.ts";
 import { type ContainerPlan, type Plan, readPlan } from "../stored/plan.ts";
@@ -136,6 +139,16 @@ function resourcesToWrite(sizes: SizesByResource, plans: readonly ContainerPlan[
     resources.set(name, plan?.heldBack ?? plan?.startup ?? resourcesAt(container, atCreation, written));
   }
   return resources;
+}
+
+/** A quick first look, like that of the webhook's `matchConditions`. It may say yes too often, and never too seldom. */
+export function mayAskForBoost(pod: Pod, { rules = [] }: Options, cluster: Cluster): boolean {
+  const { labels, annotations } = pod.metadata ?? {};
+  if (hasOptedIn(cluster.namespace) || labels?.[CSA_LABEL] || settingKeys(annotations).length > 0) return true;
+  const ofPod = rulesForPod(rules, pod, () =>
+    (cluster.place ?? placeWithoutNodes)({ ...pod.spec, nodeName: undefined }),
+  );
+  return allContainers(pod.spec).some((each) => ruleForContainer(ofPod, each)) || !!vpaFor(pod, cluster.vpas ?? []);
 }
 
 /**

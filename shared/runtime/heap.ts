@@ -21,7 +21,7 @@ export function keepHeapSmall(command: keyof typeof FLAGS): void {
 }
 
 /**
- * Gives back what loading the program left behind, which an idle server would hold for ever: it never fills its heap.
+ * Gives back what loading the program, or a long list, has left behind, which an idle server would hold for ever: it never fills its heap.
  * This needs `--expose-gc`, as the image has.
  */
 export function collectAfterLoading(): void {

@@ -28,6 +28,7 @@ export interface WatchOptions {
   /** For a caller that keeps nothing of the objects: it is not told of those that a new list lacks. */
   keepsNoKeys?: boolean;
   onObject: OnObject;
+  onListed?: () => void;
 }
 
 export interface Watch {
@@ -156,7 +157,7 @@ export function watch(api: Api, observer: WatchObserver, signal: AbortSignal, op
   async function run(): Promise<void> {
     while (!signal.aborted) {
       try {
-        if (store.version === undefined) await list();
+        if (store.version === undefined) await list().then(options.onListed);
         await follow();
       } catch (error) {
         if (signal.aborted) break;

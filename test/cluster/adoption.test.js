@@ -92,7 +92,11 @@ test("one label boosts a namespace, and each pod costs one call there and none e
   const [web] = (await json("scan", "-n", "shop", "--rules", save("none.yaml", { rules: [] }))).workloads;
   t.hasStrict(web, { name: "web", boosted: true, sources: ["namespace:shop"] }, "a preview covers it");
   await (await podOf(cluster, "shop", "web")).until("to be taken on", (each) => planIn(each)?.takenOnAt);
-  t.match((await problems()).join("\n"), /^warn the cluster has no metrics API[^\n]*$/, "a pod that is older than the label needs no restart");
+  t.match(
+    (await problems()).join("\n"),
+    /^warn the cluster has no metrics API[^\n]*$/,
+    "a pod that is older than the label needs no restart",
+  );
   await kubectl(["delete", "deployments", "--all", "-n", "shop", "--cascade=foreground", "--wait=false"]);
   await kubectl(["delete", "pods", "--all", "-n", "shop", "--force"]);
 });

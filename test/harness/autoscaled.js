@@ -98,13 +98,17 @@ export class AutoscaledService {
     const isWarm = revision === "warm";
     const given = { ...this.given, labels: { [hashLabel]: revision, ...(isWarm && { warm: "true" }) } };
     const isBoosted = this.boosts && !isWarm;
-    const app = this.world.addPod(`web-${this.everyPod.length}`, isBoosted ? given : { ...given, boost: { enabled: "false" } }, {
-      qosClass: this.qosClass,
-      owner: `web-${revision}`,
-      ownerKind: "ReplicaSet",
-      options: {},
-      cluster: isBoosted ? LABELLED : {},
-    });
+    const app = this.world.addPod(
+      `web-${this.everyPod.length}`,
+      isBoosted ? given : { ...given, boost: { enabled: "false" } },
+      {
+        qosClass: this.qosClass,
+        owner: `web-${revision}`,
+        ownerKind: "ReplicaSet",
+        options: {},
+        cluster: isBoosted ? LABELLED : {},
+      },
+    );
     app.change((sim) => sim.containers.map(({ name }) => sim.run(name)));
     Object.assign(app, { revision, readyAt: this.history.length + SECONDS_TO_START });
     this.pods.push(app);

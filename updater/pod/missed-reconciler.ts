@@ -4,6 +4,7 @@ import { DOMAIN, MANAGED_LABEL } from "../../shared/names.ts";
 import { keyOf, partsOf } from "../../shared/object-store.ts";
 import { type ApiObject, codeOf, collection, pages } from "../../shared/runtime/api.ts";
 import { discover } from "../../shared/runtime/discovery.ts";
+import { collectAfterLoading } from "../../shared/runtime/heap.ts";
 import { causeOf } from "../../shared/runtime/retry.ts";
 import type { Watch } from "../../shared/runtime/watch.ts";
 import { writePlan } from "../../shared/stored/plan.ts";
@@ -47,13 +48,13 @@ export function missedPodReconcilers(dependencies: Dependencies, cache: Cache, q
     if (!cache.takesOnPods) return {};
     cache.view.server = await discover(api);
     if (!watch) {
-      const onObject = consider;
       watch = startWatch({
         name: "unmanaged-pods",
         path: "/api/v1/pods",
         query: UNMANAGED,
         keepsNoKeys: true,
-        onObject,
+        onObject: consider,
+        onListed: collectAfterLoading,
       });
       return {};
     }

@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import fc from "fast-check";
 import t from "tap";
 import { admitLate } from "../../../shared/boost/admit.ts";
+import { mayAskForBoost } from "../../../shared/boost/plan-pod.ts";
 import { admit, limitRangeSchema, namespaceSchema, parseRules, podSchema, quotaSchema } from "../../../shared/index.ts";
 import { sizeOf } from "../../../shared/kube/size.ts";
 import { anyLimitRange, anyPod } from "../../harness/arbitraries.js";
@@ -38,6 +39,7 @@ t.test("it has the same sizes and timing, for any pod and any source of settings
     const atAdmission = admit(created, { max, rules }, cluster).plan;
     const late = admitLate({ ...created, spec: { ...created.spec, nodeName: "node" } }, { max, rules }, cluster);
     if (late?.containers.length) boosted++;
+    assert.ok(!late || mayAskForBoost(created, { rules }, cluster), "the quick look lets it through");
     // With no cap, the pod's own settings cannot take a raise after creation as far as one that a policy has seen.
     const mayBeBounded = source === "annotations" && !max;
     if (!mayBeBounded || !late?.warnings.some(({ reason }) => reason === "Capped"))

@@ -6,8 +6,8 @@
 import type { V1Pod } from "@kubernetes/client-node";
 import { admitLate } from "../../../shared/boost/admit.ts";
 import type { Cluster } from "../../../shared/boost/cluster.ts";
-import type { Options } from "../../../shared/boost/plan-pod.ts";
-import { podSchema } from "../../../shared/kube/pod.ts";
+import { mayAskForBoost, type Options } from "../../../shared/boost/plan-pod.ts";
+import { type Pod, podSchema } from "../../../shared/kube/pod.ts";
 import { CSA_LABEL, MANAGED_LABEL, PLAN_ANNOTATION } from "../../../shared/names.ts";
 import { AUTO_HOLD } from "../../../shared/policy/defaults.ts";
 import { type ContainerPlan, type Plan, readPlan, templateOf } from "../../../shared/stored/plan.ts";
@@ -55,7 +55,9 @@ const leftAsItIs = (plan: ContainerPlan, { runningSince }: ManagedContainer): Co
 
 /** Returns undefined unless the pod is to be taken on now. */
 export function planForMissedPod(object: V1Pod, options: Options, cluster: Cluster, now: number): Plan | undefined {
-  const parsed = wasMissed(object) && podSchema.safeParse(object).data;
+  // Most pods that come here ask for nothing, and are not worth parsing.
+  if (!wasMissed(object) || !mayAskForBoost(object as Pod, options, cluster)) return undefined;
+  const parsed = podSchema.safeParse(object).data;
   const plan = parsed && admitLate(parsed, options, cluster);
   if (!plan) return undefined;
   const takenOnAt = new Date(now).toISOString();
