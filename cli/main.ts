@@ -18,7 +18,7 @@ const name = calledAs.startsWith("kubectl") ? "kubectl boost" : "startup-boost";
 
 function fail(error: NodeJS.ErrnoException) {
   if (error instanceof CommanderError) return exit(error.exitCode && 2);
-  const expected = error instanceof InputError || error?.code !== undefined || /was silent/.test(messageOf(error));
+  const expected = error instanceof InputError || error?.code !== undefined;
   const message = expected ? printable(messageOf(error) || String(error.code), 1000) : error?.stack;
   process.stderr.write(`${name}: ${message}\n`);
   return exit(2);

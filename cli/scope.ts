@@ -1,5 +1,5 @@
-import type { Access } from "../shared/runtime/access/kubeconfig.ts";
 import type { Api } from "../shared/runtime/api.ts";
+import type { Access } from "../shared/runtime/credentials.ts";
 
 /** kubectl's flags for where to look and how to print. */
 export interface ScopeFlags extends Access {

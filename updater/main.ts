@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
 import type { Options } from "../shared/boost/plan-pod.ts";
-import type { Access } from "../shared/runtime/access/kubeconfig.ts";
-import { connect } from "../shared/runtime/api.ts";
+import type { Access } from "../shared/runtime/credentials.ts";
+import { connectDirectly } from "../shared/runtime/credentials.ts";
 import { collectAfterLoading } from "../shared/runtime/heap.ts";
 import { followRules, type RulesFlags, reloader } from "../shared/runtime/reload.ts";
 import { type ServiceOptions, startService, whenAborted } from "../shared/runtime/service.ts";
@@ -32,7 +32,7 @@ export interface UpdaterFlags
 
 /** Returns the exit code. */
 export async function runUpdater(flags: UpdaterFlags, options: Options): Promise<number> {
-  const api = await connect(flags, "startup-boost-updater");
+  const api = await connectDirectly(flags, "startup-boost-updater");
   const service = await startService("updater", flags);
   const { log, stopping } = service;
   const { webhookConfiguration, tlsSecret, namespace = api.namespace } = flags;

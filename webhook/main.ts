@@ -5,8 +5,8 @@ import { createSecureContext } from "node:tls";
 import { Gauge } from "prom-client";
 import { certificatesIn } from "../certs/trust.ts";
 import type { Options } from "../shared/boost/plan-pod.ts";
-import type { Access } from "../shared/runtime/access/kubeconfig.ts";
-import { connect } from "../shared/runtime/api.ts";
+import type { Access } from "../shared/runtime/credentials.ts";
+import { connectDirectly } from "../shared/runtime/credentials.ts";
 import { collectAfterLoading } from "../shared/runtime/heap.ts";
 import { followRules, type RulesFlags, reloader } from "../shared/runtime/reload.ts";
 import { metric, type ServiceOptions, startService, whenAborted } from "../shared/runtime/service.ts";
@@ -24,7 +24,7 @@ export interface WebhookFlags extends Access, ServiceOptions, CacheOptions, Rule
 }
 
 export async function runWebhook(flags: WebhookFlags, options: Options): Promise<void> {
-  const api = await connect(flags, "startup-boost-webhook");
+  const api = await connectDirectly(flags, "startup-boost-webhook");
   const service = await startService("webhook", flags);
   const { log, stopping } = service;
   let listening = false;

@@ -1,6 +1,7 @@
-import { type Api, codeOf, connect } from "../../shared/runtime/api.ts";
+import { type Api, codeOf } from "../../shared/runtime/api.ts";
 import type { StoredPause } from "../../shared/stored/pause.ts";
 import { messageOf, printable } from "../../shared/text.ts";
+import { connect } from "../kubectl.ts";
 import { describePause, readPause } from "../pause/state.ts";
 import type { ScopeFlags } from "../scope.ts";
 import { paint, print, printJson } from "../terminal.ts";

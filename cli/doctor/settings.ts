@@ -9,7 +9,7 @@ import { DOMAIN } from "../../shared/names.ts";
 import { parseRules } from "../../shared/policy/rules-file.ts";
 import { type Api, collection, listAll, orMissing, path } from "../../shared/runtime/api.ts";
 import type { StoredPause } from "../../shared/stored/pause.ts";
-import { decode, InputError } from "../../shared/text.ts";
+import { InputError, withPlainSpacing } from "../../shared/text.ts";
 import { optionsOf, type PolicyFlags, policyOptions } from "../options.ts";
 import { type Finding, fail, notChecked, notCheckedFor } from "./finding.ts";
 import type { Installation } from "./installation.ts";
@@ -63,7 +63,7 @@ async function withRules(
   const cure = `Correct it: kubectl -n ${namespace} edit configmap ${name}.`;
   if (text === undefined) return { ...settings, problem: fail(`${subject} has no ${key}`, cure) };
   try {
-    const options = { ...settings.options, rules: parseRules(decode(Buffer.from(text))) };
+    const options = { ...settings.options, rules: parseRules(withPlainSpacing(text)) };
     return { ...settings, options };
   } catch (error) {
     if (!(error instanceof InputError)) throw error;

@@ -1,12 +1,13 @@
 /** `pause` and `resume` store the state, and then ask each replica whether it has taken effect. */
 import type { V1Pod } from "@kubernetes/client-node";
 import { DOMAIN } from "../../shared/names.ts";
-import type { Access } from "../../shared/runtime/access/kubeconfig.ts";
-import { type Api, collection, connect, listAll, orMissing, path } from "../../shared/runtime/api.ts";
+import { type Api, collection, listAll, orMissing, path } from "../../shared/runtime/api.ts";
+import type { Access } from "../../shared/runtime/credentials.ts";
 import { configMapsPath } from "../../shared/runtime/pause.ts";
 import { sleep } from "../../shared/runtime/sleep.ts";
 import { PAUSE_CONFIG_MAP, type PauseState } from "../../shared/stored/pause.ts";
 import { InputError, messageOf, printable } from "../../shared/text.ts";
+import { connect } from "../kubectl.ts";
 import { print, printToStderr } from "../terminal.ts";
 import { findHome } from "./state.ts";
 

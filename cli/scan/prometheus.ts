@@ -4,11 +4,11 @@ import { once } from "node:events";
 import { existsSync } from "node:fs";
 import * as http from "node:http";
 import * as https from "node:https";
+import { unescape as percentDecode } from "node:querystring";
 import { text as textOf } from "node:stream/consumers";
 import * as z from "zod";
 import { certificatesIn } from "../../certs/trust.ts";
 import { BOUNDS } from "../../shared/bounds.ts";
-import { loginHeader } from "../../shared/runtime/access/address.ts";
 import { fromFile } from "../../shared/runtime/files.ts";
 import { InputError, messageOf } from "../../shared/text.ts";
 import type { Sample } from "./cadvisor.ts";
@@ -83,8 +83,10 @@ async function tokenOf({ prometheusToken, prometheusTokenFile: file }: Prometheu
 
 async function headersOf(url: URL, flags: PrometheusFlags): Promise<Record<string, string>> {
   const token = await tokenOf(flags);
+  const login = (url.username || url.password) && percentDecode(`${url.username}:${url.password}`);
   return {
-    ...(token ? { authorization: `Bearer ${token}` } : loginHeader("authorization", url)),
+    ...(login && { authorization: `Basic ${Buffer.from(login).toString("base64")}` }),
+    ...(token && { authorization: `Bearer ${token}` }),
     ...Object.fromEntries((flags.prometheusHeader ?? []).map(parseHeader)),
   };
 }

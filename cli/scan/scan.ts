@@ -1,7 +1,8 @@
 /** Reads the cluster, judges each container, and prints the result. It writes nothing to the cluster. */
 
 import { nameOf } from "../../shared/kube/controller-name.ts";
-import { type Api, connect } from "../../shared/runtime/api.ts";
+import type { Api } from "../../shared/runtime/api.ts";
+import { connect } from "../kubectl.ts";
 import { print, printJson, printToStderr } from "../terminal.ts";
 import { asPage } from "./as-page.ts";
 import { asRules, type Selected } from "./as-rules.ts";

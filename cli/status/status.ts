@@ -12,7 +12,7 @@ import {
 } from "../../shared/kube/size.ts";
 import { MANAGED_LABEL } from "../../shared/names.ts";
 import { REASONS, type Reason } from "../../shared/reasons.ts";
-import { collection, connect, pages } from "../../shared/runtime/api.ts";
+import { collection, pages } from "../../shared/runtime/api.ts";
 import { sleep } from "../../shared/runtime/sleep.ts";
 import { watch } from "../../shared/runtime/watch.ts";
 import type { Pause, StoredPause } from "../../shared/stored/pause.ts";
@@ -27,6 +27,7 @@ import { wasSkippedForNow } from "../../updater/pod/decide/missed.ts";
 import { stepToward } from "../../updater/pod/decide/step.ts";
 import type { ManagedContainer } from "../../updater/pod/observe/container.ts";
 import { type ManagedPod, toManagedPod } from "../../updater/pod/observe/managed-pod.ts";
+import { connect } from "../kubectl.ts";
 import { describePause, findHome, readPause } from "../pause/state.ts";
 import { namespaceOf, type ScopeFlags, withSelector } from "../scope.ts";
 import { type Colour, paint, print, printJson, table } from "../terminal.ts";

@@ -1,7 +1,6 @@
-import type { IncomingMessage } from "node:http";
+import http, { type IncomingMessage } from "node:http";
+import https, { type RequestOptions } from "node:https";
 import { FIELD_MANAGER } from "../names.ts";
-import type { Access } from "./access/kubeconfig.ts";
-import { openTransport } from "./access/transport.ts";
 import { ApiError, codeOf } from "./api-error.ts";
 import { retrying } from "./retry.ts";
 
@@ -45,7 +44,7 @@ export const leasesPath = (namespace: string) => path`/apis/coordination.k8s.io/
 export const WEBHOOK_CONFIGURATIONS = "/apis/admissionregistration.k8s.io/v1/mutatingwebhookconfigurations";
 export const METRICS_API = "/apis/metrics.k8s.io/v1beta1";
 
-async function textOf(response: IncomingMessage): Promise<string> {
+export async function textOf(response: IncomingMessage): Promise<string> {
   let text = "";
   for await (const chunk of response.setEncoding("utf8")) text += chunk;
   return text;
@@ -77,21 +76,58 @@ function isWorthRepeating(method: Method, error: unknown): boolean {
   return code === 429 || (method === "GET" && (code >= 500 || wasCut));
 }
 
-export async function connect(access: Access, userAgent = FIELD_MANAGER): Promise<Api> {
-  const transport = await openTransport(access);
+/** Where requests go, and with which credentials. */
+export interface Endpoint {
+  server: URL;
+  namespace: string;
+  /** The agent, the certificates and the headers for the next request. */
+  options(): Promise<RequestOptions>;
+  /** Sees each response first. An InputError that it throws is not retried. */
+  check?(response: IncomingMessage): Promise<void>;
+}
+
+/** The timeout is shorter than the API server's idle timeout, so that the client closes first. */
+export const KEEP_ALIVE = { keepAlive: true, timeout: 60_000 };
+
+/** `timeout` is how long the server may be silent, both before the response and while its body streams. */
+function exchange(server: URL, options: RequestOptions, body: string | undefined): Promise<IncomingMessage> {
+  return new Promise((resolve, reject) => {
+    let response: IncomingMessage | undefined;
+    const outgoing = (server.protocol === "https:" ? https : http).request(server, options, (incoming) => {
+      response = incoming;
+      resolve(incoming);
+    });
+    outgoing.on("error", reject).on("timeout", () => {
+      const error = new Error(`the API server was silent for ${options.timeout} ms`);
+      (response ?? outgoing).destroy(Object.assign(error, { code: "ETIMEDOUT" }));
+    });
+    outgoing.end(body);
+  });
+}
+
+export function apiAt(endpoint: Endpoint, userAgent: string = FIELD_MANAGER): Api {
+  const { server, namespace } = endpoint;
 
   async function open(method: Method, target: string, { query, body, accept, signal, silenceMs = 15_000 }: Call = {}) {
     const search = new URLSearchParams(body ? { fieldManager: FIELD_MANAGER } : {});
     for (const [key, value] of Object.entries(query ?? {})) if (value !== undefined) search.set(key, String(value));
     const type = method !== "PATCH" ? "json" : Array.isArray(body) ? "json-patch+json" : "merge-patch+json";
-    const response = await transport.request({
+    const given = await endpoint.options();
+    const own = {
+      accept: accept ?? "application/json",
+      "content-type": `application/${type}`,
+      "user-agent": userAgent,
+    };
+    const options = {
+      ...given,
       method,
-      path: `${target}?${search}`,
-      headers: { accept: accept ?? "application/json", "content-type": `application/${type}`, "user-agent": userAgent },
-      body: body === undefined ? undefined : JSON.stringify(body),
+      path: `${server.pathname.replace(/\/$/, "")}${target}?${search}`,
+      headers: { ...given.headers, ...own },
       signal,
-      silenceMs,
-    });
+      timeout: silenceMs,
+    };
+    const response = await exchange(server, options, body === undefined ? undefined : JSON.stringify(body));
+    await endpoint.check?.(response);
     if ((response.statusCode ?? 0) >= 300) throw await failure(response);
     return response;
   }
@@ -102,7 +138,7 @@ export async function connect(access: Access, userAgent = FIELD_MANAGER): Promis
       signal: call.signal,
     });
 
-  return { namespace: transport.namespace, open, send };
+  return { namespace, open, send };
 }
 
 /** The little that every object has. */

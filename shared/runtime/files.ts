@@ -1,5 +1,6 @@
 import { createReadStream } from "node:fs";
-import { decode, InputError, messageOf } from "../text.ts";
+import { legacyHookDecode } from "@exodus/bytes/encoding-lite.js";
+import { InputError, messageOf, withPlainSpacing } from "../text.ts";
 
 const CAUSES: Record<string, string> = {
   ENOENT: "no such file",
@@ -20,7 +21,8 @@ async function readText(file: string, limit: number): Promise<string> {
   } catch (error) {
     throw new InputError(CAUSES[(error as NodeJS.ErrnoException).code ?? ""] ?? messageOf(error));
   }
-  return decode(Buffer.concat(chunks));
+  // This is the Encoding Standard's "decode": UTF-8, unless a byte order mark says UTF-16.
+  return withPlainSpacing(legacyHookDecode(Buffer.concat(chunks)));
 }
 
 export const nameOfFile = (file: string): string => (file === "-" ? "standard input" : file);

@@ -1,13 +1,13 @@
 // The baseline of the updater: bare-loop.js NAMESPACE [--report]. It watches, and resizes each pod that turns Ready.
 // With --report it also writes a status and an event once a resize is in force, to load the API server as we do.
 import { STATUS_ANNOTATION } from "../../shared/names.ts";
-import { connect } from "../../shared/runtime/api.ts";
+import { connectDirectly } from "../../shared/runtime/credentials.ts";
 import { follow } from "../harness/played.js";
 import { until } from "../harness/run.js";
 import { isReady, planIn } from "../harness/workloads.js";
 
 const [namespace, reporting] = process.argv.slice(2);
-const api = await connect({}, "bare-loop");
+const api = await connectDirectly({}, "bare-loop");
 const send = (method, path, body) =>
   api.send(method, `/api/v1/namespaces/${namespace}/${path}`, { body, silenceMs: 60_000 });
 const [resized, reported] = [new Set(), new Set()];

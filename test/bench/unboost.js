@@ -4,7 +4,7 @@ import { setTimeout } from "node:timers/promises";
 import { startCluster } from "../harness/cluster.js";
 import { daemon } from "../harness/daemon.js";
 import { addRoomyNode, playMany } from "../harness/played.js";
-import { startWebhook } from "../harness/product.js";
+import { asPod, startWebhook } from "../harness/product.js";
 import { say, until } from "../harness/run.js";
 import { record, rss } from "./figures.js";
 import { typicalPod } from "./typical.js";
@@ -17,7 +17,7 @@ await addRoomyNode(cluster);
 await startWebhook(cluster);
 
 async function startBare(namespace, args = []) {
-  const loop = daemon("bare", process.execPath, [join(import.meta.dirname, "bare-loop.js"), namespace, ...args]);
+  const loop = daemon("bare", process.execPath, [join(import.meta.dirname, "bare-loop.js"), namespace, ...args], { env: asPod() });
   await until("the loop", () => loop.log().includes("watching"));
   return loop;
 }

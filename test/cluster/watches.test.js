@@ -1,6 +1,6 @@
 // Lists and watches, behind a proxy that breaks things in front of the real API server.
 import t from "tap";
-import { connect } from "../../shared/runtime/api.ts";
+import { connectDirectly } from "../../shared/runtime/credentials.ts";
 import { watch } from "../../shared/runtime/watch.ts";
 import { startCluster } from "../harness/cluster.js";
 import { addRoomyNode, confirmResizes, playMany } from "../harness/played.js";
@@ -28,7 +28,7 @@ async function watchThrough(t, count, { fault, ...options } = {}) {
   const stop = new AbortController();
   t.teardown(() => stop.abort());
   const observer = { log: quiet, watches: new Map(), watchFailed: () => self.failures++ };
-  self.state = watch(await connect({ kubeconfig: proxy.args[1] }), observer, stop.signal, {
+  self.state = watch(await connectDirectly({ kubeconfig: proxy.args[1] }), observer, stop.signal, {
     name: "secrets",
     path,
     onObject: (key, object) => (object ? self.keys.add(key) : self.keys.delete(key)),

@@ -16,7 +16,7 @@ t.test("the workflows pass actionlint", async (t) => {
 
 t.test("the notices hold the licences of what is bundled, and of nothing else", async (t) => {
   const notices = readFileSync(join(ROOT, "dist", NOTICES), "utf8");
-  for (const name of ["fastify", "socks", "find-my-way"]) {
+  for (const name of ["fastify", "@kubernetes/client-node", "find-my-way"]) {
     const licence = readFileSync(join(ROOT, "node_modules", name, "LICENSE"), "utf8").trim();
     t.ok(notices.includes(`\n${name} `) && notices.includes(licence), name);
   }

@@ -1,5 +1,5 @@
 import { toMilli } from "../../shared/kube/quantity.ts";
-import { connect } from "../../shared/runtime/api.ts";
+import { connectDirectly } from "../../shared/runtime/credentials.ts";
 import { writesIn } from "./audit.js";
 import { startControlPlane } from "./control-plane.js";
 import { CAN_EMULATE, startEmulatedNode } from "./emulated-node.js";
@@ -60,7 +60,7 @@ export async function startCluster({
     featureGates,
   });
   if (node && can.node) for (const archive of images) await parts.load(archive);
-  const api = await connect({}, "test");
+  const api = await connectDirectly({}, "test");
   const kubectl = async (args, options) => (await run("kubectl", args, options)).stdout.trim();
   const hasAccount = (name) =>
     until(`namespace ${name}`, () => api.send("GET", `/api/v1/namespaces/${name}/serviceaccounts/default`), {

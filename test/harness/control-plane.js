@@ -2,7 +2,7 @@ import { generateKeyPairSync, randomUUID } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { issue } from "../../certs/issue.ts";
-import { connect } from "../../shared/runtime/api.ts";
+import { connectDirectly } from "../../shared/runtime/credentials.ts";
 import { AUDIT_POLICY } from "./audit.js";
 import { daemon, freePort } from "./daemon.js";
 import { until } from "./run.js";
@@ -96,7 +96,7 @@ export async function startControlPlane({ isolated, apiServerFlags = {}, feature
       ...apiServerFlags,
     }),
   );
-  const api = await connect({ kubeconfig: admin }, "test");
+  const api = await connectDirectly({ kubeconfig: admin }, "test");
   const ready = () =>
     until(
       () => `the API server:\n${apiServer.log().slice(-2000)}`,

@@ -7,7 +7,6 @@ import { Registry } from "prom-client";
 import { admit, BOUNDS, InputError, parseQuantity, parseRules, parseSetting } from "../../shared/index.ts";
 import { parseSelector } from "../../shared/kube/selector.ts";
 import { KEYS } from "../../shared/policy/policy.ts";
-import { decode } from "../../shared/text.ts";
 import { readYaml } from "../../shared/yaml/read.ts";
 import { resultOf } from "../../webhook/review.ts";
 import { createServer } from "../../webhook/server.ts";
@@ -58,10 +57,7 @@ function parseAll(given) {
   }
 }
 fc.assert(fc.property(text, parseAll), runs);
-fc.assert(
-  fc.property(fc.uint8Array(), (bytes) => typeof decode(bytes) === "string"),
-  runs,
-);
+fc.assert(runs);
 // Shapes on which a careless pattern or parser takes quadratic time or worse, or overflows its stack.
 for (const piece of ["1", " ", "a,", "(", "[", '"', '"\\', "- ", "? ", "a: ", "1s"])
   for (const length of [250, 4000, 200_000]) parseAll(piece.repeat(length));

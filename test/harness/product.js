@@ -1,5 +1,5 @@
 // Runs the built program: as processes beside the cluster, or from the chart as pods in it.
-import { mkdtempSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { issue } from "../../certs/issue.ts";
 import { WEBHOOK_CONFIGURATIONS } from "../../shared/runtime/api.ts";
@@ -20,10 +20,31 @@ export const sampleOf = (text, name, labels = "") =>
     .filter((line) => new RegExp(`^(startup_boost_)?${name}[{ ]`).test(line) && line.includes(labels))
     .reduce((sum, line) => sum + Number(line.split(" ").at(-1)), 0);
 
-async function serve(name, args, { program = [...NODE_AS_IN_IMAGE, BUNDLE], ready = true } = {}) {
+/**
+ * The environment of a pod whose service account has this token, by default the admin's. Only the node back end has a
+ * /run of its own to put that in. Elsewhere a server reads the kubeconfig, which takes much more memory.
+ */
+export function asPod(token) {
+  if (process.env.CLUSTER !== "node") return process.env;
+  const { KUBECONFIG, ...env } = process.env;
+  const { clusters, users } = JSON.parse(readFileSync(KUBECONFIG, "utf8"));
+  const { server, "certificate-authority": ca } = clusters[0].cluster;
+  const files = { token: token ?? users[0].user.token, "ca.crt": readFileSync(ca), namespace: "default" };
+  mkdirSync(SERVICE_ACCOUNT, { recursive: true });
+  for (const [name, content] of Object.entries(files)) {
+    // Another server may be reading it.
+    writeFileSync(join(SERVICE_ACCOUNT, "next"), content);
+    renameSync(join(SERVICE_ACCOUNT, "next"), join(SERVICE_ACCOUNT, name));
+  }
+  return { ...env, HOME: process.env.CLUSTER_DIR, KUBERNETES_SERVICE_HOST: new URL(server).hostname };
+}
+
+const SERVICE_ACCOUNT = "/run/secrets/kubernetes.io/serviceaccount";
+
+async function serve(name, args, { program = [...NODE_AS_IN_IMAGE, BUNDLE], ready = true, env = asPod() } = {}) {
   const port = await freePort();
   const [file, ...first] = program;
-  const process_ = daemon(name, file, [...first, name, "--metrics-port", String(port), ...args]);
+  const process_ = daemon(name, file, [...first, name, "--metrics-port", String(port), ...args], { env });
   const get = (route) => fetch(`http://127.0.0.1:${port}${route}`);
   const server = Object.assign(process_, {
     get,

@@ -2,15 +2,14 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { request as forward } from "node:https";
-import { openCredentials } from "../../shared/runtime/access/credentials.ts";
-import { loadContext } from "../../shared/runtime/access/kubeconfig.ts";
+import { endpointIn } from "../../shared/runtime/kubeconfig.ts";
 import { kubeconfig, save } from "./control-plane.js";
 
 /** Where the real API server is, and the options of a request that reaches it as the admin. */
 export async function realServer() {
-  const context = await loadContext({});
-  const { ca, cert, key, authorization } = await openCredentials(context)();
-  return { target: context.server, upstream: { ca, cert, key, headers: authorization ? { authorization } : {} } };
+  const { server, options } = endpointIn({});
+  const { ca, cert, key, headers } = await options();
+  return { target: server, upstream: { ca, cert, key, headers } };
 }
 
 /**

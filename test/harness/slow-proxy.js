@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { request as forward } from "node:https";
 import { setTimeout } from "node:timers/promises";
-import { connect } from "../../shared/runtime/api.ts";
+import { connectDirectly } from "../../shared/runtime/credentials.ts";
 import { kubeconfig, save } from "./control-plane.js";
 import { realServer } from "./proxy.js";
 
@@ -30,6 +30,6 @@ export async function startSlowProxy(t, delayMs) {
   t.teardown(() => server.close().closeAllConnections());
   const { port } = server.address();
   const address = { server: `http://127.0.0.1:${port}`, "insecure-skip-tls-verify": true };
-  const api = await connect({ kubeconfig: save(`slow-${port}.conf`, kubeconfig(address, {})) }, "test");
+  const api = await connectDirectly({ kubeconfig: save(`slow-${port}.conf`, kubeconfig(address, {})) }, "test");
   return Object.assign(proxy, { api });
 }

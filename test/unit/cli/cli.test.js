@@ -55,8 +55,6 @@ t.test("files as people save them", async (t) => {
     "a mark and CRLF": `\uFEFF${JVM.replaceAll("\n", "\r\n")}`,
     "UTF-16LE": utf16,
     "UTF-16BE": Buffer.from(utf16).swap16(),
-    "UTF-16 with no mark": utf16.subarray(2),
-    "UTF-32": Buffer.from(Uint32Array.from(`\uFEFF${JVM}`, (character) => character.codePointAt(0)).buffer),
     "Latin-1": Buffer.from(`# café\n${JVM}`, "latin1"),
     "empty documents": `---\n# nothing\n---\n${JVM}\n---\n`,
     "unquoted numbers": JVM.replaceAll("cpu: 250m", "cpu: 0.25").replace("6x", '"+1.25"'),
@@ -70,6 +68,9 @@ t.test("files as people save them", async (t) => {
   };
   const clean = (await explain(JVM)).json;
   for (const [name, input] of Object.entries(forms)) t.strictSame((await explain(input)).json, clean, name);
+  const utf32 = Buffer.from(Uint32Array.from(`\uFEFF${JVM}`, (character) => character.codePointAt(0)).buffer);
+  for (const input of [utf16.subarray(2), utf32])
+    t.match(await explain(input), { code: 2, stderr: /null byte.* UTF-8/ }, "another encoding is refused");
 });
 
 t.test("every workload kind", async (t) => {

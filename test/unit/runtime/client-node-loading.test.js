@@ -1,6 +1,5 @@
-// A pod authenticates with its service account, and must not pay for client-node in memory or start-up time.
+// A pod authenticates with its service account, and must not pay for client-node's loader in memory or start-up time.
 import { readFileSync } from "node:fs";
-import { registerHooks } from "node:module";
 import { dirname, join } from "node:path";
 import t from "tap";
 
@@ -16,28 +15,8 @@ function reachableFrom(file, except, found = new Set()) {
   return found;
 }
 
-t.test("the bundle reaches client-node only by the dynamic import of the auth-provider chunk", async (t) => {
-  const withLibrary = (files) =>
-    [...files].filter((file) => /applyAuthentication|JSONPath|oauth4webapi/.test(readFileSync(file, "utf8")));
-  t.equal(withLibrary(reachableFrom(BUNDLE)).length, 1);
-  t.strictSame(withLibrary(reachableFrom(BUNDLE, /\/auth-provider-/)), []);
-});
-
-t.test("a service account's token loads none of client-node", async (t) => {
-  const loaded = [];
-  const hooks = registerHooks({
-    resolve(specifier, context, next) {
-      if (specifier.startsWith("@kubernetes/client-node")) loaded.push(specifier);
-      return next(specifier, context);
-    },
-  });
-  t.teardown(() => hooks.deregister());
-  await import("../../../shared/runtime/api.ts");
-  const { openCredentials } = await import("../../../shared/runtime/access/credentials.ts");
-  const authenticate = (user, origin) =>
-    openCredentials({ server: new URL("https://a.test"), cluster: {}, user, origin })();
-  await authenticate({ tokenFile: join(t.testdir({ token: "a" }), "token") });
-  t.strictSame(loaded, []);
-  await authenticate({ "auth-provider": { name: "gcp", config: { "access-token": "a" } } }, { name: "me" });
-  t.ok(loaded.length > 0, "an auth-provider does load it");
+t.test("the bundle reaches the loader only by the dynamic import of the kubeconfig's chunk", async (t) => {
+  const withLoader = (files) => [...files].filter((file) => /makePathsAbsolute/.test(readFileSync(file, "utf8")));
+  t.equal(withLoader(reachableFrom(BUNDLE)).length, 1);
+  t.strictSame(withLoader(reachableFrom(BUNDLE, /\/kubeconfig-/)), []);
 });
