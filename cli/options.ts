@@ -6,7 +6,7 @@ import { RESOURCES } from "../shared/kube/size.ts";
 import { parseAbsolute } from "../shared/policy/amount.ts";
 import { AUTO_CPU, AUTO_HOLD, DEFAULTS, KEYS_WITH_DEFAULTS } from "../shared/policy/defaults.ts";
 import { parseDuration } from "../shared/policy/duration.ts";
-import { type Policy, parseSetting } from "../shared/policy/policy.ts";
+import { type Key, type Policy, parseSetting, WHEN_FULL } from "../shared/policy/policy.ts";
 import { InputError, messageOf } from "../shared/text.ts";
 import { printToStderr } from "./terminal.ts";
 
@@ -27,10 +27,18 @@ export const whole = (least: number, most: number) => (text: string) => {
   throw new InputError(`write a whole number from ${least} to ${most}`);
 };
 
-export const oneOf = (words: readonly string[]) => (text: string) => {
-  if (words.includes(text.toLowerCase())) return text.toLowerCase();
-  throw new InputError(`write one of ${words.join(", ")}`);
-};
+/** Completion offers these words. Commander's own `choices` would also refuse any other, and any other case. */
+const offering = (words: readonly string[] | undefined, given: Option): Option =>
+  Object.assign(given, { argChoices: words && [...words] });
+
+export const choice = (flags: string, help: string, words: readonly string[]): Option =>
+  offering(
+    words,
+    parsed(flags, help, (text) => {
+      if (words.includes(text.toLowerCase())) return text.toLowerCase();
+      throw new InputError(`write one of ${words.join(", ")}`);
+    }),
+  );
 
 export const list = (text: string): string[] => text.split(/[\s,]+/).filter(Boolean);
 
@@ -67,6 +75,8 @@ function describeDefault(key: keyof typeof DEFAULTS): string {
   return String(DEFAULTS[key]) || "off";
 }
 
+const WORDS_OF: Partial<Record<Key, readonly string[]>> = { "when-full": WHEN_FULL, reboost: ["true", "false"] };
+
 const capOptions = (): Option[] => [
   ...RESOURCES.map((resource) =>
     parsed(`--max-${resource} <quantity>`, `the most ${resource} that a boost may give`, (text) =>
@@ -79,8 +89,11 @@ const capOptions = (): Option[] => [
 export const policyOptions = (): Option[] => [
   option("--rules <file>", "a rules file"),
   ...KEYS_WITH_DEFAULTS.map((key) =>
-    parsed(`--default-${key} <value>`, `for pods that do not set ${key} (default: ${describeDefault(key)})`, (text) =>
-      parseSetting(key, text),
+    offering(
+      WORDS_OF[key],
+      parsed(`--default-${key} <value>`, `for pods that do not set ${key} (default: ${describeDefault(key)})`, (text) =>
+        parseSetting(key, text),
+      ),
     ),
   ),
   parsed(
@@ -108,14 +121,14 @@ export const LOG_LEVELS = ["trace", "debug", "info", "warn", "error", "fatal", "
 
 export const serviceOptions = (): Option[] => [
   ...accessOptions(),
-  parsed("--log-level <level>", `one of ${LOG_LEVELS.join(", ")}`, oneOf(LOG_LEVELS)).default("info"),
+  choice("--log-level <level>", "how much to log", LOG_LEVELS).default("info"),
   parsed("--metrics-port <port>", "the port that serves /metrics, /healthz and /readyz", whole(0, 65535)).default(8080),
   option("--bind-address <address>", "the address to listen on (default: all)"),
 ];
 
 export function outputOption(...more: string[]): Option {
   const formats = ["table", "json", ...more];
-  return parsed("-o, --output <format>", `one of ${formats.join(", ")}`, oneOf(formats)).default(formats[0]);
+  return choice("-o, --output <format>", "the form of the output", formats).default(formats[0]);
 }
 
 export interface PolicyFlags {

@@ -1,3 +1,5 @@
+import { printable, quote } from "./text.ts";
+
 /**
  * What a reason says about a pod:
  * - `invalid`: a setting was dropped.
@@ -334,9 +336,42 @@ export type Reason = keyof typeof REASONS;
 
 export const isReason = (name: string): name is Reason => Object.hasOwn(REASONS, name);
 
-export interface Warning {
+/** What a warning is about. Whoever needs one of these reads it here, and never from the message. */
+export interface WarningDetails {
+  /** The Namespace whose annotation is at fault, where it is not the pod's own. */
+  namespace?: string | undefined;
+  container?: string | undefined;
+  /** The annotation that is ignored. */
+  setting?: { key: string; value: string } | undefined;
+  /** The pod gets no boost at all. */
+  skipsPod?: boolean | undefined;
+  /** What to do, where that is more exact than the reason's cure. */
+  fix?: string | undefined;
+}
+
+export interface Warning extends WarningDetails {
   reason: Reason;
+  cause: string;
+  /** All of it in words. */
   message: string;
 }
 
-export type Warn = (reason: Reason, message: string) => void;
+/** What a plan keeps of a warning. */
+export type StoredWarning = Pick<Warning, "reason" | "message" | "container">;
+
+export function warningOf(reason: Reason, cause: string, details: WarningDetails = {}): Warning {
+  const { namespace, setting, skipsPod, fix } = details;
+  const parts = [
+    namespace !== undefined && `Namespace ${namespace}: `,
+    skipsPod && "not boosted: ",
+    setting && `${printable(setting.key)}: ${quote(setting.value)} is ignored: `,
+    cause,
+    fix && `; ${fix}`,
+  ];
+  return { ...details, reason, cause: printable(cause, 300), message: printable(parts.filter(Boolean).join(""), 300) };
+}
+
+export const skipOf = (reason: Reason, cause: string, fix?: string): Warning =>
+  warningOf(reason, cause, { skipsPod: true, fix });
+
+export type Warn = (reason: Reason, cause: string, details?: WarningDetails) => void;

@@ -3,6 +3,7 @@ import type { Options } from "../shared/boost/plan-pod.ts";
 import { namespaceOf, type Pod } from "../shared/kube/pod.ts";
 import { countsPod } from "../shared/kube/quota.ts";
 import { PLAN_ANNOTATION } from "../shared/names.ts";
+import { skipOf } from "../shared/reasons.ts";
 import type { ClusterCache } from "./cache.ts";
 import { type Admit, type ReviewResult, resultOf } from "./review.ts";
 import { Revisions } from "./revisions.ts";
@@ -11,8 +12,8 @@ const planTextOf = (pod: Pod): string | undefined => pod.metadata?.annotations?.
 
 /** Admits the pod unchanged. It gets a warning only if it would have had a plan. */
 function admitBeforeSync(pod: Pod, options: Options): ReviewResult {
-  const message = "not boosted: the webhook's cache has not synced yet";
-  return resultOf(pod, { pod, warnings: admit(pod, options).plan ? [{ reason: "StaleView", message }] : [] });
+  const skip = skipOf("StaleView", "the webhook's cache has not synced yet");
+  return resultOf(pod, { pod, warnings: admit(pod, options).plan ? [skip] : [] });
 }
 
 /** Admits pods using the cached cluster state, and reserves each pod's resources in the quotas that match it. */

@@ -4,7 +4,7 @@ import * as z from "zod";
 import type { Admission } from "../shared/boost/admit.ts";
 import { type Pod, podSchema } from "../shared/kube/pod.ts";
 import { DOMAIN } from "../shared/names.ts";
-import type { Warning } from "../shared/reasons.ts";
+import { skipOf, type Warning } from "../shared/reasons.ts";
 import { firstIssue, InputError, messageOf, printable } from "../shared/text.ts";
 
 export const reviewSchema = z.compile(
@@ -43,7 +43,7 @@ export function resultOf(given: Pod, { pod, plan, warnings }: Admission): Review
 
 export const unchanged = (reason: Warning["reason"], why: string): ReviewResult => ({
   outcome: "error",
-  warnings: [{ reason, message: `not boosted: ${printable(why, 200)}` }],
+  warnings: [skipOf(reason, printable(why, 200))],
 });
 
 const isPodCreation = ({ kind, subResource, operation }: Request): boolean =>

@@ -46,7 +46,10 @@ export function createServer(
     const { outcome, warnings } = result;
     reviews.inc({ outcome });
     for (const { reason } of warnings) reasons.inc({ reason });
-    log[outcome === "error" ? "warn" : "debug"]({ uid, pod, outcome, warnings }, "admitted");
+    log[outcome === "error" ? "warn" : "debug"](
+      { uid, pod, outcome, warnings: warnings.map(({ reason, message }) => ({ reason, message })) },
+      "admitted",
+    );
     return allow(uid, result);
   }
 

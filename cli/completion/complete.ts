@@ -1,6 +1,5 @@
 // What may come next on a command line, worked out from the program's own definition.
 import type { Command, Option } from "commander";
-import { messageOf } from "../../shared/text.ts";
 
 interface Candidate {
   word: string;
@@ -13,23 +12,8 @@ type Completion = "files" | Candidate[];
 /** The last line of the output, in Cobra's completion protocol, which kubectl expects of its plugins. */
 const DIRECTIVES = { files: ":0", noFiles: ":4" };
 
-function refusalOf(option: Option, value: string): string | undefined {
-  try {
-    option.parseArg?.(value, undefined);
-    return undefined;
-  } catch (error) {
-    return messageOf(error);
-  }
-}
-
-/** Finds the words that an option accepts. Its parser lists them in its error message, as in "write shrink or wait". */
-function wordsOf(option: Option): string[] {
-  const named = refusalOf(option, "no-such-value")?.match(/\b[a-z]+\b/g) ?? [];
-  return option.argChoices ?? [...new Set(named)].filter((word) => refusalOf(option, word) === undefined);
-}
-
 const valuesOf = (option: Option): Completion =>
-  /<(file|directory)>/.test(option.flags) ? "files" : wordsOf(option).map((word) => ({ word }));
+  /<(file|directory)>/.test(option.flags) ? "files" : (option.argChoices ?? []).map((word) => ({ word }));
 
 const flagsOf = (command: Command): Candidate[] =>
   command

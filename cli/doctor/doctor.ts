@@ -100,7 +100,8 @@ export async function doctor(flags: ScopeFlags): Promise<number> {
     if (flags.output !== "json") show(finding);
   }
   const healthy = findings.every(({ result }) => result !== "fail");
-  if (flags.output === "json") printJson({ healthy, findings });
+  if (flags.output === "json")
+    printJson({ healthy, findings: findings.map(({ isNotChecked: _, ...finding }) => finding) });
   else print(`\n${verdictOn(findings)}`);
   return healthy ? 0 : 1;
 }

@@ -4,7 +4,7 @@ import { ASK_FOR_PERMISSION, type Finding, fail, notChecked, ok } from "./findin
 import { givesBoost, obstacleAmong } from "./forecast.ts";
 import { type Installation, slicesOf } from "./installation.ts";
 import { ANNOTATED_PROBE, type Answer, submit } from "./probe.ts";
-import { causeIn, cureFor } from "./wording.ts";
+import { cureFor } from "./wording.ts";
 
 /** `unknown` means that the user may not read the MutatingWebhookConfiguration. */
 export type Installed = Installation | "none" | "unknown";
@@ -56,7 +56,7 @@ async function findingOn(probing: Probing, namespace: string, answer: Answer): P
   if (!obstacle) return whyNotCalled(probing, `${probe} came back unboosted`);
   if (obstacle.reason === "Paused")
     return notChecked(`${probe} reached the webhook, which is paused`, cureFor(obstacle));
-  return fail(`${probe} came back unboosted: ${causeIn(obstacle)}`, cureFor(obstacle));
+  return fail(`${probe} came back with a warning: ${obstacle.message}`, cureFor(obstacle));
 }
 
 const webhookOf = (installed: Installed) => (typeof installed === "string" ? undefined : installed.webhook);

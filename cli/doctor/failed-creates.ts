@@ -2,7 +2,7 @@
 import * as z from "zod";
 import { KINDS } from "../../shared/boost/view.ts";
 import { guessController, type Named, nameOf } from "../../shared/kube/controller-name.ts";
-import { failedCreateSchema } from "../../shared/kube/failed-create.ts";
+import { type FailedCreate, failedCreateSchema } from "../../shared/kube/failed-create.ts";
 import { type Api, collection, pages } from "../../shared/runtime/api.ts";
 import type { Workload } from "../explain/manifests/manifests.ts";
 
@@ -48,17 +48,17 @@ export function shortfallOf({ kind, manifest }: Workload, livePods: number): Sho
 const workloadOf = ({ kind, name }: Named): Named =>
   guessController({ kind, name }, { "pod-template-hash": name.split("-").at(-1) ?? "" }) ?? { kind, name };
 
-/** Returns the message of each workload's latest FailedCreate event, by the workload's name. */
-export async function readFailedCreates(api: Api, scope: string | undefined): Promise<Map<string, string>> {
-  const messages = new Map<string, string>();
+/** Returns each workload's latest FailedCreate event, by the workload's name. */
+export async function readFailedCreates(api: Api, scope: string | undefined): Promise<Map<string, FailedCreate>> {
+  const latest = new Map<string, FailedCreate>();
   for await (const { items } of pages(api, collection("/api/v1", "events", scope), {
     query: KINDS["failed-creates"].query,
   })) {
     for (const event of items ?? []) {
       const { data } = failedCreateSchema.safeParse(event);
       const { namespace = "" } = event.metadata;
-      if (data) messages.set(nameOf({ ...workloadOf(data.controller), namespace }), data.message);
+      if (data) latest.set(nameOf({ ...workloadOf(data.controller), namespace }), data);
     }
   }
-  return messages;
+  return latest;
 }

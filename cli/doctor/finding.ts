@@ -6,17 +6,18 @@ export interface Finding {
   result: "ok" | "warn" | "fail";
   message: string;
   cure?: string;
+  /** Its check could not run. The JSON output leaves this out. */
+  isNotChecked?: true;
 }
 
 export const ok = (message: string): Finding => ({ result: "ok", message });
 export const warn = (message: string, cure: string): Finding => ({ result: "warn", message, cure });
 export const fail = (message: string, cure: string): Finding => ({ result: "fail", message, cure });
 
-const NOT_CHECKED = "not checked: ";
-
-export const notChecked = (why: string, cure: string): Finding => warn(NOT_CHECKED + why, cure);
-
-export const isNotChecked = ({ message }: Finding): boolean => message.startsWith(NOT_CHECKED);
+export const notChecked = (why: string, cure: string): Finding => ({
+  ...warn(`not checked: ${why}`, cure),
+  isNotChecked: true,
+});
 
 export const ASK_FOR_PERMISSION = "Run doctor as someone who has that right.";
 

@@ -11,7 +11,7 @@ import { RESOURCES } from "../../shared/kube/size.ts";
 import { hasOptedIn, layerOfNamespace, type NamespaceSettings } from "../../shared/policy/namespace.ts";
 import { asksForBoost, resolvePolicies } from "../../shared/policy/resolve.ts";
 import type { Rule } from "../../shared/policy/rules.ts";
-import { REASONS, type Warning } from "../../shared/reasons.ts";
+import { REASONS, type StoredWarning, type Warning } from "../../shared/reasons.ts";
 import { boosts, type ContainerPlan, isOnlyForHpa, type Plan } from "../../shared/stored/plan.ts";
 
 export type Requester =
@@ -54,7 +54,7 @@ export function requesterOf(pod: Pod, options: Options, cluster: Cluster): Reque
 }
 
 /** Returns the warning that explains why a pod has no boost. */
-export const obstacleAmong = (warnings: readonly Warning[]): Warning | undefined =>
+export const obstacleAmong = <Each extends StoredWarning>(warnings: readonly Each[]): Each | undefined =>
   warnings.find(({ reason }) => REASONS[reason].kind === "skipped") ??
   // Cuts apply in order, so the last one is the one that removed the boost.
   warnings.findLast(({ reason }) => REASONS[reason].kind === "cut");

@@ -2,7 +2,7 @@
 
 import type { Pod } from "../../shared/kube/pod.ts";
 import { PLAN_ANNOTATION } from "../../shared/names.ts";
-import type { Warning } from "../../shared/reasons.ts";
+import type { StoredWarning } from "../../shared/reasons.ts";
 import { readPlan } from "../../shared/stored/plan.ts";
 import { givesBoost, obstacleAmong } from "./forecast.ts";
 
@@ -14,7 +14,7 @@ export interface History {
   /** Those of the boosted pods that got their plan from the updater. */
   late: number;
   /** Pods that the webhook saw and did not boost, and why for one of them. */
-  refused?: { count: number; obstacle: Warning };
+  refused?: { count: number; obstacle: StoredWarning };
   /** Pods that admission has missed, and that the updater will take on when they next start. */
   missed: number;
   /** Those of them that it should have taken on by now. */

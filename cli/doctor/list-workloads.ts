@@ -35,7 +35,7 @@ export function readWorkload(kind: string, value: object): Workload | string {
   try {
     return workloadOf({ kind, value, lineOf: () => 1 }, "default") ?? "it has no containers";
   } catch (error) {
-    if (error instanceof InputError) return error.message.replace(`line 1: ${kind}: `, "");
+    if (error instanceof InputError) return String(error.cause ?? error.message);
     throw error;
   }
 }

@@ -2,8 +2,9 @@
  * What the cluster's admission policies make of the boosted sizes. A policy that matches only `pods` never sees a raise
  * after creation. And a controller that has used up its events does not report that a policy refuses its boosted pods.
  */
-import { mayBeForABoost } from "../../shared/boost/refusals.ts";
+
 import { nameOf } from "../../shared/kube/controller-name.ts";
+import { mayBeForABoost } from "../../shared/kube/failed-create.ts";
 import type { Container, Pod } from "../../shared/kube/pod.ts";
 import type { Resources } from "../../shared/kube/size.ts";
 import { DOMAIN, POD_LEVEL } from "../../shared/names.ts";

@@ -4,6 +4,7 @@ import type { V1Pod } from "@kubernetes/client-node";
 import { admitLate, asSubmitted } from "../../shared/boost/admit.ts";
 import type { Cluster } from "../../shared/boost/cluster.ts";
 import { nameOf } from "../../shared/kube/controller-name.ts";
+import type { FailedCreate } from "../../shared/kube/failed-create.ts";
 import { namespaceOf, type Pod } from "../../shared/kube/pod.ts";
 import { PLAN_ANNOTATION } from "../../shared/names.ts";
 import { settingKeys } from "../../shared/policy/annotations.ts";
@@ -38,7 +39,7 @@ export interface Subject {
   hasQuota: boolean;
   shortfall?: Shortfall | undefined;
   /** Why its controller last failed to create a pod. It is read only for a workload that lacks pods or plans. */
-  failedCreate?: string | undefined;
+  failedCreate?: FailedCreate | undefined;
 }
 
 export interface Survey {

@@ -1,4 +1,4 @@
-import { type Finding, isNotChecked } from "./finding.ts";
+import type { Finding } from "./finding.ts";
 import { counted } from "./wording.ts";
 
 export type CheckedFinding = Finding & { check: string };
@@ -7,8 +7,8 @@ export type CheckedFinding = Finding & { check: string };
 export function verdictOn(findings: readonly CheckedFinding[]): string {
   if (findings.every(({ result }) => result === "ok")) return "All is well.";
   const failures = findings.filter(({ result }) => result === "fail").length;
-  const warnings = findings.filter((each) => each.result === "warn" && !isNotChecked(each)).length;
-  const unfinished = new Set(findings.filter(isNotChecked).map(({ check }) => check)).size;
+  const warnings = findings.filter((each) => each.result === "warn" && !each.isNotChecked).length;
+  const unfinished = new Set(findings.filter((each) => each.isNotChecked).map(({ check }) => check)).size;
   const parts = [
     failures > 0 ? counted(failures, "failure") : "No failure",
     warnings > 0 && counted(warnings, "warning"),

@@ -1,13 +1,13 @@
 /** Whether each workload that asks for a boost gets one, and if not, why. */
 
-import { mayBeForABoost, refusesOurMetadata } from "../../shared/boost/refusals.ts";
 import { nameOf } from "../../shared/kube/controller-name.ts";
+import { mayBeForABoost } from "../../shared/kube/failed-create.ts";
 import { allContainers, type Pod } from "../../shared/kube/pod.ts";
 import { DOMAIN } from "../../shared/names.ts";
 import { readAnnotations } from "../../shared/policy/annotations.ts";
 import { type Policy, SIZE_KEYS } from "../../shared/policy/policy.ts";
 import type { Rule } from "../../shared/policy/rules.ts";
-import { REASONS, type Reason, type Warning } from "../../shared/reasons.ts";
+import { REASONS, type Reason, type StoredWarning, type Warning } from "../../shared/reasons.ts";
 import { isLikelyInjected } from "../explain/injected.ts";
 import { type Finding, fail, ok, orOk, warn } from "./finding.ts";
 import { obstacleAmong, type Requester } from "./forecast.ts";
@@ -16,7 +16,7 @@ import { howToRecreate } from "./owner.ts";
 import { nameOfRule } from "./rule-use.ts";
 import type { Settings } from "./settings.ts";
 import type { Subject, Survey } from "./survey.ts";
-import { causeIn, cureFor } from "./wording.ts";
+import { cureFor } from "./wording.ts";
 
 type Setup = Pick<Settings, "vpa" | "pause">;
 
@@ -28,7 +28,7 @@ const injectedKeys = ({ forecast, pod }: Subject): Warning[] =>
   forecast.warnings.filter((warning) => isLikelyInjected(warning, pod));
 
 /** Another check reports those once, for all the workloads there. */
-const isOfNamespace = ({ message }: Warning): boolean => message.startsWith("Namespace ");
+const isOfNamespace = ({ namespace }: Warning): boolean => namespace !== undefined;
 
 const mistakesOf = ({ misplaced, forecast, pod }: Subject): Warning[] =>
   [...misplaced, ...forecast.warnings].filter(
@@ -37,7 +37,7 @@ const mistakesOf = ({ misplaced, forecast, pod }: Subject): Warning[] =>
   );
 
 /** Whoever wrote the rule may not own the template. */
-const cureOfObstacle = (obstacle: Warning, requester: Requester): string =>
+const cureOfObstacle = (obstacle: StoredWarning, requester: Requester): string =>
   requester.by === "rule" ? `${cureFor(obstacle)} Or keep it out of ${nameOfRule(requester.rule)}.` : cureFor(obstacle);
 
 function podsOf({ owner }: Subject, count: number, { pods }: History): string {
@@ -68,11 +68,11 @@ const cannotBeBoosted: Diagnosis = (subject) => {
   if (!obstacle) return undefined;
   const mayBeCompleted = !!history?.boosted || injectedKeys(subject).length > 0;
   if (mayBeCompleted && OF_TEMPLATE_SIZES.includes(obstacle.reason)) return undefined;
-  return fail(`${nameOf(owner)} gets no boost: ${causeIn(obstacle)}`, cureOfObstacle(obstacle, forecast.requester));
+  return fail(`${nameOf(owner)} gets no boost: ${obstacle.cause}`, cureOfObstacle(obstacle, forecast.requester));
 };
 
 const cannotCreatePods: Diagnosis = ({ owner, shortfall, failedCreate }) => {
-  const message = shortfall && (shortfall.message ?? failedCreate);
+  const message = shortfall && (shortfall.message ?? failedCreate?.message);
   if (!message) return undefined;
   const finding = `${nameOf(owner)} cannot create pods: ${message}`;
   return mayBeForABoost(message)
@@ -85,10 +85,10 @@ const cannotCreatePods: Diagnosis = ({ owner, shortfall, failedCreate }) => {
 
 /** After a policy has refused our label or our annotation, pods are admitted with no plan. */
 const metadataWasRefused: Diagnosis = (subject) => {
-  const { history, failedCreate: message } = subject;
-  if (!history || history.boosted === history.pods || !message || !refusesOurMetadata(message)) return undefined;
+  const { history, failedCreate } = subject;
+  if (!history || history.boosted === history.pods || !failedCreate?.namesMetadata) return undefined;
   return fail(
-    `${podsOf(subject, history.pods - history.boosted, history)} got no boost: an earlier pod was refused: ${message}`,
+    `${podsOf(subject, history.pods - history.boosted, history)} got no boost: an earlier pod was refused: ${failedCreate.message}`,
     `Allow the labels and annotations of ${DOMAIN}. Its pods are then boosted once that event has expired.`,
   );
 };
@@ -98,7 +98,7 @@ const podsWereRefused: Diagnosis = (subject) => {
   if (!history?.refused) return undefined;
   const { count, obstacle } = history.refused;
   return (history.boosted > 0 ? warn : fail)(
-    `${podsOf(subject, count, history)} got no boost: ${causeIn(obstacle)}`,
+    `${podsOf(subject, count, history)} got no boost, with the warning: ${obstacle.message}`,
     `${cureOfObstacle(obstacle, forecast.requester)} Then ${howToRecreate(owner)}.`,
   );
 };
@@ -144,14 +144,11 @@ function whyNoBoost(subject: Subject, setup: Setup): Finding[] {
     .slice(0, 1);
 }
 
-const containerIn = ({ message }: Warning): string => message.slice(0, message.toLowerCase().indexOf(`.${DOMAIN}/`));
-
-const hasContainer = ({ spec }: Pod, name: string): boolean =>
-  allContainers(spec).some((each) => each.name === name.toLowerCase());
+const hasContainer = ({ spec }: Pod, name: string): boolean => allContainers(spec).some((each) => each.name === name);
 
 function notesOnSidecars(subject: Subject): Finding[] {
   const { owner, history } = subject;
-  return [...new Set(injectedKeys(subject).map(containerIn))].map((name) =>
+  return [...new Set(injectedKeys(subject).flatMap(({ container }) => container ?? []))].map((name) =>
     history && !hasContainer(history.latest.pod, name)
       ? warn(
           `${nameOf(owner)} has settings for ${name}, which was not injected`,

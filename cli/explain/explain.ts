@@ -103,7 +103,7 @@ function tableOf(plans: ContainerPlan[]): string {
  */
 function outcomeOf({ plans, warnings, notes }: Explanation): string[] {
   if (plans.length > 0) return [tableOf(plans), ...plans.flatMap(heldBackNote)];
-  return notes.length > 0 || warnings.some(({ message }) => message.includes("not boosted")) ? [] : ["not boosted"];
+  return notes.length > 0 || warnings.some(({ skipsPod }) => skipsPod) ? [] : ["not boosted"];
 }
 
 function toText(explanation: Explanation): string {

@@ -5,11 +5,10 @@ import type { Options } from "../../shared/boost/plan-pod.ts";
 import { withContainerDefaults } from "../../shared/kube/defaults.ts";
 import type { Pod } from "../../shared/kube/pod.ts";
 import { RESOURCES } from "../../shared/kube/size.ts";
-import { containerOfKey } from "../../shared/policy/annotations.ts";
 import { REASONS, type Warning } from "../../shared/reasons.ts";
 import { boosts, type ContainerPlan, isOnlyForHpa } from "../../shared/stored/plan.ts";
 import { printable } from "../../shared/text.ts";
-import { isLikelyInjected, keyWarnedOf } from "./injected.ts";
+import { isLikelyInjected } from "./injected.ts";
 import type { Workload } from "./manifests/manifests.ts";
 import { formatPath } from "./manifests/paths.ts";
 import { isUsualPath } from "./manifests/templates.ts";
@@ -46,18 +45,15 @@ export function subjectOf(workload: Workload): Subject {
 
 export const isMistake = ({ reason }: Warning): boolean => REASONS[reason].kind === "invalid";
 
-function injectedNote(warning: Warning, pod: Pod): string {
-  const container = containerOfKey(keyWarnedOf(warning, pod) ?? "");
-  return printable(`the template has no container ${container}, so its settings apply only if it is injected`);
-}
+const injectedNote = ({ container }: Warning): string =>
+  `the template has no container ${container}, so its settings apply only if it is injected`;
 
 const patchNotes = ({ kind, pod }: Subject): string[] =>
   WORKLOAD_KINDS.includes(kind) && pod.spec.containers.some(({ image }) => !image)
     ? [`a container has no image; if this is a patch, ${EXPLAIN_THE_RESULT}`]
     : [];
 
-const noteOnObstacle = ({ reason, message }: Warning): string =>
-  `not boosted: ${message.replace(/^not boosted: /, "")}. ${REASONS[reason].cure}`;
+const noteOnObstacle = ({ reason, cause }: Warning): string => `not boosted: ${cause}. ${REASONS[reason].cure}`;
 
 const noLimitNote = ({ name }: ContainerPlan): string =>
   printable(`${name} has no CPU limit to raise; if an HPA scales it, its request follows its use while it warms up`);
@@ -78,7 +74,7 @@ export function explanationOf(subject: Subject, options: Options, cluster: Clust
     plans: plan?.containers.filter((each) => RESOURCES.some((resource) => boosts(each, resource))) ?? [],
     warnings: [...mistakes, ...own],
     notes: [
-      ...new Set(injected.map((warning) => injectedNote(warning, pod))),
+      ...new Set(injected.map(injectedNote)),
       ...patchNotes(subject),
       ...whyNot,
       ...(plan?.containers.filter(isOnlyForHpa).map(noLimitNote) ?? []),

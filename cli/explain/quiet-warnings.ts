@@ -3,7 +3,7 @@ import { type Options, planPod } from "../../shared/boost/plan-pod.ts";
 import { controllerOf, type Pod } from "../../shared/kube/pod.ts";
 import { DOMAIN } from "../../shared/names.ts";
 import { isBoostedWithoutAsking } from "../../shared/policy/resolve.ts";
-import type { Warning } from "../../shared/reasons.ts";
+import { skipOf, type Warning } from "../../shared/reasons.ts";
 import { printable } from "../../shared/text.ts";
 
 /** Returns a warning if the label or a broad rule would boost this pod, had it another kind of owner. */
@@ -13,13 +13,9 @@ export function leftAloneForOwner(pod: Pod, options: Options, cluster: Cluster):
   if (!planPod({ ...pod, metadata: { ...pod.metadata, annotations } }, options, cluster)) return [];
   const kind = controllerOf(pod)?.kind;
   const whose = kind ? `the pods of a ${printable(kind, 80)}` : "a pod with no controller";
-  return [{ reason: "OwnerKind", message: `not boosted: the label and broad rules leave ${whose} alone` }];
+  return [skipOf("OwnerKind", `the label and broad rules leave ${whose} alone`)];
 }
 
 /** Why a rule's `auto` skips a pod, or gives it less. The webhook does not tell the pod's owner of that. */
-export function quietWarningsOf(pod: Pod, options: Options, cluster: Cluster): Warning[] {
-  const boost = planPod(pod, options, cluster);
-  return (
-    boost?.allWarnings.filter((each) => !boost.plan.warnings.includes(each)) ?? leftAloneForOwner(pod, options, cluster)
-  );
-}
+export const quietWarningsOf = (pod: Pod, options: Options, cluster: Cluster): Warning[] =>
+  planPod(pod, options, cluster)?.quietWarnings ?? leftAloneForOwner(pod, options, cluster);

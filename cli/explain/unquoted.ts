@@ -1,7 +1,7 @@
 import { CSA_PREFIX } from "../../shared/names.ts";
 import { settingKeys } from "../../shared/policy/annotations.ts";
-import type { Warning } from "../../shared/reasons.ts";
-import { printable, quote } from "../../shared/text.ts";
+import { type Warning, warningOf } from "../../shared/reasons.ts";
+import { quote } from "../../shared/text.ts";
 import type { Workload } from "./manifests/manifests.ts";
 
 // kubectl parses YAML 1.1, which reads more bare words as booleans and numbers than YAML 1.2 does.
@@ -23,7 +23,7 @@ export function unquotedValues({ pod, manifest, templatePath }: Workload): Warni
     const text = annotations[key] ?? "";
     const type = manifest.isBare?.([...templatePath, "metadata", "annotations", key]) && typeToKubectl(text);
     if (!type) return [];
-    const message = `${printable(key)}: kubectl refuses ${type} here; write ${quote(text)}, with the quotes`;
-    return { reason: "InvalidSetting", message };
+    const fix = `write ${quote(text)}, with the quotes`;
+    return warningOf("InvalidSetting", `${key}: kubectl refuses ${type} here`, { fix });
   });
 }

@@ -3,8 +3,8 @@ import { InputError } from "../../shared/text.ts";
 import type { UpdaterFlags } from "../../updater/main.ts";
 import { ON_FOREIGN_RESIZE } from "../../updater/pod/decide/inputs.ts";
 import {
+  choice,
   list,
-  oneOf,
   option,
   optionsOf,
   type PolicyFlags,
@@ -29,10 +29,10 @@ export const updaterCommand = subcommand<UpdaterFlags & PolicyFlags>({
     parsed("--concurrency <n>", "the most writes under way at once", parseConcurrency).default(32),
     option("--no-events", "emit no events"),
     option("--workload-labels", "label the startup and warm-up metrics by namespace and workload"),
-    parsed(
+    choice(
       "--on-foreign-resize <what>",
       "when someone else resizes a managed pod: adopt their size, or restore the planned one",
-      oneOf(ON_FOREIGN_RESIZE),
+      ON_FOREIGN_RESIZE,
     ).default("adopt"),
     ...serverPolicyOptions(),
     parsed(

@@ -4,7 +4,7 @@ import { toMilli } from "../kube/quantity.ts";
 import type { Labels } from "../kube/selector.ts";
 import { FIELDS, RESOURCES, type Resources } from "../kube/size.ts";
 import { isMemoryMaxKey, MANAGED_LABEL, PLAN_ANNOTATION, POD_LEVEL, STATUS_ANNOTATION } from "../names.ts";
-import type { Warning } from "../reasons.ts";
+import { skipOf, type Warning } from "../reasons.ts";
 import { type Plan, readPlan, templateOf, writePlan } from "../stored/plan.ts";
 import { STATUS_BYTES } from "../stored/status.ts";
 import { isTemplateLabel, templateLabels } from "../stored/template-labels.ts";
@@ -12,7 +12,7 @@ import type { Cluster } from "./cluster.ts";
 import { annotationsOf, withMemoryMax } from "./memory-max.ts";
 import { NOTHING_PINNED, type Pinned } from "./pin.ts";
 import { type Boost, type Options, planPod } from "./plan-pod.ts";
-import { refusalOf, refusesOurMetadata } from "./refusals.ts";
+import { refusalOf } from "./refusals.ts";
 
 export interface Admission {
   /** The pod to create. Parts that did not change are shared with the input pod. */
@@ -107,10 +107,10 @@ export function admitLate(pod: Pod, options?: Options, cluster?: Cluster): Plan 
 export function admit(pod: Pod, options?: Options, cluster?: Cluster): Admission {
   const boost = planPod(pod, options, cluster);
   if (!boost) return { pod: unmarked(pod), warnings: [] };
-  const { plan, totals } = boost;
+  const { plan, totals, warnings } = boost;
   const refusal = cluster && refusalOf(pod, cluster);
-  if (plan.containers.length === 0 && (plan.warnings.length === 0 || (refusal && refusesOurMetadata(refusal.message))))
-    return { pod: { ...unmarked(pod), spec: boosted(pod.spec, boost) }, warnings: plan.warnings };
+  if (plan.containers.length === 0 && (plan.warnings.length === 0 || refusal?.namesMetadata))
+    return { pod: { ...unmarked(pod), spec: boosted(pod.spec, boost) }, warnings };
   const { metadata } = unmarked(pod);
   const annotations = {
     ...metadata?.annotations,
@@ -118,14 +118,14 @@ export function admit(pod: Pod, options?: Options, cluster?: Cluster): Admission
     [PLAN_ANNOTATION]: writePlan(plan),
   };
   if (!fitsAnnotations(annotations, plan)) {
-    const message = "not boosted: the plan would take the pod's annotations past Kubernetes' limit of 256 KiB";
-    return { pod, warnings: [{ reason: "TooLarge", message }] };
+    const cause = "the plan would take the pod's annotations past Kubernetes' limit of 256 KiB";
+    return { pod, warnings: [skipOf("TooLarge", cause)] };
   }
   const labels = { ...metadata?.labels, [MANAGED_LABEL]: "true", ...templateLabels(plan) };
   return {
     pod: { metadata: { ...pod.metadata, annotations, labels }, spec: boosted(pod.spec, boost) },
     plan,
     totals,
-    warnings: plan.warnings,
+    warnings,
   };
 }

@@ -13,10 +13,9 @@ const HEAP_SHARE = /(?:Max|Initial|Min)RAM(?:Percentage|Fraction)|GCHeapHardLimi
 function warnOfSizesAtStart(given: Container, pinned: Pinned, plans: readonly ContainerPlan[], warn: Warn): void {
   const container = pinned.containers.get(given.name) ?? given;
   const keeps = (what: string, source: string) =>
-    warn(
-      "SizedAtStart",
-      `${subject(container)}: ${printable(what, 80)} is sized once from the boosted ${source}; give it a fixed value`,
-    );
+    warn("SizedAtStart", `${subject(container)}: ${printable(what, 80)} is sized once from the boosted ${source}`, {
+      fix: "give it a fixed value",
+    });
   const heapFollowsLimit =
     boostedMemoryLimitOf(container, plans) && !pinned.memoryMax.has(given.name) && !hasFixedMaximum(container);
   const shareIn = (text: string) => heapFollowsLimit && HEAP_SHARE.exec(text)?.[0];

@@ -52,7 +52,10 @@ function warnNotResizable(sizes: ContainerSizes, pod: PodSizes, warn: Warn): voi
   } else if (!pod.podLevel?.template.requests) {
     const lacks = `${subject(sizes)} has no ${pod.resource} request to raise`;
     if (pod.resource === "memory") warn("NothingToRaise", `${lacks}, and an added one could not be removed`);
-    else warn("NotThrottled", `${lacks}, and no limit to throttle it; set an absolute cpu with post-startup-cpu`);
+    else
+      warn("NotThrottled", `${lacks}, and no limit to throttle it`, {
+        fix: "set an absolute cpu with post-startup-cpu",
+      });
   }
 }
 

@@ -7,7 +7,7 @@ import { allContainers, type Container, isPlainInit, type PodSpec } from "../kub
 import { divideUp, toMilli } from "../kube/quantity.ts";
 import { memoryMaxKey, POD_LEVEL } from "../names.ts";
 import type { Resolved } from "../policy/resolve.ts";
-import type { Warn, Warning } from "../reasons.ts";
+import type { StoredWarning, Warn } from "../reasons.ts";
 import type { ContainerPlan } from "../stored/plan.ts";
 import { withFixedHeap } from "./jvm-heap.ts";
 import { canMountMemoryMax, type MemoryMax } from "./memory-max.ts";
@@ -31,16 +31,17 @@ const showsHeap = ({ env, command, args }: Container): boolean =>
 interface Reporting {
   warn: Warn;
   /** The warnings of an earlier admission, which saw the containers before they were pinned. */
-  earlier: readonly Warning[] | undefined;
+  earlier: readonly StoredWarning[] | undefined;
 }
 
 /** An `-Xms` in the image could keep a JVM with a fixed maximum from starting. So this takes an explicit `pin: "true"`. */
 function withHeapOption(given: Container, limit: bigint, isCovered: boolean, { warn, earlier }: Reporting): Container {
-  const notPinned = (why: string) => `${subject(given)}: the heap is not pinned: ${why}`;
-  const unseen = notPinned("the spec shows no heap size or share");
-  const wasSeenEarlier = earlier?.every(({ message }) => message !== unseen);
-  if (!isCovered && !wasSeenEarlier) warn("CannotPin", unseen);
-  return withFixedHeap(given, limit, (why) => warn("CannotPin", notPinned(why)));
+  const container = given.name;
+  const cannotPin = (why: string) =>
+    warn("CannotPin", `${subject(given)}: the heap is not pinned: ${why}`, { container });
+  const wasPinnedEarlier = earlier?.every((each) => each.reason !== "CannotPin" || each.container !== container);
+  if (!isCovered && !wasPinnedEarlier) cannotPin("the spec shows no heap size or share");
+  return withFixedHeap(given, limit, cannotPin);
 }
 
 export interface Pinned {

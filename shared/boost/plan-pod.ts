@@ -23,11 +23,10 @@ import { hasOptedIn } from "../policy/namespace.ts";
 import { asksForBoost, type Resolved, resolvePolicies, type Sources } from "../policy/resolve.ts";
 import { ruleForContainer, rulesForPod } from "../policy/rules.ts";
 import { isBoostedByVpa, isUpdatedByVpa, vpaFor, vpaMayEvictFor } from "../policy/vpa.ts";
-import type { Warn, Warning } from "../reasons.ts";
+import { type Warn, type Warning, warningOf } from "../reasons.ts";
 import { type ContainerPlan, type Plan, readPlan } from "../stored/plan.ts";
 import { readStatus } from "../stored/status.ts";
 import { planFromLabels } from "../stored/template-labels.ts";
-import { printable } from "../text.ts";
 import { advise } from "./advice.ts";
 import {
   cpuIsAllAuto,
@@ -63,8 +62,10 @@ export interface Boost {
   pinned: Pinned;
   /** The pod's effective requests and limits at creation, without overhead. */
   totals: Record<Resource, Size>;
-  /** The plan's warnings, and those that a pod under a rule's `auto` is not given. */
-  allWarnings: Warning[];
+  /** Those that the plan keeps. */
+  warnings: Warning[];
+  /** Those that a pod under a rule's `auto` is not given. */
+  quietWarnings: Warning[];
 }
 
 /** These kinds of controller have no scale subresource for an HPA to write to. */
@@ -75,10 +76,10 @@ const placeWithoutNodes = placer(new Map());
 /** Collects warnings, without duplicates and up to the number that a plan may hold. */
 function collectWarnings(): { warnings: Warning[]; warn: Warn } {
   const warnings: Warning[] = [];
-  const warn: Warn = (reason, text) => {
-    const message = printable(text, 300);
-    const isNew = !warnings.some((each) => each.message === message);
-    if (isNew && warnings.length < BOUNDS.warnings) warnings.push({ reason, message });
+  const warn: Warn = (...given) => {
+    if (warnings.length >= BOUNDS.warnings) return;
+    const warning = warningOf(...given);
+    if (!warnings.some(({ message }) => message === warning.message)) warnings.push(warning);
   };
   return { warnings, warn };
 }
@@ -182,24 +183,27 @@ export function planPod(
   const version = Math.min(apiVersion, placement.oldestKubelet ?? apiVersion);
 
   const isQuiet = isOnlyAutoFromRule(policies);
-  const planOf = (containers: ContainerPlan[]): Plan => ({
-    version: 1,
-    containers,
-    warnings: isQuiet ? warnings.filter(isReportedWhenQuiet) : warnings,
-  });
+  function planWith(containers: ContainerPlan[]): Pick<Boost, "plan" | "warnings" | "quietWarnings"> {
+    const reported = isQuiet ? warnings.filter(isReportedWhenQuiet) : warnings;
+    const stored = reported.map(({ reason, message, container }) => ({
+      reason,
+      message,
+      ...(container && { container }),
+    }));
+    const quietWarnings = warnings.filter((each) => !reported.includes(each));
+    return { plan: { version: 1, containers, warnings: stored }, warnings: reported, quietWarnings };
+  }
 
   const skip =
     asked && podSkip(pod, cluster, { qos, placement, version, createdAsWritten: isCreatedAsWritten(policies) });
-  if (skip) warn(skip.reason, skip.message);
+  if (skip) warn(skip.reason, skip.cause, skip);
   if (skip && skip.reason === "BoostedByVpa") {
     // The VPA will resize it back only to our boosted size, so an earlier plan stays.
-    const plan = planOf(earlierPlan?.containers ?? []);
     return {
-      plan,
+      ...planWith(earlierPlan?.containers ?? []),
       resources: new Map(),
       pinned: NOTHING_PINNED,
       totals: totalsAt(sizes, (each) => each.current),
-      allWarnings: warnings,
     };
   }
   if (skip || !asked) {
@@ -208,11 +212,10 @@ export function planPod(
       each.startup = each.restoreTo ? each.floor : each.template;
     const resources = resourcesToWrite(sizes, []);
     return {
-      plan: planOf([]),
+      ...planWith([]),
       resources,
       pinned: NOTHING_PINNED,
       totals: totalsAt(sizes, atCreation),
-      allWarnings: warnings,
     };
   }
 
@@ -244,10 +247,9 @@ export function planPod(
   advise(spec, pinned, containers, warn);
   const ofEveryContainer = { ...(isQuiet && { quiet: true }), ...(evictedForRequest.cpu && { keepsRequest: true }) };
   return {
-    plan: planOf(containers.map((each) => ({ ...each, ...ofEveryContainer }))),
+    ...planWith(containers.map((each) => ({ ...each, ...ofEveryContainer }))),
     pinned,
     resources: resourcesToWrite(sizes, containers),
     totals: totalsAt(sizes, atCreation),
-    allWarnings: warnings,
   };
 }

@@ -1,7 +1,7 @@
 import { allContainers, type Pod } from "../kube/pod.ts";
 import { describeSize, RESOURCES, type Resource, type Resources, type Size, sameSize, sizeOf } from "../kube/size.ts";
 import { POD_LEVEL, STATUS_ANNOTATION } from "../names.ts";
-import type { Warning } from "../reasons.ts";
+import type { StoredWarning } from "../reasons.ts";
 import { boosts, type ContainerPlan, type Plan } from "../stored/plan.ts";
 import { subject } from "./wanted.ts";
 
@@ -13,7 +13,7 @@ const isAbove = (size: Size, planned: Size): boolean =>
  * Some platforms keep CPU and memory in a fixed ratio, so when we boost one they raise the other. The updater does not
  * lower a value that it did not raise, so that value outlasts the boost. This warns the user of it.
  */
-export function raisedByAnother(plan: ContainerPlan, resources: Resources): Warning | undefined {
+export function raisedByAnother(plan: ContainerPlan, resources: Resources): StoredWarning | undefined {
   const planned = (resource: Resource) => sizeOf(plan.startup, resource);
   const found = (resource: Resource) => sizeOf(resources, resource);
   const isBoosted = (resource: Resource) =>
@@ -31,7 +31,7 @@ export function raisedByAnother(plan: ContainerPlan, resources: Resources): Warn
 /**
  * A new plan treats the raised value as the template and would not warn again, so earlier warnings are carried over.
  */
-export function raisedSince(earlier: Plan, { metadata, spec }: Pod): Warning[] {
+export function raisedSince(earlier: Plan, { metadata, spec }: Pod): StoredWarning[] {
   const known = earlier.warnings.filter(({ reason }) => reason === "RaisedByAnother");
   // A pod with a status annotation is a copy of one that has run. Our own OOM bump may have raised its memory.
   if (metadata?.annotations?.[STATUS_ANNOTATION] !== undefined) return known;

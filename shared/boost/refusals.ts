@@ -7,25 +7,15 @@ import type { FailedCreate } from "../kube/failed-create.ts";
 import { controllerOf, type Pod } from "../kube/pod.ts";
 import type { Cluster } from "./cluster.ts";
 
-/** A quota that is new or contended refuses a pod of any size, and so does one that wants a value to be set. */
-const AT_ANY_SIZE = /status unknown for quota|cannot be fulfilled on resourcequotas|failed quota/;
-
-/** A refusal that has none of these words, such as that for a missing service account, is not about a size. */
-export const mayBeForABoost = (message: string): boolean =>
-  /denied|cpu|memory/i.test(message) && !AT_ANY_SIZE.test(message);
-
 /** A boost is cut to fit the ResourceQuotas that we know, and the updater takes their loans back. */
-const isByKnownQuota = ({ message }: FailedCreate, { quotas = [] }: Cluster): boolean =>
-  quotas.some(({ name }) => message.includes(`exceeded quota: ${name},`));
+const isByKnownQuota = ({ quota }: FailedCreate, { quotas = [] }: Cluster): boolean =>
+  quotas.some(({ name }) => name === quota);
 
 /** Returns a refusal of an earlier pod of the same controller, if a boost may have caused it. */
 export function refusalOf(pod: Pod, cluster: Cluster): FailedCreate | undefined {
   const uid = controllerOf(pod)?.uid;
   if (!uid) return undefined;
   return cluster.failedCreates?.find(
-    (each) => each.controller.uid === uid && mayBeForABoost(each.message) && !isByKnownQuota(each, cluster),
+    (each) => each.controller.uid === uid && each.mayBeForABoost && !isByKnownQuota(each, cluster),
   );
 }
-
-/** Such a policy would also refuse a pod that has only a plan with a warning. */
-export const refusesOurMetadata = (message: string): boolean => /label|annotation/i.test(message);

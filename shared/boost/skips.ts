@@ -4,9 +4,9 @@ import { allContainers, type Pod } from "../kube/pod.ts";
 import type { Qos } from "../kube/size.ts";
 import { formatVersion, SINCE, type Version } from "../kube/version.ts";
 import { isBoostedByVpa } from "../policy/vpa.ts";
-import type { Warning } from "../reasons.ts";
+import { skipOf, type Warning } from "../reasons.ts";
 import type { Cluster } from "./cluster.ts";
-import { refusalOf, refusesOurMetadata } from "./refusals.ts";
+import { refusalOf } from "./refusals.ts";
 
 export const tooOld = (what: string, since: Version, version: Version): string =>
   `${what} needs Kubernetes ${formatVersion(since)}; the API server or a kubelet is at ${formatVersion(version)}`;
@@ -37,23 +37,27 @@ export function podSkip(
   { qos, placement, version, createdAsWritten }: SkipContext,
 ): Warning | undefined {
   const { spec } = pod;
-  const skip = (reason: Warning["reason"], why: string) => ({ reason, message: `not boosted: ${why}` });
-  const needs = (what: string, since: Version) => version < since && skip("Unsupported", tooOld(what, since, version));
-  if (isBoostedByVpa(pod)) return skip("BoostedByVpa", "the VerticalPodAutoscaler has boosted this pod");
-  if (cluster.isPaused) return skip("Paused", "startup-boost is paused");
+  const needs = (what: string, since: Version) =>
+    version < since && skipOf("Unsupported", tooOld(what, since, version));
+  if (isBoostedByVpa(pod)) return skipOf("BoostedByVpa", "the VerticalPodAutoscaler has boosted this pod");
+  if (cluster.isPaused) return skipOf("Paused", "startup-boost is paused");
   if (spec.os?.name === "windows" || placement.windows) {
-    return skip("Windows", "Windows pods cannot be resized in place");
+    return skipOf("Windows", "Windows pods cannot be resized in place");
   }
   if (pod.metadata?.annotations?.["kubernetes.io/config.mirror"] !== undefined) {
-    return skip("StaticPod", "static pods cannot be resized in place");
+    return skipOf("StaticPod", "static pods cannot be resized in place");
   }
-  if (isQueuedByKueue(pod)) return skip("Kueue", "Kueue would delete this pod once it is resized");
-  if (runsOnFargate(pod)) return skip("VirtualNode", "Fargate sizes and bills a machine by the requests at creation");
-  if (placement.virtual) return skip("VirtualNode", `it may land on node ${placement.virtual}, a virtual kubelet`);
+  if (isQueuedByKueue(pod)) return skipOf("Kueue", "Kueue would delete this pod once it is resized");
+  if (runsOnFargate(pod)) return skipOf("VirtualNode", "Fargate sizes and bills a machine by the requests at creation");
+  if (placement.virtual) return skipOf("VirtualNode", `it may land on node ${placement.virtual}, a virtual kubelet`);
   if (qos === "BestEffort") {
-    return skip("BestEffort", "a BestEffort pod is not throttled, and cannot be resized back; give it a CPU request");
+    return skipOf(
+      "BestEffort",
+      "a BestEffort pod is not throttled, and cannot be resized back",
+      "give it a CPU request",
+    );
   }
-  if (cluster.canResize === false) return skip("Unsupported", "the API server has no pods/resize");
+  if (cluster.canResize === false) return skipOf("Unsupported", "the API server has no pods/resize");
   const hasClaims = allContainers(spec).some(({ resources }) => resources?.claims?.length);
   const unsupported =
     needs("resizing in place", SINCE.resize) ||
@@ -61,19 +65,20 @@ export function podSkip(
     (hasClaims && needs("resizing a pod with resource claims", SINCE.resizeWithClaims));
   if (unsupported) return unsupported;
   const refusal = refusalOf(pod, cluster);
-  if (refusal && (!createdAsWritten || refusesOurMetadata(refusal.message)))
-    return skip("Refused", `an earlier pod was refused: ${refusal.message}`);
+  if (refusal && (!createdAsWritten || refusal.namesMetadata))
+    return skipOf("Refused", `an earlier pod was refused: ${refusal.message}`);
   // What follows could get the pod refused or stuck. A later raise that fails only leaves it as it is.
   if (createdAsWritten) return undefined;
   // The static CPU and memory managers make the resize of a Guaranteed pod Infeasible.
   // https://github.com/kubernetes/kubernetes/issues/127262
   if (qos === "Guaranteed" && placement.pinned) {
-    return skip("PinnedNode", `a Guaranteed pod may land on node ${placement.pinned}, which pins CPUs or memory`);
+    return skipOf("PinnedNode", `a Guaranteed pod may land on node ${placement.pinned}, which pins CPUs or memory`);
   }
   const stale = cluster.stale;
-  if (stale?.limitRanges && cluster.limitRanges?.length) return skip("StaleView", "the cache of LimitRanges is stale");
-  if (stale?.quotas && cluster.quotas?.length) return skip("StaleView", "the cache of ResourceQuotas is stale");
+  if (stale?.limitRanges && cluster.limitRanges?.length)
+    return skipOf("StaleView", "the cache of LimitRanges is stale");
+  if (stale?.quotas && cluster.quotas?.length) return skipOf("StaleView", "the cache of ResourceQuotas is stale");
   if (stale?.nodes && qos === "Guaranteed")
-    return skip("StaleView", "the cache of nodes is stale, and one may pin CPUs");
+    return skipOf("StaleView", "the cache of nodes is stale, and one may pin CPUs");
   return undefined;
 }

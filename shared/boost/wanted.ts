@@ -59,6 +59,6 @@ export function setWantedSizes(sizes: ContainerSizes, policy: Policy, keepsGuara
   } else if (lacksLimit) {
     warn("NothingToRaise", `${who} has no ${resource} limit to change, and an added one could not be removed`);
   } else if (changesNothing) {
-    warn("NothingToRaise", `${who}: ${resource} is already ${describeSize(base)}, so there is nothing to boost`);
+    warn("NothingToRaise", `${who}: ${resource} is already ${describeSize(base)}`);
   }
 }

@@ -1,6 +1,6 @@
 // What the updater's events tell the webhook of boosts that have gone wrong, so that it does not repeat them.
 import * as z from "zod";
-import type { FailedCreate } from "./failed-create.ts";
+import { type FailedCreate, shortText } from "./failed-create.ts";
 
 interface Trouble {
   /** A node that will not resize a Guaranteed pod. */
@@ -13,12 +13,21 @@ interface Trouble {
 export const troubleSchema = z
   .object({
     reason: z.string().nullish(),
-    related: z.object({ name: z.string().optional(), uid: z.string().optional() }).nullish(),
+    related: z.object({ name: shortText(253).optional(), uid: shortText(63).optional() }).nullish(),
   })
   .transform(({ reason, related }): Trouble | undefined => {
     if (!related) return undefined;
     if (reason === "ResizeInfeasible") return { pinnedNode: related.name };
     const controller = { kind: "", name: "", uid: related.uid };
     const message = "its container could not start with the file memory.max that pin mounts";
-    return reason === "PinFailed" ? { refusal: { controller, message, count: 1, at: 0 } } : undefined;
+    const refusal = {
+      controller,
+      message,
+      mayBeForABoost: true,
+      namesMetadata: false,
+      quota: undefined,
+      count: 1,
+      at: 0,
+    };
+    return reason === "PinFailed" ? { refusal } : undefined;
   });

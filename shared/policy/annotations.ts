@@ -1,8 +1,9 @@
-import { allContainers, isPlainInit, type Pod, type PodSpec } from "../kube/pod.ts";
+import { BOUNDS } from "../bounds.ts";
+import { allContainers, isSidecar, type Pod, type PodSpec } from "../kube/pod.ts";
 import type { Labels } from "../kube/selector.ts";
 import { DOMAIN } from "../names.ts";
 import type { Warn } from "../reasons.ts";
-import { InputError, printable, quote } from "../text.ts";
+import { InputError, quote } from "../text.ts";
 import { INIT_KEYS, isKey, KEYS, type Key, type Policy, parseSetting, suggest } from "./policy.ts";
 
 // Kubernetes accepts annotation keys in any case.
@@ -10,9 +11,6 @@ const SETTING = new RegExp(`^(?:(.+)\\.)?${DOMAIN}/(?!(?:plan|status|managed|mem
 
 export const settingKeys = (map: Labels | null | undefined): string[] =>
   Object.keys(map ?? {}).filter((name) => SETTING.test(name));
-
-/** The container that a setting's key names. It is empty for a pod-wide one. */
-export const containerOfKey = (name: string): string => SETTING.exec(name.toLowerCase())?.[1] ?? "";
 
 // Kubernetes allows 317 characters in a key. The lookahead rejects longer input, on which matching would be quadratic.
 const NEAR_MISS = /^(?=.{1,317}$)(.+\.)?startup[-_]?boost(?:\.[a-z0-9.]+)?\/(.+)$/;
@@ -33,7 +31,7 @@ export function readSetting(name: string, key: Key, value: string, warn: Warn): 
     return parseSetting(key, value);
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
-    warn("InvalidSetting", `${printable(name)}: ${quote(value)} is ignored: ${error.message}`);
+    warn("InvalidSetting", error.message, { setting: { key: name, value } });
     return undefined;
   }
 }
@@ -42,21 +40,33 @@ export function readSetting(name: string, key: Key, value: string, warn: Warn): 
  * Returns each container's settings by its name, and those for every container under the empty name. With a pod's
  * spec, it also checks that the pod has such a container.
  */
-export function readSettings(annotations: Labels | null | undefined, warn: Warn, spec?: PodSpec): Map<string, Policy> {
+export function readSettings(
+  annotations: Labels | null | undefined,
+  report: Warn,
+  spec?: PodSpec,
+): Map<string, Policy> {
   const policies = new Map<string, Policy>();
-  for (const name of settingKeys(annotations).sort()) {
+  const keys = settingKeys(annotations).sort();
+  if (keys.length === 0) return policies;
+  const names = new Set(spec && allContainers(spec).map((each) => each.name));
+  const plainInits = new Set(spec?.initContainers?.flatMap((each) => (isSidecar(each) ? [] : each.name)));
+  let warningsLeft: number = BOUNDS.warnings;
+  const warn: Warn = (...warning) => void (warningsLeft-- > 0 && report(...warning));
+  for (const name of keys) {
     const [, container = "", key = ""] = SETTING.exec(name.toLowerCase()) ?? [];
     const value = annotations?.[name] ?? "";
-    const ignored = () => `${printable(name)}: ${quote(value)} is ignored`;
-    if (!isKey(key)) {
-      warn("UnknownKey", `${ignored()}: no such key; ${suggest(key, KEYS)}`);
-    } else if (spec && isPlainInit(spec, container) && !INIT_KEYS.includes(key)) {
-      warn("InitContainer", `${ignored()}: a plain init container takes only ${INIT_KEYS.join(", ")}`);
-    } else if (!container || !spec || allContainers(spec).some((each) => each.name === container)) {
+    const about = { container: container.slice(0, 253) || undefined, setting: { key: name, value } };
+    const isKnown = !container || !spec || names.has(container);
+    if (isKey(key) && isKnown && (!plainInits.has(container) || INIT_KEYS.includes(key))) {
       policies.set(container, { ...policies.get(container), ...readSetting(name, key, value, warn) });
+    } else if (warningsLeft <= 0) {
+      // Finding the name that was meant takes time, and nobody would see it.
+    } else if (!isKey(key)) {
+      warn("UnknownKey", "no such key", { ...about, fix: suggest(key, KEYS) });
+    } else if (isKnown) {
+      warn("InitContainer", `a plain init container takes only ${INIT_KEYS.join(", ")}`, about);
     } else {
-      const names = allContainers(spec).map((each) => each.name);
-      warn("UnknownContainer", `${ignored()}: no container ${quote(container)}; ${suggest(container, names)}`);
+      warn("UnknownContainer", `no container ${quote(container)}`, { ...about, fix: suggest(container, [...names]) });
       // Another webhook may still inject this container, so its value is validated too.
       readSetting(name, key, value, warn);
     }

@@ -2,7 +2,7 @@
 import * as z from "zod";
 import { RESOURCES } from "../kube/size.ts";
 import { ENABLED_LABEL } from "../names.ts";
-import type { Warning } from "../reasons.ts";
+import { type Warning, warningOf } from "../reasons.ts";
 import { isOnce } from "./amount.ts";
 import { readSettings, settingKeys } from "./annotations.ts";
 import { NAMESPACE_DEFAULTS } from "./defaults.ts";
@@ -43,8 +43,8 @@ export const namespaceSchema = z
   .transform(({ metadata }): NamespaceSettings => {
     const { name, labels, annotations } = metadata;
     const warnings: Warning[] = [];
-    const policies = readSettings(annotations, (reason, message) =>
-      warnings.push({ reason, message: `Namespace ${name}: ${message}` }),
+    const policies = readSettings(annotations, (reason, cause, details) =>
+      warnings.push(warningOf(reason, cause, { ...details, namespace: name })),
     );
     const hasAnnotations = settingKeys(annotations).length > 0;
     return {

@@ -122,7 +122,7 @@ export function resolvePolicies(
   const podRules = rules && !hasOptedOut(namespace) ? rulesForPod(rules, pod, placement) : [];
   const rulesInTurn = takesBroadSizes ? podRules : withoutBroadSizes(podRules);
   const optedIn = hasOptedIn(namespace) ? namespace : undefined;
-  for (const { reason, message } of optedIn?.warnings ?? []) warn(reason, message);
+  for (const warning of optedIn?.warnings ?? []) warn(warning.reason, warning.cause, warning);
   function ruleAndNamespace(name: string, rule: Rule | undefined) {
     const ofNamespace = optedIn && layerOfNamespace(optedIn, name, rule);
     return [rule, ofNamespace && !takesBroadSizes ? withoutSizes(ofNamespace) : ofNamespace];

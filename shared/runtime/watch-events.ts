@@ -17,7 +17,9 @@ function parseEvent(line: string): WatchEvent {
 export async function* eventsIn(stream: IncomingMessage): AsyncGenerator<WatchEvent> {
   let unfinished = "";
   for await (const chunk of stream.setEncoding("utf8")) {
-    const lines = (unfinished + chunk).split("\n");
+    // Only the new chunk is searched, so that a long line costs no more than its length.
+    const lines: string[] = chunk.split("\n");
+    lines[0] = unfinished + lines[0];
     unfinished = lines.pop() ?? "";
     for (const line of lines) if (line) yield parseEvent(line);
   }

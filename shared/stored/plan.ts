@@ -5,7 +5,7 @@ import { FIELDS, RESOURCES, type Resource, resourcesSchema, sameSize, sizeOf } f
 import { DEFAULTS } from "../policy/defaults.ts";
 import { MAX_SECONDS } from "../policy/duration.ts";
 import { WHEN_FULL } from "../policy/policy.ts";
-import type { Warning } from "../reasons.ts";
+import type { StoredWarning } from "../reasons.ts";
 import { readStored } from "./annotation.ts";
 import { nameSchema, oneOf, restoreReason } from "./later-releases.ts";
 
@@ -84,12 +84,19 @@ const isCoherent = (plan: ContainerPlan): boolean =>
 
 /** A warning whose reason this release does not know is left out. */
 const warningsSchema = z
-  .array(z.object({ reason: nameSchema, exactReason: nameSchema.optional(), message: z.string().max(2000) }))
+  .array(
+    z.object({
+      reason: nameSchema,
+      exactReason: nameSchema.optional(),
+      message: z.string().max(2000),
+      container: z.string().max(317).optional(),
+    }),
+  )
   .max(BOUNDS.warnings)
   .transform((stored) =>
-    stored.flatMap((warning): Warning[] => {
-      const reason = restoreReason(warning.reason, warning.exactReason);
-      return reason ? [{ reason, message: warning.message }] : [];
+    stored.flatMap(({ exactReason, ...warning }): StoredWarning[] => {
+      const reason = restoreReason(warning.reason, exactReason);
+      return reason ? [{ ...warning, reason }] : [];
     }),
   );
 

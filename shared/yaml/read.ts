@@ -45,6 +45,8 @@ function faultOf(piece: Piece, error: YAMLException): InputError {
   const line = lineAt(piece, Math.min(error.mark?.position ?? 0, piece.text.trimEnd().length));
   const fault = (message: string) => new InputError(`line ${line}: ${message}`);
   if (isShallowLine(error)) return fault("a bracket or a quote is not closed, or this line needs more indentation");
+  if (error.reason.includes("null byte"))
+    return fault("it has a null byte; save the file as UTF-8, or as UTF-16 with a byte order mark");
   return fault(error.reason.includes("maxDepth") ? TOO_DEEP : printable(error.reason));
 }
 

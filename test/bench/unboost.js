@@ -17,7 +17,9 @@ await addRoomyNode(cluster);
 await startWebhook(cluster);
 
 async function startBare(namespace, args = []) {
-  const loop = daemon("bare", process.execPath, [join(import.meta.dirname, "bare-loop.js"), namespace, ...args], { env: asPod() });
+  const loop = daemon("bare", process.execPath, [join(import.meta.dirname, "bare-loop.js"), namespace, ...args], {
+    env: asPod(),
+  });
   await until("the loop", () => loop.log().includes("watching"));
   return loop;
 }

@@ -45,9 +45,11 @@ const reasons = () =>
     })
     .join("\n\n");
 
-const flagRow = ({ flags, description, defaultValue, defaultValueDescription }) => [
+const flagRow = ({ flags, description, argChoices, defaultValue, defaultValueDescription }) => [
   `\`${flags}\``,
-  description + (defaultValue === undefined ? "" : ` (default: \`${defaultValueDescription ?? defaultValue}\`)`),
+  description +
+    (argChoices ? `; one of ${argChoices.join(", ")}` : "") +
+    (defaultValue === undefined ? "" : ` (default: \`${defaultValueDescription ?? defaultValue}\`)`),
 ];
 
 /** Each flag stands once, under the names of all the commands that have it. */

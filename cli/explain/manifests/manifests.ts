@@ -4,7 +4,7 @@ import { OWNED_THROUGH } from "../../../shared/kube/controller-name.ts";
 import { labelsSchema, type Pod, podSchema } from "../../../shared/kube/pod.ts";
 import type { Labels } from "../../../shared/kube/selector.ts";
 import { misspeltKeys, settingKeys } from "../../../shared/policy/annotations.ts";
-import type { Warning } from "../../../shared/reasons.ts";
+import { type Warning, warningOf } from "../../../shared/reasons.ts";
 import { fromFile, inFile, nameOfFile } from "../../../shared/runtime/files.ts";
 import { firstIssue, InputError, printable } from "../../../shared/text.ts";
 import { printToStderr } from "../../terminal.ts";
@@ -15,7 +15,7 @@ import { EXPLAIN_THE_RESULT, type Manifest, manifestsIn, WORKLOAD_KINDS } from "
 
 export { at, type Manifest };
 
-const placeOf = ({ file, lineOf }: Manifest, path: PropertyKey[]) =>
+export const placeOf = ({ file, lineOf }: Manifest, path: PropertyKey[]) =>
   `${file ? `${nameOfFile(file)}: ` : ""}line ${lineOf(path)}`;
 
 /** The objects in these files and folders. Each is parsed when it is asked for. */
@@ -46,9 +46,9 @@ export function parseAt<T>(
 ): T {
   const { data, error } = schema.safeParse(value);
   if (!error) return data;
-  throw new InputError(
-    `${placeOf(manifest, [...path, ...(error.issues[0]?.path ?? [])])}: ${printable(manifest.kind, 80)}: ${firstIssue(error)}`,
-  );
+  const place = placeOf(manifest, [...path, ...(error.issues[0]?.path ?? [])]);
+  const cause = firstIssue(error);
+  throw new InputError(`${place}: ${printable(manifest.kind, 80)}: ${cause}`, { cause });
 }
 
 /** Kubernetes reads a key with a null value as an empty string. */
@@ -109,17 +109,16 @@ function misplacedIn(kind: string, path: string[], outer: Meta[], inner: Meta): 
   const stray = (keys: string[], where: string): Warning[] =>
     [...new Set(keys)]
       .filter((key) => inner?.annotations?.[key] === undefined)
-      .map((key) => ({
-        reason: "Misplaced",
-        message: printable(`${key} is ${where}, where it has no effect; move it to ${home}`),
-      }));
+      .map((key) =>
+        warningOf("Misplaced", `${key} is ${where}, where it has no effect`, { fix: `move it to ${home}` }),
+      );
   const annotated = outer.flatMap((meta) => settingKeys(meta?.annotations));
   const labelled = [...outer, inner].flatMap((meta) => settingKeys(meta?.labels));
   return [
     ...stray(annotated, `on the ${kind}`),
     ...stray(labelled, "a label"),
-    ...misspeltKeys(inner?.annotations).map(
-      ([key, meant]): Warning => ({ reason: "UnknownKey", message: printable(`${key} has no effect; write ${meant}`) }),
+    ...misspeltKeys(inner?.annotations).map(([key, meant]) =>
+      warningOf("UnknownKey", `${key} has no effect`, { fix: `write ${meant}` }),
     ),
   ];
 }

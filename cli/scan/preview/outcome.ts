@@ -17,7 +17,6 @@ import { boosts, type ContainerPlan, isOnlyForHpa, readPlan } from "../../../sha
 import type { Exclusion } from "../../doctor/exclusions.ts";
 import { obstacleAmong, placementOf } from "../../doctor/forecast.ts";
 import { nameOfRule } from "../../doctor/rule-use.ts";
-import { causeIn } from "../../doctor/wording.ts";
 import { leftAloneForOwner } from "../../explain/quiet-warnings.ts";
 import type { Workload } from "../workloads.ts";
 import { risksOf } from "./risks.ts";
@@ -44,7 +43,7 @@ function whyNothingAsks(pod: Pod, { options: { rules = [] }, cluster }: Inputs):
 function whyNot(pod: Pod, plans: ContainerPlan[], warnings: Warning[], inputs: Inputs): string {
   if (inputs.exclusion) return inputs.exclusion.why;
   const obstacle = obstacleAmong([...warnings, ...leftAloneForOwner(pod, inputs.options, inputs.cluster)]);
-  if (obstacle) return `${obstacle.reason}: ${causeIn(obstacle)}`;
+  if (obstacle) return `${obstacle.reason}: ${obstacle.cause}`;
   return plans.some(isOnlyForHpa)
     ? "it has no CPU limit to raise, and no HPA for its request to follow"
     : whyNothingAsks(pod, inputs);
@@ -58,7 +57,7 @@ export function outcomeOf(workload: Workload, inputs: Inputs) {
   const counts = (plan: ContainerPlan) =>
     isBoost(plan) || (isOnlyForHpa(plan) && !!autoscaler?.utilizationTargets.length);
   const plans = boost?.plan.containers.filter(counts) ?? [];
-  const warnings = boost?.allWarnings ?? [];
+  const warnings = boost ? [...boost.warnings, ...boost.quietWarnings] : [];
   const boosted = boost && plans.length > 0;
   return {
     namespace,

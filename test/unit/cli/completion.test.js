@@ -3,7 +3,7 @@ import { delimiter, dirname, join } from "node:path";
 import { Command } from "commander";
 import t from "tap";
 import { complete } from "../../../cli/completion/complete.ts";
-import { oneOf, parsed } from "../../../cli/options.ts";
+import { choice } from "../../../cli/options.ts";
 import { createProgram } from "../../../cli/program.ts";
 import { cli } from "../../harness/product.js";
 import { ROOT, run } from "../../harness/run.js";
@@ -42,7 +42,7 @@ t.test("what is offered depends on what came before", async (t) => {
 
 t.test("a new command needs no work here", async (t) => {
   const other = new Command();
-  other.command("paint").addOption(parsed("-c, --colour <name>", "which", oneOf(["red", "green"])));
+  other.command("paint").addOption(choice("-c, --colour <name>", "which", ["red", "green"]));
   t.strictSame(offered("paint -c ", other), ["red", "green", ":4"]);
 });
 

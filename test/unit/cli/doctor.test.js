@@ -11,6 +11,7 @@ import { verdictOn } from "../../../cli/doctor/verdict.ts";
 import { findingsOn } from "../../../cli/doctor/workloads.ts";
 import { admit, asSubmitted } from "../../../shared/boost/admit.ts";
 import { nameOf } from "../../../shared/kube/controller-name.ts";
+import { failedCreateSchema } from "../../../shared/kube/failed-create.ts";
 import { podSchema } from "../../../shared/kube/pod.ts";
 import { parseRules } from "../../../shared/policy/rules-file.ts";
 import { toManagedPod } from "../../../updater/pod/observe/managed-pod.ts";
@@ -64,6 +65,8 @@ const EXCLUSION = { why: "left out", cure: "Let it in." };
 const FULL = quota({ "requests.cpu": "50m", "limits.cpu": "200m" }, {});
 const TIGHT = range({ type: "Container", max: { cpu: "50m" } });
 
+const refusal = (message) => failedCreateSchema.parse({ involvedObject: {}, message });
+
 const ruled = (cpu, namespaces = "*") => ({
   rules: parseRules(JSON.stringify({ rules: [{ name: "r", match: { namespaces }, boost: { cpu } }] })),
 });
@@ -115,14 +118,14 @@ const ROWS = [
   ["one that was not", { app: MESHED, pods: [{}] }, /^warn .* not injected/],
   [
     "a workload that cannot create pods",
-    { app: X2, shortfall: {}, failedCreate: "policy small denied request" },
+    { app: X2, shortfall: {}, failedCreate: refusal("policy small denied request") },
     /^fail Deployment default\/shop cannot create pods: policy small/,
   ],
   ["for another cause", { app: X2, shortfall: { message: "no such account" } }, /^warn .* cannot create pods: no such/],
-  ["one that has got its pods since", { app: X2, pods: [{}], failedCreate: "policy small denied request" }],
+  ["one that has got its pods since", { app: X2, pods: [{}], failedCreate: refusal("policy small denied request") }],
   [
     "a policy on labels",
-    { app: X2, pods: [{ missed: "warm" }], failedCreate: "denied: no such label" },
+    { app: X2, pods: [{ missed: "warm" }], failedCreate: refusal("denied: no such label") },
     /^fail the pod .* an earlier pod was refused: denied/,
   ],
   ["a near miss", { app: { boost: { "ap.cpu": "2x" } } }, /^fail .* did you mean app/],

@@ -63,7 +63,8 @@ t.test("a slip is dropped, with the key, the value and the fix", async (t) => {
     const result = review(pod({ boost: { [key]: value } }));
     t.strictSame([sizeIn(result.pod), result.warnings.length], ["50m/200m", 1], `${key}: ${value}`);
     for (const part of [key.split(".").at(-1), `"${value}"`, fix]) t.match(result.warnings[0].message, part);
-    t.strictSame(planIn(result.pod).warnings, result.warnings, "the plan carries it");
+    t.hasStrict(result.warnings, planIn(result.pod).warnings);
+    t.equal(planIn(result.pod).warnings.length, 1, "the plan carries it");
   }
 });
 

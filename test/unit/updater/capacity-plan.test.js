@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import fc from "fast-check";
 import t from "tap";
 import { quotaSchema } from "../../../shared/index.ts";
+import { failedCreateSchema } from "../../../shared/kube/failed-create.ts";
 import { toBoundPod } from "../../../updater/capacity/plan/neighbours.ts";
 import { planRaises, planYield } from "../../../updater/capacity/plan/node.ts";
 import { quotaShares, toRefusedPod } from "../../../updater/capacity/plan/quota.ts";
@@ -120,7 +121,7 @@ t.test("what a quota of 2 lends, and what it has a boost shrink to", async (t) =
       quotas: [quotaSchema.parse({ metadata: { name: "q" }, status })],
       borrowers,
       returned: [{ pod: borrowers[0].pod, cpu: both(returned) }],
-      refused: [toRefusedPod("", { controller: {}, message })].filter(Boolean),
+      refused: [toRefusedPod("", failedCreateSchema.parse({ involvedObject: {}, message }))].filter(Boolean),
     })(borrowers[0]);
   }
   const show = (size) => size && `${size.requests}/${size.limits}`;

@@ -23,8 +23,11 @@ export const expiryOf = ({ at }: RefusedPod): number => at + REFUSAL_LASTS_MS;
 export const isRecent = (refused: RefusedPod, now: number): boolean => now < expiryOf(refused);
 
 /** Reads a `FailedCreate` event. Returns undefined unless a quota has refused the pod for its CPU. */
-export function toRefusedPod(namespace: string, { controller, message, at }: FailedCreate): RefusedPod | undefined {
-  const [, quota, requested = ""] = /exceeded quota: ([a-z0-9.-]+), requested: (\S+), used: /.exec(message) ?? [];
+export function toRefusedPod(
+  namespace: string,
+  { controller, message, quota, at }: FailedCreate,
+): RefusedPod | undefined {
+  const [, requested = ""] = /, requested: (\S+), used: /.exec(message) ?? [];
   const amounts = new Map(requested.split(",").map((pair) => pair.split("=", 2) as [string, string]));
   const amount = (...keys: string[]) =>
     parseQuantity(keys.map((key) => amounts.get(key)).find(Boolean) ?? "")?.milli ?? 0n;

@@ -4,7 +4,7 @@ import { subject } from "../../../shared/boost/wanted.ts";
 import { divideUp } from "../../../shared/kube/quantity.ts";
 import { describeSize, FIELDS, larger, RESOURCES, type Resource, sameSize, sizeOf } from "../../../shared/kube/size.ts";
 import { memoryMaxKey } from "../../../shared/names.ts";
-import { REASONS, type Reason, type Warning } from "../../../shared/reasons.ts";
+import { REASONS, type Reason, type StoredWarning } from "../../../shared/reasons.ts";
 import { isOnlyForHpa } from "../../../shared/stored/plan.ts";
 import { type ContainerStatus, MESSAGE_LENGTH, type Status } from "../../../shared/stored/status.ts";
 import { printable } from "../../../shared/text.ts";
@@ -197,12 +197,12 @@ const event = (reason: Reason, parts: string[]): PodEvent => ({
   message: printable(parts.filter(Boolean).join(" "), MESSAGE_BYTES),
 });
 
-const sentences = (warnings: readonly Warning[]) => warnings.map(({ message }) => `${message}.`);
+const sentences = (warnings: readonly StoredWarning[]) => warnings.map(({ message }) => `${message}.`);
 
 export const reasonEvent = (reason: Reason, detail = ""): PodEvent =>
   event(reason, [REASONS[reason].cause, REASONS[reason].cure, detail]);
 
-function skipEvent(warnings: readonly Warning[]): PodEvent[] {
+function skipEvent(warnings: readonly StoredWarning[]): PodEvent[] {
   const reason = warnings[0]?.reason;
   return reason ? [{ ...event(reason, [...sentences(warnings), REASONS[reason].cure]), type: "Warning" }] : [];
 }
@@ -228,7 +228,7 @@ const isWorthAnEvent = (reason: Reason): boolean =>
   !["NotRunning", "Starting", "Holding", "WaitingForRoom", "AlreadyWarm"].includes(reason);
 
 /** A controller's client drops the webhook's warnings, so the pod's first event repeats them. */
-function unreportedWarnings(pod: ManagedPod): Warning[] {
+function unreportedWarnings(pod: ManagedPod): StoredWarning[] {
   if (pod.status?.containers.some(({ reason }) => isWorthAnEvent(reason))) return [];
   // Admission cannot see what a webhook does after our last reinvocation.
   const afterAdmission = pod.containers.flatMap((each) => raisedByAnother(each.plan, createdWith(each)) ?? []);
@@ -258,7 +258,7 @@ function describe({ target: { sizes }, status }: Entry): string {
 }
 
 /** One event for all the containers whose reason has changed, under the gravest of their reasons. */
-function changeEvent(changes: readonly Entry[], warnings: readonly Warning[]): PodEvent[] {
+function changeEvent(changes: readonly Entry[], warnings: readonly StoredWarning[]): PodEvent[] {
   // Nothing has happened to a container that has no limit to raise, unless its request has followed an HPA.
   const wasBoosted = ({ container, boost }: Target) => !isOnlyForHpa(container.plan) || !!boost.hpa;
   const reported = changes.filter(({ target, status }) => isWorthAnEvent(status.reason) && wasBoosted(target));
