@@ -2,7 +2,7 @@ import { setMaxListeners } from "node:events";
 import type { Options } from "../shared/boost/plan-pod.ts";
 import type { Access } from "../shared/runtime/credentials.ts";
 import { connectDirectly } from "../shared/runtime/credentials.ts";
-import { collectAfterLoading } from "../shared/runtime/heap.ts";
+import { collectAfterBursts, collectAfterLoading } from "../shared/runtime/heap.ts";
 import { followRules, type RulesFlags, reloader } from "../shared/runtime/reload.ts";
 import { type ServiceOptions, startService, whenAborted } from "../shared/runtime/service.ts";
 import { watcher } from "../shared/runtime/watch.ts";
@@ -69,6 +69,7 @@ export async function runUpdater(flags: UpdaterFlags, options: Options): Promise
     controller = undefined;
   }
   collectAfterLoading();
+  collectAfterBursts();
   const election = { ...common, namespace, name: flags.leaseName, stopping };
   await (flags.leaderElect ? elect(election, lead) : lead(stopping));
   log.info("stopped");

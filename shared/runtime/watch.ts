@@ -28,7 +28,6 @@ export interface WatchOptions {
   /** For a caller that keeps nothing of the objects: it is not told of those that a new list lacks. */
   keepsNoKeys?: boolean;
   onObject: OnObject;
-  onListed?: () => void;
 }
 
 export interface Watch {
@@ -157,7 +156,7 @@ export function watch(api: Api, observer: WatchObserver, signal: AbortSignal, op
   async function run(): Promise<void> {
     while (!signal.aborted) {
       try {
-        if (store.version === undefined) await list().then(options.onListed);
+        if (store.version === undefined) await list();
         await follow();
       } catch (error) {
         if (signal.aborted) break;

@@ -4,7 +4,6 @@ import { DOMAIN, MANAGED_LABEL } from "../../shared/names.ts";
 import { keyOf, partsOf } from "../../shared/object-store.ts";
 import { type ApiObject, codeOf, collection, pages } from "../../shared/runtime/api.ts";
 import { discover } from "../../shared/runtime/discovery.ts";
-import { collectAfterLoading } from "../../shared/runtime/heap.ts";
 import { causeOf } from "../../shared/runtime/retry.ts";
 import type { Watch } from "../../shared/runtime/watch.ts";
 import { writePlan } from "../../shared/stored/plan.ts";
@@ -54,7 +53,6 @@ export function missedPodReconcilers(dependencies: Dependencies, cache: Cache, q
         query: UNMANAGED,
         keepsNoKeys: true,
         onObject: consider,
-        onListed: collectAfterLoading,
       });
       return {};
     }
