@@ -61,6 +61,11 @@ function readContainer(holder: ResourcesHolder, resource: Resource, submitted: S
   };
 }
 
+function stagesAmong(containers: readonly ContainerSizes[], spec: PodSpec): ContainerSizes[][] {
+  const sizesOf = new Map(containers.map((each) => [each.container, each]));
+  return stages(spec).map((stage) => stage.map((container) => sizesOf.get(container) as ContainerSizes));
+}
+
 function readResource(
   resource: Resource,
   podLevelResources: ResourcesHolder | undefined,
@@ -76,9 +81,7 @@ function readResource(
     podLevel,
     all: podLevel ? [...containers, podLevel] : containers,
     decideQos: podLevel ? [podLevel] : containers,
-    stages: stages(submitted.spec).map((stage) =>
-      containers.filter(({ container }) => container && stage.includes(container)),
-    ),
+    stages: stagesAmong(containers, submitted.spec),
   };
 }
 

@@ -126,10 +126,13 @@ export const longRunningContainers = (spec: PodSpec): Container[] =>
 
 /** Returns each set of containers that run at the same time. The pod's effective request is that of the largest set. */
 export function stages(spec: PodSpec): Container[][] {
-  const initStages = (spec.initContainers ?? []).flatMap((container, index, all) =>
-    isSidecar(container) ? [] : [[...all.slice(0, index).filter(isSidecar), container]],
-  );
-  return [longRunningContainers(spec), ...initStages];
+  const sidecars: Container[] = [];
+  const all = [longRunningContainers(spec)];
+  for (const container of spec.initContainers ?? []) {
+    if (isSidecar(container)) sidecars.push(container);
+    else all.push(sidecars.concat(container));
+  }
+  return all;
 }
 
 export const controllerOf = (pod: Pod) => pod.metadata?.ownerReferences?.find(({ controller }) => controller);

@@ -17,6 +17,7 @@ const PARTS = [
   "jvm",
   "footprint",
   "admission",
+  "shapes",
   "unboost",
   "status",
   "bystanders",
@@ -27,6 +28,8 @@ const PARTS = [
   "explain",
   "last-release",
 ];
+/** With so large a young generation, the heap grows by all that a review allocates. */
+const WITHOUT_COLLECTIONS = ["--expose-gc", "--min-semi-space-size=1024", "--max-semi-space-size=1024"];
 const parts = process.argv.length > 2 ? process.argv.slice(2) : PARTS;
 if (!parts.every((part) => PARTS.includes(part))) throw new Error(`the parts are ${PARTS.join(", ")}`);
 
@@ -34,7 +37,7 @@ const output = join(ROOT, "bench.json");
 process.env.FIGURES = output;
 writeFileSync(output, "");
 const place = await prepare();
-if (parts.includes("explain") || parts.includes("last-release")) await lastRelease();
+if (["explain", "last-release", "bystanders"].some((part) => parts.includes(part))) await lastRelease();
 if (parts.includes("jvm")) await buildService("shop");
 if (parts.some((part) => UNDER_LOAD.includes(part))) {
   await buildService("library");
@@ -44,7 +47,11 @@ if (parts.some((part) => UNDER_LOAD.includes(part))) {
 const failed = [];
 for (const part of parts) {
   say(`Measuring: ${part}`);
-  const code = await sandbox(place, ["node", `test/bench/${part}.js`]);
+  const code = await sandbox(place, [
+    "node",
+    ...(part === "shapes" ? WITHOUT_COLLECTIONS : []),
+    `test/bench/${part}.js`,
+  ]);
   if (code === INTERRUPTED) process.exit(code);
   if (code !== 0) failed.push(part);
 }

@@ -81,3 +81,12 @@ t.test("users' text stays text, and short", async (t) => {
   t.match(message, /^[ -~]{1,310}$/);
   t.match(message, "at most 256 characters");
 });
+
+t.test(
+  "thousands of wrong settings get as many warnings as a plan holds, and the right ones still apply",
+  async (t) => {
+    const wrong = Object.fromEntries(Array.from({ length: 4000 }, (_, index) => [`absent-${index}.cpu`, "2x"]));
+    const result = review(pod({ boost: { ...wrong, cpu: "2x" } }));
+    t.strictSame([sizeIn(result.pod), result.warnings.length], ["100m/400m", 20]);
+  },
+);

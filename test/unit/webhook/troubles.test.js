@@ -1,5 +1,6 @@
 // What the webhook makes of the events that the updater emits.
 import t from "tap";
+import { failedCreateSchema } from "../../../shared/kube/failed-create.ts";
 import { troubleSchema } from "../../../shared/kube/troubles.ts";
 import { startWorld } from "../../harness/controller.js";
 import { review } from "../../harness/planning.js";
@@ -33,4 +34,10 @@ t.test("after a container has failed to start for pin, its controller's pods get
   );
   const next = review(pod({ ...given, ...OF_REPLICA_SET }), {}, { failedCreates: [refusal] }).pod;
   t.strictSame([reasonsIn(next), next.spec.volumes], [["Refused"], undefined]);
+});
+
+t.test("little is kept of a huge event", async (t) => {
+  const text = "denied ".repeat(150_000);
+  const kept = failedCreateSchema.parse({ involvedObject: { kind: text, name: text, uid: text }, message: text });
+  t.strictSame([JSON.stringify(kept).length < 1000, kept.mayBeForABoost], [true, true]);
 });
