@@ -24,12 +24,26 @@ const requireNodeModules = {
   },
 };
 
+/**
+ * client-node imports node-fetch for its generated clients, which we do not use. Loading it would print a deprecation
+ * warning, so Node's own fetch stands in.
+ */
+const useNodesFetch = {
+  name: "use-nodes-fetch",
+  setup({ onResolve, onLoad }) {
+    onResolve({ filter: /^node-fetch$/ }, ({ path }) => ({ path, namespace: "fetch" }));
+    onLoad({ filter: /./, namespace: "fetch" }, () => ({
+      contents: "export const { Headers } = globalThis; export default fetch;",
+    }));
+  },
+};
+
 rmSync(dist(), { recursive: true, force: true });
 
 const { metafile } = await build({
   ...common,
   metafile: true,
-  plugins: [requireNodeModules],
+  plugins: [requireNodeModules, useNodesFetch],
   // Fastify loads these only for JSON schemas and for `inject`. V8 would keep their text in memory all the same.
   external: ["@fastify/ajv-compiler", "@fastify/fast-json-stringify-compiler", "light-my-request"],
   entryPoints: { "startup-boost": "cli/main.ts" },

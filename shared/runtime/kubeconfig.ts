@@ -11,6 +11,8 @@ function load(file: string | undefined): KubeConfig {
     else config.loadFromDefault();
     return config;
   } catch (error) {
+    // client-node does not check what the file holds before it reads its fields.
+    if (error instanceof TypeError) throw new InputError("cannot read the kubeconfig: it is empty, or is not one");
     // After its first line, a YAML error quotes the file, which holds credentials.
     throw new InputError(`cannot read the kubeconfig: ${messageOf(error).split("\n")[0]}`);
   }

@@ -162,7 +162,7 @@ export class World {
   /** A pod that waits for a node. */
   addPending(name, cpu, { unschedulable = true, owner = name, nominatedNodeName, spec } = {}) {
     const conditions = unschedulable ? [{ type: "PodScheduled", status: "False", reason: "Unschedulable" }] : [];
-    const ownerReferences = [{ uid: owner, controller: true }];
+    const ownerReferences = [{ apiVersion: "apps/v1", kind: "ReplicaSet", name, uid: owner, controller: true }];
     const metadata = { name, namespace: "default", uid: `uid-${name}`, ownerReferences };
     return this.put("pods", { metadata, spec: pod({ cpu, spec }).spec, status: { conditions, nominatedNodeName } });
   }

@@ -57,7 +57,6 @@ function parseAll(given) {
   }
 }
 fc.assert(fc.property(text, parseAll), runs);
-fc.assert(runs);
 // Shapes on which a careless pattern or parser takes quadratic time or worse, or overflows its stack.
 for (const piece of ["1", " ", "a,", "(", "[", '"', '"\\', "- ", "? ", "a: ", "1s"])
   for (const length of [250, 4000, 200_000]) parseAll(piece.repeat(length));

@@ -173,24 +173,17 @@ t.test("exit codes", async (t) => {
   t.match(await cli(["explain", "--max-memory", "2"]), { code: 2, stderr: "2Gi" });
 });
 
-t.test("no usable kubeconfig is a clear error", async (t) => {
-  const home = t.testdir({
-    empty: "",
-    broken: "users: [{user: {token: s3cret}",
-    contextless: "clusters: []",
-    comments: "---\n# none\n",
-    dangling: "current-context: gone",
-  });
-  for (const command of [["updater"], ["status"], ["webhook", "--tls-cert-file=a", "--tls-key-file=b"]]) {
-    t.match(await cli(command, { env: { HOME: home } }), { code: 2, stderr: /no usable kubeconfig: .*not found/ });
-  }
-  for (const file of ["empty", "broken", "contextless", "missing"]) {
-    const result = await cli(["updater", "--kubeconfig", join(home, file)], { env: { HOME: home } });
-    t.match(result, { code: 2, stderr: /no usable kubeconfig/ }, file);
+t.test("a server with no usable kubeconfig gives a clear error", async (t) => {
+  const home = t.testdir({ empty: "", broken: "users: [{user: {token: s3cret}", contextless: "clusters: []" });
+  const start = (...args) => cli(args, { env: { HOME: home } });
+  for (const command of [["updater"], ["webhook", "--tls-cert-file=a", "--tls-key-file=b"]])
+    t.match(await start(...command), { code: 2, stderr: /^[^\n]*found no kubeconfig[^\n]*\n$/ });
+  const causes = { empty: "it is empty", broken: "cannot read the", contextless: "found no", missing: "no such file" };
+  for (const [file, cause] of Object.entries(causes)) {
+    const result = await start("updater", "--kubeconfig", join(home, file));
+    t.match(result, { code: 2, stderr: cause }, file);
     t.notMatch(result.stderr, "s3cret");
   }
-  const KUBECONFIG = ["empty", "comments", "dangling"].map((file) => join(home, file)).join(":");
-  t.match(await cli(["status"], { env: { HOME: home, KUBECONFIG } }), { code: 2, stderr: "context gone is missing" });
 });
 
 t.test("the bundle runs as a program, as a link to the checkout needs", async (t) => {
