@@ -54,9 +54,15 @@ export function sumOf(containers: readonly ContainerSizes[], value: (sizes: Cont
 
 /** The containers' effective value: the largest sum over the sets of containers that run at the same time. */
 function containerTotal(pod: PodSizes, value: (sizes: ContainerSizes) => bigint): bigint {
-  let total = 0n;
-  for (const stage of pod.stages) total = max(total, sumOf(stage, value));
-  return total;
+  if (pod.stages.length === 1) return sumOf(pod.containers, value);
+  // Each plain init container runs beside the sidecars before it, so one pass is enough for all the stages.
+  const longRunning = new Set(pod.stages[0]);
+  let [running, most] = [0n, 0n];
+  for (const each of pod.containers) {
+    if (longRunning.has(each)) running += value(each);
+    else most = max(most, running + value(each));
+  }
+  return max(most, running);
 }
 
 /** Returns the pod-level size, raised to cover the sum of the containers' requests and each container's limit. */
