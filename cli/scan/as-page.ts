@@ -63,6 +63,15 @@ const coresFigure = (report: Report): Markup =>
     ? html`<div><b>${words.count(report.totals.coresFreed, "core")}</b>freed by lower requests after the start${words.caveatOnCores(report)}</div>`
     : html`<div><b>not measured</b>how many cores lower requests would free, which takes a history from Prometheus</div>`;
 
+function secondsFigures({ totals: { secondsSaved, secondsGained } }: Report): Markup[] {
+  const gained = secondsGained.measured + secondsGained.estimated;
+  const how = secondsGained.estimated > 0 ? "as an estimate" : "as measured";
+  const ofBoosts = html`<div><b>${durationText(gained)}</b>saved by today's boosts over one start of each pod, ${how}</div>`;
+  const toCome = html`<div><b>${durationText(secondsSaved)}</b>would be saved over one start of each pod, as an estimate</div>`;
+  if (gained <= 0) return [toCome];
+  return secondsSaved > 0 ? [ofBoosts, toCome] : [ofBoosts];
+}
+
 export function asPage(report: Report, scope: string, at: Date): string {
   const { workloads, totals } = report;
   const [summary = ""] = words.summaryLines(report);
@@ -71,7 +80,7 @@ export function asPage(report: Report, scope: string, at: Date): string {
 <p>A scan of ${scope} at ${timeText(at)}. ${summary}</p>
 <div class="figures">
 <div><b>${totals.verdicts["slow-start"]}</b>would start sooner with a boost</div>
-<div><b>${durationText(totals.secondsSaved)}</b>saved over one start of each pod, as an estimate</div>
+${secondsFigures(report)}
 ${coresFigure(report)}
 </div>
 ${chart("Start times", "Green is what a boost would save, as an estimate.", workloads.flatMap(startBar))}

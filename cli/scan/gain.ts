@@ -1,7 +1,7 @@
 /** What a boost has given a container: how much sooner it starts than it would at its post-startup size. */
 
 import { sizeOf } from "../../shared/kube/size.ts";
-import { hasProbe } from "./start-time.ts";
+import { hasProbe, slowestProbe } from "./start-time.ts";
 import { startupUsageOf } from "./startup-usage.ts";
 import { boostsCpu, type Subject } from "./subject.ts";
 
@@ -14,7 +14,7 @@ export interface Gain {
 }
 
 /** In millicores: what a start is taken to use where nothing shows it, and at most. */
-const [ASSUMED_USE, MOST_USE] = [1000, 2000];
+export const [ASSUMED_USE, MOST_USE] = [1000, 2000];
 
 export const medianOf = (values: readonly number[]): number | undefined =>
   values.toSorted((a, b) => a - b)[Math.floor((values.length - 1) / 2)];
@@ -47,15 +47,21 @@ function estimateUnboosted(subject: Subject, seconds: number): number {
 export function gainOf(subject: Subject): Gain | undefined {
   if (!subject.typical || !hasTimedBoost(subject)) return undefined;
   const { seconds } = subject.typical.start;
-  const against = (unboosted: number, basis: Gain["basis"]): Gain => ({
-    unboostedSeconds: Math.round(unboosted),
-    secondsSaved: Math.round(unboosted - seconds),
-    basis,
-  });
+  const probe = subject.isPlainInit ? undefined : slowestProbe(subject.container);
+  // A probe runs at any moment of its period, and the times are in whole seconds. So less than that is no difference.
+  const noise = (probe?.periodSeconds ?? 0) + 1;
+  const against = (unboosted: number, basis: Gain["basis"]): Gain | undefined =>
+    Math.abs(unboosted - seconds) > noise || basis === "estimate"
+      ? { unboostedSeconds: Math.round(unboosted), secondsSaved: Math.round(unboosted - seconds), basis }
+      : undefined;
   if (subject.unboosted) return against(subject.unboosted.start.seconds, "unboosted pods");
   const earlier = medianOf(subject.earlierStarts ?? []);
   if (earlier !== undefined) return against(earlier, "history");
-  return raisesLimit(subject) ? against(estimateUnboosted(subject, seconds), "estimate") : undefined;
+  // With no counters, a container that has passed its first probe may have needed no time at all.
+  const mayHaveStartedAtOnce = seconds <= (probe?.seconds ?? 0) + 1 && !startupUsageOf(subject);
+  return raisesLimit(subject) && !mayHaveStartedAtOnce
+    ? against(estimateUnboosted(subject, seconds), "estimate")
+    : undefined;
 }
 
 const BASES = {

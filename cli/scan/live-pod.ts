@@ -25,8 +25,11 @@ const containerSchema = z.object({
   resources: resourcesSchema.optional(),
   startupProbe: probeSchema.optional(),
   readinessProbe: probeSchema.optional(),
+  livenessProbe: probeSchema.optional(),
 });
 export type LiveContainer = z.infer<typeof containerSchema>;
+
+const exitSchema = z.object({ startedAt: time, finishedAt: time, exitCode: z.number(), reason: z.string().optional() });
 
 const statusSchema = z.object({
   name: z.string(),
@@ -34,9 +37,10 @@ const statusSchema = z.object({
   state: z
     .object({
       running: z.object({ startedAt: time }).optional(),
-      terminated: z.object({ startedAt: time, finishedAt: time, exitCode: z.number() }).optional(),
+      terminated: exitSchema.optional(),
     })
     .default({}),
+  lastState: z.object({ terminated: exitSchema.optional() }).default({}),
 });
 export type LiveStatus = z.infer<typeof statusSchema>;
 

@@ -85,7 +85,8 @@ const SHORTEST_EARLIER_START = 30;
 
 /**
  * The seconds that each unboosted pod of the workload took to start in the last week, from kube-state-metrics. A pod
- * counts as unboosted if its limit was never above today's post-startup limit.
+ * counts as unboosted if its limit was never above today's post-startup limit, and Prometheus saw that limit before the
+ * pod was ready. Its boost may otherwise lie before the history.
  */
 export function earlierStartsQuery({ workload, container, plan }: Subject, now: number): Query {
   const suffixes = ["Deployment", "Rollout", "CronJob"].includes(workload.kind) ? 2 : 1;
@@ -94,8 +95,10 @@ export function earlierStartsQuery({ workload, container, plan }: Subject, now: 
   const ofContainer = `${ofPod},container=${quoted(container.name)}`;
   const readyAt = `min by (uid) (min_over_time(kube_pod_status_container_ready_time{${ofPod}}[${WEEK}s]))`;
   const ranAt = `min by (uid) (min_over_time(kube_pod_container_state_started{${ofContainer}}[${WEEK}s]))`;
-  const limit = `max by (uid) (max_over_time(kube_pod_container_resource_limits{${ofContainer},resource="cpu"}[${WEEK}s]))`;
+  const limits = `kube_pod_container_resource_limits{${ofContainer},resource="cpu"}`;
+  const limit = `max by (uid) (max_over_time(${limits}[${WEEK}s]))`;
+  const firstSeenAt = `min by (uid) (min_over_time(timestamp(${limits})[${WEEK}s:${SHORTEST_EARLIER_START}s]))`;
   const cores = Number(sizeOf(plan?.postStartup, "cpu").limits) / 1000;
-  const query = `(${readyAt} - ${ranAt} >= ${SHORTEST_EARLIER_START} <= ${LONGEST_START}) and (${limit} == ${cores})`;
+  const query = `(${readyAt} - ${ranAt} >= ${SHORTEST_EARLIER_START} <= ${LONGEST_START}) and (${limit} == ${cores}) and (${firstSeenAt} < ${readyAt})`;
   return { endpoint: "query", parameters: { query, time: now } };
 }

@@ -32,14 +32,14 @@ const WHOLE_CORE = 800;
 const secondsOf = ({ typical }: Subject): number => typical?.start.seconds ?? 0;
 
 export const isSlow = (subject: Subject, slowSeconds: number): boolean =>
-  secondsOf(subject) > 0 && secondsOf(subject) >= slowSeconds;
+  !!subject.typical?.start.killedBy || (secondsOf(subject) > 0 && secondsOf(subject) >= slowSeconds);
 
 const notCpu = (reason: string): Judgement => ({ verdict: "not-cpu", reason });
 
 /** If the container passed the first probe that ran, the probe's timing is what makes the start slow. */
 function waitsForProbe(subject: Subject): Judgement | undefined {
   const probe = slowestProbe(subject.container);
-  if (!probe) return undefined;
+  if (!probe || subject.typical?.start.killedBy) return undefined;
   const { kind, initialDelaySeconds: delay, periodSeconds: period } = probe;
   if (secondsOf(subject) > probe.seconds + Math.max(2, delay / 4)) return undefined;
   return delay >= period
@@ -94,12 +94,15 @@ function boostLimit(subject: Subject, { cluster }: ScanContext): Judgement {
   if (!trial.cpu || boostedLimit < MIN_RISE * subject.limit)
     return cannotBoost(trial.obstacle ? trial : trySettings(subject, { cpu: "4x" }, cluster));
   const { text, unconfirmed } = evidenceOf(subject);
+  const { killedBy } = subject.typical?.start ?? {};
+  const killed = killedBy && `its ${killedBy} probe kills it after ${secondsOf(subject)} s, before it has started`;
   const size = `it would start with ${describeSize(trial.cpu.startup)}`;
   const reason = withAdvice(
-    [text, size, servesTraffic(subject) && adviceOn(subject.autoscaler)].filter(Boolean).join("; "),
+    [killed, text, size, servesTraffic(subject) && adviceOn(subject.autoscaler)].filter(Boolean).join("; "),
     trial,
   );
-  return { verdict: "slow-start", reason, unconfirmed, settings, secondsSaved: secondsSavedAt(boostedLimit, subject) };
+  const secondsSaved = killedBy ? undefined : secondsSavedAt(boostedLimit, subject);
+  return { verdict: "slow-start", reason, unconfirmed, settings, secondsSaved };
 }
 
 /** `auto` does not speed up a start where there is no limit. */

@@ -15,6 +15,8 @@ export interface Start {
   pullSeconds: number;
   /** Another container's probe may be what took so long. */
   isShared: boolean;
+  /** Set if it has never started: the kind of probe that has killed it after `seconds`. */
+  killedBy?: string;
 }
 
 /**
@@ -28,11 +30,24 @@ const WARM_UP = 60;
 export const hasProbe = ({ startupProbe, readinessProbe }: LiveContainer): boolean =>
   !!(startupProbe ?? readinessProbe);
 
+const secondsAllowedBy = (probe: Probe): number =>
+  probe.initialDelaySeconds + probe.periodSeconds * probe.failureThreshold;
+
 function longestStartOf({ startupProbe, readinessProbe }: LiveContainer): number {
   const delay = readinessProbe?.initialDelaySeconds ?? 0;
-  if (!startupProbe) return delay + LONGEST_START;
-  const killedAfter = startupProbe.initialDelaySeconds + startupProbe.periodSeconds * startupProbe.failureThreshold;
-  return Math.max(killedAfter, delay) + WARM_UP;
+  return startupProbe ? Math.max(secondsAllowedBy(startupProbe), delay) + WARM_UP : delay + LONGEST_START;
+}
+
+/** The probe that kills a container which has not started, and after how long. */
+export function deadlineOf({ startupProbe, livenessProbe }: LiveContainer) {
+  const probe = startupProbe ?? livenessProbe;
+  return (
+    probe && {
+      kind: startupProbe ? "startup" : "liveness",
+      seconds: secondsAllowedBy(probe),
+      period: probe.periodSeconds,
+    }
+  );
 }
 
 /** Returns the probe that delays readiness longest even if the program starts instantly, and that delay. */
@@ -118,11 +133,29 @@ export function startOf(pod: LivePod, container: LiveContainer): Start | undefin
   return { ranAt, seconds: end.at - ranAt, pullSeconds: pullSecondsOf(pod, ranAt), isShared: end.isShared };
 }
 
+/** The default grace period, in which a container that is killed may go on running. */
+const GRACE_SECONDS = 30;
+
+/** For a container in a crash loop whose last instance was never ready, and ran for as long as its probe allows. */
+export function killedStartOf(pod: LivePod, container: LiveContainer): Start | undefined {
+  const [status, deadline] = [statusOf(pod, container.name), deadlineOf(container)];
+  const { startedAt, finishedAt, reason } = status?.state.terminated ?? status?.lastState.terminated ?? {};
+  if (!deadline || !startedAt || !finishedAt || reason === "OOMKilled") return undefined;
+  const ready = pod.status.conditions.find(({ type }) => type === "ContainersReady");
+  const wasNeverReady = ready?.status === "False" && (ready.lastTransitionTime ?? 0) <= startedAt;
+  const late = finishedAt - startedAt - deadline.seconds;
+  const isAtDeadline = late >= -deadline.period - 1 && late <= deadline.period + GRACE_SECONDS;
+  if (!wasNeverReady || !isAtDeadline) return undefined;
+  const ranAt = status?.state.running?.startedAt ?? startedAt;
+  return { ranAt, seconds: deadline.seconds, pullSeconds: 0, isShared: false, killedBy: deadline.kind };
+}
+
 /**
  * A readiness flap can only lengthen a time. So this returns the median of the replicas that are close to the fastest.
  */
 export function typicalOf<T extends { start: Start }>(replicas: readonly T[]): T | undefined {
-  const sorted = replicas.toSorted((a, b) => a.start.seconds - b.start.seconds);
+  const started = replicas.filter(({ start }) => !start.killedBy);
+  const sorted = (started.length > 0 ? started : replicas).toSorted((a, b) => a.start.seconds - b.start.seconds);
   const quickest = sorted[0]?.start.seconds ?? 0;
   const likely = sorted.filter(({ start }) => start.seconds <= 2 * quickest + 5);
   return likely[Math.floor((likely.length - 1) / 2)];

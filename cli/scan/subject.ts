@@ -68,7 +68,9 @@ export function subjectsOf(workload: Workload, slowSeconds: number): Subject[] {
     const plan = plans.find(({ name }) => name === newest.name) ?? plans.find(({ name }) => name === POD_LEVEL);
     const isBoosted = !!plan && boosts(plan, "cpu");
     const typicalAmong = (all: Replica[] = [], withBoost = isBoosted) =>
-      typicalOf(all.filter(isTimed).filter((each) => !isBoosted || each.isBoosted === withBoost));
+      typicalOf(
+        all.filter(isTimed).filter((each) => !isBoosted || (each.isBoosted === withBoost && !each.start.killedBy)),
+      );
     const typical = typicalAmong(current.replicas) ?? typicalAmong(replicas);
     const atPostStartup = sizes.find((each) => hasSameCpu(each.spec, { resources: plan?.postStartup }));
     const { seconds = 0, pullSeconds = 0 } = typical?.start ?? {};

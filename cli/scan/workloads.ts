@@ -8,7 +8,7 @@ import { PLAN_ANNOTATION, POD_LEVEL, STATUS_ANNOTATION } from "../../shared/name
 import { boosts, readPlan } from "../../shared/stored/plan.ts";
 import { readStatus } from "../../shared/stored/status.ts";
 import { type LiveContainer, type LivePod, livePodSchema, type Owner } from "./live-pod.ts";
-import { type Start, startOf } from "./start-time.ts";
+import { killedStartOf, type Start, startOf } from "./start-time.ts";
 
 /** One container in one pod. */
 export interface Replica {
@@ -96,7 +96,7 @@ function boostOf(
     [...status.containerStatuses, ...status.initContainerStatuses].find((each) => each.name === name)?.restartCount ??
     0;
   // Status follows each instance that has a boost, and stays behind with `reboost: false` or during a pause.
-  const isBoosted = !stored?.endedAt || stored.instance >= restarts;
+  const isBoosted = !stored?.endedAt || (stored.instance >= restarts && stored.endedBy !== "AlreadyWarm");
   return { isBoosted, warmUpSeconds: isBoosted ? stored?.warmUp?.seconds : undefined };
 }
 
@@ -107,7 +107,7 @@ function addReplicas({ containers, createdAt: newestAt }: Workload, pod: LivePod
       pod: name,
       node: pod.spec.nodeName,
       createdAt,
-      start: startOf(pod, spec),
+      start: startOf(pod, spec) ?? killedStartOf(pod, spec),
       ...boostOf(pod, spec.name),
     };
     const known = containers.find((each) => each.spec.name === spec.name && hasSameCpu(each.spec, spec));

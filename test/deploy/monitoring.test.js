@@ -95,6 +95,8 @@ t.test("scan's query of kube-state-metrics finds the starts of a workload's unbo
   const pods = {
     "web-5f8-plain": ["0.5x9", 42],
     "web-5f8-boost": ["4x2 0.5x6", 35],
+    // Prometheus first saw it after its boost.
+    "web-5f8-older": ["_ _ _ _ 0.5x5", 35],
     "web-5f8-quick": ["0.5x9", 9],
     "web-5f8-small": ["0.25x9", 80],
     "web-api-5f8-other": ["0.5x9", 50],

@@ -366,3 +366,36 @@ t.test("what a boost has given", async (t) => {
   t.strictSame([report.totals.secondsSaved, report.totals.secondsGained], [0, { measured: 0, estimated: 30 }]);
   t.match(asPage(report, "shop", new Date(0)), "10 s, against an estimated 40 s");
 });
+
+t.test("nothing is claimed for a container that starts at once", async (t) => {
+  const slowProbe = { readinessProbe: probe({ periodSeconds: 15 }) };
+  const boosted = wasBoosted({ name: "db-9", ready: 1, ...slowProbe });
+  t.equal(entriesOf([boosted])[0].gain, undefined, "by an estimate");
+  t.equal(
+    entriesOf([...replicas({ ready: 13, ...slowProbe }), boosted])[0].gain,
+    undefined,
+    "or from a probe's jitter",
+  );
+  t.equal(entriesOf([...replicas({ ready: 31, ...slowProbe }), boosted])[0].gain.secondsSaved, 30);
+});
+
+t.test("the page's headline has what today's boosts save", async (t) => {
+  const pods = [...replicas({ ready: 22 }), wasBoosted({ name: "db-9", ready: 10 })];
+  const page = asPage(reportOf(judgedOf(pods), 2, []), "shop", new Date(0));
+  t.match(page, "<b>24 s</b>saved by today's boosts", "12 s for each of two pods");
+  t.notMatch(page, "<b>0 s</b>");
+});
+
+t.test("a throttled crash loop is a slow start", async (t) => {
+  const crashLoop = (ranFor, { reason = "Error", ...given } = {}) => {
+    const terminated = { startedAt: at(100), finishedAt: at(100 + ranFor), exitCode: 137, reason };
+    const status = { name: "app", restartCount: 4, state: { waiting: {} }, lastState: { terminated } };
+    const startupProbe = probe({ periodSeconds: 2, failureThreshold: 4 });
+    return entriesOf([live({ ready: null, startupProbe, status: { containerStatuses: [status] }, ...given })])[0];
+  };
+  t.match(crashLoop(9), { verdict: "slow-start", reason: /its startup probe kills it after 8 s/ });
+  const byLiveness = { startupProbe: undefined, livenessProbe: probe({ periodSeconds: 10 }) };
+  t.match(crashLoop(60, byLiveness), { verdict: "slow-start", reason: /its liveness probe kills it after 30 s/ });
+  t.equal(crashLoop(1).verdict, "fine", "one that crashes by itself is not");
+  t.equal(crashLoop(9, { reason: "OOMKilled" }).verdict, "fine", "nor is one that runs out of memory");
+});
