@@ -41,6 +41,8 @@ interface Line {
   reason?: Reason | undefined;
   message?: string | undefined;
   resources?: Resource[];
+  /** What its spec has now. */
+  current?: Resources;
   startup?: Resources;
   postStartup?: Resources;
   startupSeconds?: number | undefined;
@@ -92,6 +94,7 @@ function linesOf(pod: ManagedPod, now: number, pause: Pause | undefined): Line[]
       reason: overdue || pod.over ? saved?.reason : (saved?.reason ?? unsaved.reason),
       message: overdue ? "the boost should have ended; run doctor to see whether the updater is up" : saved?.message,
       resources: RESOURCES.filter((resource) => boosts(plan, resource)),
+      current: container.spec,
       startup: plan.startup,
       postStartup: saved?.postStartup ?? plan.postStartup,
       startupSeconds: saved?.startupSeconds,
@@ -143,6 +146,12 @@ function podsText({ containers, extra }: Summary, namespace: string | undefined)
     return `No managed pods in ${namespace ? `namespace ${printable(namespace)}` : "any namespace"}.`;
   const size = (line: Line, resources: Resources | undefined) =>
     line.resources?.map((resource) => `${resource} ${describeSize(sizeOf(resources, resource))}`).join(", ") || "-";
+  // A boost may have only a part of its size, or follow an HPA.
+  const startupOf = (line: Line) => {
+    const [now, startup, postStartup] = [line.current, line.startup, line.postStartup].map((each) => size(line, each));
+    const isAtAnEnd = now === startup || (now === postStartup && line.phase === "unboosted");
+    return isAtAnEnd ? `${startup}` : `${startup} (now ${now})`;
+  };
   const first = namespace ? 1 : 0;
   const rows = containers.map((line) => ({
     colour: COLOURS[line.phase],
@@ -152,7 +161,7 @@ function podsText({ containers, extra }: Summary, namespace: string | undefined)
       line.pod,
       line.container ?? "-",
       COLOURS[line.phase] ? line.phase.toUpperCase() : line.phase,
-      size(line, line.startup),
+      startupOf(line),
       size(line, line.postStartup),
       secondsOf(line),
       line.reason ?? "-",
