@@ -10,6 +10,7 @@ import {
 } from "../scan/autoscalers.ts";
 import { type Finding, fail, warn } from "./finding.ts";
 import type { Scope } from "./list-workloads.ts";
+import { isName } from "./wording.ts";
 
 function commandFor({ namespace, name, scaledObject }: Hpa, { direction, seconds }: WindowAdvice): string {
   const behavior = { [direction]: { stabilizationWindowSeconds: seconds } };
@@ -17,9 +18,6 @@ function commandFor({ namespace, name, scaledObject }: Hpa, { direction, seconds
   const object = scaledObject ? `scaledobject ${scaledObject}` : `hpa ${name}`;
   return `kubectl -n ${namespace} patch ${object} --type merge -p '${JSON.stringify({ spec })}'`;
 }
-
-/** An owner reference may hold any text, and a command that people paste must hold only names. */
-const isName = (text: string): boolean => /^[a-z0-9.-]+$/.test(text);
 
 /** A workload whose pods hold a CPU boost. */
 export interface Holding {

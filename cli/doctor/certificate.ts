@@ -7,6 +7,7 @@ import { type Api, orMissing, path } from "../../shared/runtime/api.ts";
 import { checkCertManager } from "./cert-manager.ts";
 import { type Finding, fail, notCheckedFor, ok, orOk, warn } from "./finding.ts";
 import { type Installation, slicesOf } from "./installation.ts";
+import { nameOr } from "./wording.ts";
 
 type Chain = X509Certificate[];
 
@@ -59,7 +60,7 @@ async function checkReplicas(api: Api, service: Service, cas: Chain): Promise<Fi
     if (chain.length === 0 || isTrusted(chain, cas)) return [];
     return fail(
       `the caBundle does not trust the certificate that pod ${pod} serves`,
-      `Once the Secret and the caBundle agree, wait a minute, or run kubectl -n ${namespace} delete pod ${pod}.`,
+      `Once the Secret and the caBundle agree, wait a minute, or run kubectl -n ${nameOr(namespace, "NAMESPACE")} delete pod ${nameOr(pod, "NAME")}.`,
     );
   });
   return (await Promise.all(findings)).flat();

@@ -31,6 +31,8 @@ const COLOURS = { ok: "green", warn: "yellow", fail: "red" } as const;
 
 type Check = [name: string, run: () => Promise<Finding[]>];
 
+const OF_A_NAMESPACE = ["dry-run", "namespaces", "workloads", "policies", "pods"];
+
 const needsConfiguration = () => notChecked("it needs the webhook's configuration", "Get that check to pass first.");
 
 const checkPause = (stored: StoredPause | undefined): Finding[] => [
@@ -44,6 +46,10 @@ async function checksOf(api: Api, scope: Scope): Promise<Check[]> {
     ([first]) => first ?? "none",
     () => "unknown",
   );
+  const isForbidden = await installations.then(
+    () => false,
+    (error) => codeOf(error) === 403,
+  );
   const ours = typeof installed === "string" ? undefined : installed;
   const ofOurs = async (check: (api: Api, ours: Installation) => Promise<Finding[]>) =>
     ours ? check(api, ours) : [needsConfiguration()];
@@ -55,7 +61,7 @@ async function checksOf(api: Api, scope: Scope): Promise<Check[]> {
   let surveying: Promise<Survey> | undefined;
   const surveyed = () => (surveying ??= survey(api, scope, ours, settings));
   let ofCertificate: Finding[] = [];
-  return [
+  const checks: Check[] = [
     ["nodes", () => checkNodes(api)],
     ["configuration", async () => checkConfiguration(await installations)],
     ["endpoints", () => ofOurs(checkEndpoints)],
@@ -69,6 +75,13 @@ async function checksOf(api: Api, scope: Scope): Promise<Check[]> {
     ["policies", async () => checkPolicies(api, await surveyed())],
     ["pods", () => checkPods(api, scope)],
   ];
+  if (!isForbidden || !scope.namespace) return checks;
+  // A namespace's admin sees nothing of the installation. The dry run still shows whether it works for them.
+  const hidden = notChecked(
+    "you may not read the installation",
+    "If the dry run fails, ask a cluster admin to run doctor.",
+  );
+  return [["configuration", async () => [hidden]], ...checks.filter(([name]) => OF_A_NAMESPACE.includes(name))];
 }
 
 async function* examine(api: Api, scope: Scope): AsyncGenerator<CheckedFinding> {

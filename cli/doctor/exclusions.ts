@@ -11,7 +11,7 @@ export interface Exclusion {
   cure: string;
 }
 
-const NAME = "kubernetes.io/metadata.name";
+export const NAME_LABEL = "kubernetes.io/metadata.name";
 
 const requirementsOf = ({ matchLabels = {}, matchExpressions = [] }: V1LabelSelector = {}): Requirement[] => [
   // That label only decides which of our two webhooks is called.
@@ -25,11 +25,11 @@ const firstUnmet = (selector: V1LabelSelector | undefined, labels: Labels | null
 /** The chart's `namespaces.include`. */
 export const includedBy = ({ namespaceSelector }: V1MutatingWebhook): string[] =>
   requirementsOf(namespaceSelector).flatMap(({ key, operator, values }) =>
-    key === NAME && operator === "In" ? (values ?? []) : [],
+    key === NAME_LABEL && operator === "In" ? (values ?? []) : [],
   );
 
 function howToServe(webhook: V1MutatingWebhook, namespace: string, { key, operator }: Requirement): string {
-  if (key !== NAME) return `Change its label ${key} to suit the namespaceSelector.`;
+  if (key !== NAME_LABEL) return `Change its label ${key} to suit the namespaceSelector.`;
   if (SYSTEM_NAMESPACES.includes(namespace) || namespace === webhook.clientConfig.service?.namespace)
     return "Use another one: no value of the chart changes this.";
   return operator === "In"
@@ -42,7 +42,7 @@ export function namespaceExclusion(
   namespace: string,
   labels?: Labels,
 ): Exclusion | undefined {
-  const unmet = firstUnmet(webhook.namespaceSelector, { ...labels, [NAME]: namespace });
+  const unmet = firstUnmet(webhook.namespaceSelector, { ...labels, [NAME_LABEL]: namespace });
   return unmet && { why: "the webhook leaves that namespace out", cure: howToServe(webhook, namespace, unmet) };
 }
 
@@ -53,7 +53,7 @@ export function podExclusion(webhook: V1MutatingWebhook, labels: Labels | null |
 
 /** Reads each namespace at most once. If the selector uses only namespace names, as the chart's does, it reads none. */
 export function namespaceExclusions(api: Api, webhook: V1MutatingWebhook | undefined) {
-  const needsLabels = requirementsOf(webhook?.namespaceSelector).some(({ key }) => key !== NAME);
+  const needsLabels = requirementsOf(webhook?.namespaceSelector).some(({ key }) => key !== NAME_LABEL);
   // A user may be allowed to create pods in a namespace and not to read it.
   const labelsOf = (namespace: string) =>
     api.send<V1Namespace>("GET", path`/api/v1/namespaces/${namespace}`).then(

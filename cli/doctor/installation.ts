@@ -10,6 +10,7 @@ import { type Api, collection, leasesPath, listAll, pages, WEBHOOK_CONFIGURATION
 import { discover } from "../../shared/runtime/discovery.ts";
 import type { Lease } from "../../updater/leader-election.ts";
 import { type Finding, fail, ok, orOk, warn } from "./finding.ts";
+import { nameOr } from "./wording.ts";
 
 export interface Installation {
   name: string;
@@ -94,7 +95,7 @@ export async function checkEndpoints(api: Api, { webhook }: Installation): Promi
   return [
     fail(
       `Service ${namespace}/${name} has no ready endpoints`,
-      `Scale the webhook up, or see why it is not ready: kubectl -n ${namespace} describe pods.`,
+      `Scale the webhook up, or see why it is not ready: kubectl -n ${nameOr(namespace, "NAMESPACE")} describe pods.`,
     ),
   ];
 }
@@ -109,6 +110,6 @@ export async function checkLease(api: Api, installation: Installation | undefine
       Date.now() - Date.parse(spec.renewTime ?? "") < (spec.leaseDurationSeconds ?? 0) * 1000,
   );
   if (held) return [ok(`${held.spec?.holderIdentity} holds the lease`)];
-  const cure = `Scale the updater up, or read its log: kubectl -n ${namespace ?? DOMAIN} logs deployment/startup-boost-updater.`;
+  const cure = `Scale the updater up, or read its log: kubectl -n ${nameOr(namespace, DOMAIN)} logs deployment/startup-boost-updater.`;
   return [fail("no updater holds the lease, so boosted pods stay boosted", cure)];
 }

@@ -11,7 +11,7 @@ import type { Installation } from "./installation.ts";
 import { counted } from "./wording.ts";
 
 /** Whoever may work in one namespace may usually read it, but not list them all. */
-export async function readNamespaces(api: Api, only: string | undefined): Promise<NamespaceSettings[]> {
+async function readNamespaces(api: Api, only: string | undefined): Promise<NamespaceSettings[]> {
   const found = only
     ? [await orMissing(api.send("GET", path`/api/v1/namespaces/${only}`))]
     : await listAll(api, "/api/v1/namespaces");

@@ -1,5 +1,6 @@
 import type { V1ObjectMeta } from "@kubernetes/client-node";
 import { guessController } from "../../shared/kube/controller-name.ts";
+import { isName } from "./wording.ts";
 
 /** What a finding names: a workload, or a pod that has none. */
 export interface Owner {
@@ -19,7 +20,7 @@ export function ownerOf({ namespace = "", name = "", labels, ownerReferences }: 
 
 /** How to get new pods, as the end of a sentence. */
 export function howToRecreate({ kind, namespace, name }: Owner): string {
-  if (["Deployment", "StatefulSet", "DaemonSet"].includes(kind))
+  if (["Deployment", "StatefulSet", "DaemonSet"].includes(kind) && isName(name))
     return `run kubectl -n ${namespace} rollout restart ${kind.toLowerCase()}/${name}`;
   if (kind === "CronJob") return "wait for its next run";
   return kind === "Pod" || kind === "Job" ? "delete it and create it again" : "delete those pods, which it replaces";

@@ -1,4 +1,4 @@
-import type { CoreV1Event, V1ObjectMeta } from "@kubernetes/client-node";
+import type { CoreV1Event, V1ObjectMeta, V1Pod } from "@kubernetes/client-node";
 import { isRule } from "../../shared/boost/auto.ts";
 import { nameOf } from "../../shared/kube/controller-name.ts";
 import { CSA_LABEL, FIELD_MANAGER, MANAGED_LABEL } from "../../shared/names.ts";
@@ -13,6 +13,7 @@ import { leftoverIn } from "./leftovers.ts";
 import { ListErrors } from "./list-errors.ts";
 import { listLivePods, listWorkloads, type Scope } from "./list-workloads.ts";
 import { checkMetricsApi } from "./metrics-api.ts";
+import { dependenceOnBoost } from "./needs-boost.ts";
 import { howToRecreate, ownerOf } from "./owner.ts";
 
 /** Each leaves a label or an annotation on the pods that it boosts. */
@@ -29,7 +30,7 @@ const nameOfPod = ({ namespace, name }: V1ObjectMeta): string => `${namespace}/$
 type Trouble = Finding & { reason: string };
 
 /** A pod's metadata, with all that the updater would read of it. */
-type Examined = V1ObjectMeta & { managed: ManagedPod };
+type Examined = V1ObjectMeta & { managed: ManagedPod; live: V1Pod };
 
 /** `failedWrites` maps a pod's UID to the time of its WriteFails event. */
 type Symptom = (pod: Examined, failedWrites: ReadonlyMap<string | undefined, string>) => Trouble | undefined;
@@ -88,8 +89,22 @@ const neverSettled: Symptom = (pod) => {
   return { reason: "NeverSettled", ...warn(message, REASONS.NeverSettled.cure) };
 };
 
+const dependsOnBoost: Symptom = ({ live, managed }) => {
+  const why = dependenceOnBoost(live, managed);
+  const cure = "Raise that probe's failureThreshold, so that it also starts during a pause or while no updater runs.";
+  return why ? { reason: "DependsOnBoost", ...warn(`depends on its boost: ${why}`, cure) } : undefined;
+};
+
 /** A pod is reported for the first of these that applies. */
-const SYMPTOMS: Symptom[] = [planIsDamaged, isStuck, keptItsBoost, writesFailed, waitsForRoom, neverSettled];
+const SYMPTOMS: Symptom[] = [
+  planIsDamaged,
+  isStuck,
+  keptItsBoost,
+  writesFailed,
+  waitsForRoom,
+  neverSettled,
+  dependsOnBoost,
+];
 
 async function readFailedWrites(api: Api, { namespace }: Scope) {
   const events = await listAll<CoreV1Event>(api, collection("/api/v1", "events", namespace), {
@@ -130,7 +145,7 @@ const anotherBoosterActs = (booster: string, pod: string): Finding =>
   fail(`another booster, ${booster}, also acts on pods such as ${pod}`, "Keep one booster for each workload.");
 
 export async function checkPods(api: Api, scope: Scope): Promise<Finding[]> {
-  const listErrors = new ListErrors();
+  const listErrors = new ListErrors(scope);
   const failedWrites = (await listErrors.attempt("events", () => readFailedWrites(api, scope))) ?? new Map();
   const troubled = new Map<string, TroubleGroup>();
   /** Each booster is reported once, with one pod as an example. */
@@ -140,12 +155,12 @@ export async function checkPods(api: Api, scope: Scope): Promise<Finding[]> {
   let autoHoldPod: string | undefined;
   const selector = [MANAGED_LABEL, scope.selector].filter(Boolean).join(",");
   for await (const live of listLivePods(api, { ...scope, selector })) {
-    const pod = { ...live.metadata, managed: toManagedPod(live) };
+    const pod = { ...live.metadata, managed: toManagedPod(live), live };
     const owner = ownerOf(pod);
     const [trouble] = SYMPTOMS.flatMap((symptom) => symptom(pod, failedWrites) ?? []);
     if (trouble) {
       const key = `${nameOf(owner)} ${trouble.reason}`;
-      troubled.set(key, { example: pod, trouble, count: (troubled.get(key)?.count ?? 0) + 1 });
+      troubled.set(key, { example: live.metadata ?? {}, trouble, count: (troubled.get(key)?.count ?? 0) + 1 });
     }
     for (const booster of boostersThatMarked(pod)) examples.set(booster, nameOfPod(pod));
     if (pod.labels?.[CSA_LABEL] === "true") csaPod = nameOfPod(pod);

@@ -13,6 +13,7 @@ import { InputError, withPlainSpacing } from "../../shared/text.ts";
 import { optionsOf, type PolicyFlags, policyOptions } from "../options.ts";
 import { type Finding, fail, notChecked, notCheckedFor } from "./finding.ts";
 import type { Installation } from "./installation.ts";
+import { nameOr } from "./wording.ts";
 
 export interface Settings {
   options: Options;
@@ -60,7 +61,7 @@ async function withRules(
   const text = found?.data?.[key];
   const subject = `ConfigMap ${namespace}/${name}`;
   if (!found) return { ...settings, problem: fail(`${subject} is missing`, "Apply the chart again.") };
-  const cure = `Correct it: kubectl -n ${namespace} edit configmap ${name}.`;
+  const cure = `Correct it: kubectl -n ${nameOr(namespace, "NAMESPACE")} edit configmap ${nameOr(name, "NAME")}.`;
   if (text === undefined) return { ...settings, problem: fail(`${subject} has no ${key}`, cure) };
   try {
     const options = { ...settings.options, rules: parseRules(withPlainSpacing(text)) };

@@ -14,6 +14,7 @@ import type { Api } from "../../shared/runtime/api.ts";
 import { isOnlyForHpa } from "../../shared/stored/plan.ts";
 import { planForMissedPod, wasMissed } from "../../updater/pod/decide/missed.ts";
 import type { Workload } from "../explain/manifests/manifests.ts";
+import { listView } from "../list-view.ts";
 import { type Exclusion, namespaceExclusions, podExclusion } from "./exclusions.ts";
 import { readFailedCreates, type Shortfall, shortfallOf } from "./failed-creates.ts";
 import type { Finding } from "./finding.ts";
@@ -23,7 +24,6 @@ import type { Installation } from "./installation.ts";
 import { ListErrors } from "./list-errors.ts";
 import { KINDS, listLivePods, listWorkloads, pluralOf, readWorkload, type Scope } from "./list-workloads.ts";
 import { type Owner, ownerOf } from "./owner.ts";
-import { readCluster } from "./read-cluster.ts";
 import { noteUses, type RuleUse } from "./rule-use.ts";
 import type { Settings } from "./settings.ts";
 
@@ -49,9 +49,11 @@ export interface Survey {
   unreadable: Map<string, string>;
   /** What could not be listed. */
   listErrors: Finding[];
+  /** The kinds that a namespace's admin could not list, and that the checks do without. */
+  unseen: string[];
 }
 
-interface Surveying extends Omit<Survey, "listErrors"> {
+interface Surveying extends Omit<Survey, "listErrors" | "unseen"> {
   settings: Settings;
   histories: Map<string, { owner: Owner; misplaced: Warning[]; history: History }>;
   clusterOf(namespace: string): Cluster;
@@ -126,16 +128,19 @@ export async function survey(
   installation: Installation | undefined,
   settings: Settings,
 ): Promise<Survey> {
-  const listErrors = new ListErrors();
+  const listErrors = new ListErrors(scope);
   const webhook = installation?.webhook;
   const ofNamespace = namespaceExclusions(api, webhook);
+  // What a namespace's admin may not read of the whole cluster only leaves a boost uncut.
+  const ofView = scope.namespace && !installation ? new ListErrors(scope) : listErrors;
+  const view = await listView(api, scope.namespace, settings, (what, read) => ofView.attempt(what, read));
   const surveying: Surveying = {
     subjects: [],
     ruleUses: new Map(),
     unreadable: new Map(),
     histories: new Map(),
     settings,
-    clusterOf: await readCluster(api, scope.namespace, settings, listErrors),
+    clusterOf: (namespace) => view.clusterOf(namespace),
     exclusionOf: async (pod) =>
       webhook && ((await ofNamespace(namespaceOf(pod))) ?? podExclusion(webhook, pod.metadata?.labels)),
   };
@@ -158,5 +163,11 @@ export async function survey(
     const failedCreates = await listErrors.attempt("events", () => readFailedCreates(api, scope.namespace));
     for (const subject of subjects) subject.failedCreate = failedCreates?.get(nameOf(subject.owner));
   }
-  return { subjects, ruleUses, unreadable, listErrors: listErrors.findings() };
+  return {
+    subjects,
+    ruleUses,
+    unreadable,
+    listErrors: listErrors.findings(),
+    unseen: ofView === listErrors ? [] : ofView.unread,
+  };
 }

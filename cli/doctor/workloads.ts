@@ -166,11 +166,14 @@ export function findingsOn(subject: Subject, setup: Setup): Finding[] {
 const cannotBeRead = ([name, why]: [string, string]): Finding =>
   fail(`${name} gets no boost: the webhook cannot read ${why}`, "Bring that within the limit, or remove the settings.");
 
-export function checkWorkloads({ subjects, unreadable, listErrors }: Survey, settings: Settings): Finding[] {
+export function checkWorkloads({ subjects, unreadable, listErrors, unseen }: Survey, settings: Settings): Finding[] {
   const findings = subjects.flatMap((subject) => findingsOn(subject, settings));
   const whose = settings.problem ? "whose own settings ask" : "that asks";
+  const without = unseen.length > 0 ? `, as far as can be told without the cluster's ${unseen.join(", ")}` : "";
   return orOk(
     [...findings, ...[...unreadable].map(cannotBeRead), ...listErrors],
-    settings.pause?.pause ? "no workload has a wrong setting" : `every workload ${whose} for a boost gets one`,
+    settings.pause?.pause
+      ? "no workload has a wrong setting"
+      : `every workload ${whose} for a boost gets one${without}`,
   );
 }

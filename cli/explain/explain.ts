@@ -12,7 +12,7 @@ import { paint, print, printToStderr, table, toJsonItem } from "../terminal.ts";
 import { type Explanation, explanationOf, isMistake, type Subject, subjectOf } from "./explanation.ts";
 import { eachManifest, workloadsOf } from "./manifests/manifests.ts";
 import { EXPLAIN_THE_RESULT } from "./manifests/text.ts";
-import { OfflineCluster } from "./offline-cluster.ts";
+import { offlineCluster } from "./offline-cluster.ts";
 
 export interface ExplainFlags {
   filename?: string[];
@@ -32,17 +32,14 @@ const collectGarbageEarly = () => setFlagsFromString("--semi-space-growth-factor
 /** Reads all input before planning, because a LimitRange or a quota may come after the workload that it constrains. */
 async function readInput(files: string[], flags: ExplainFlags) {
   const subjects: Subject[] = [];
-  const cluster = new OfflineCluster();
+  const cluster = offlineCluster(flags, flags.namespace);
   for await (const manifest of eachManifest(files, flags.recursive)) {
     if (manifest.kind === "Kustomization")
       printToStderr(`Note: a Kustomization is not followed; ${EXPLAIN_THE_RESULT}`);
     cluster.add(manifest);
     for (const workload of workloadsOf(manifest, flags.namespace)) subjects.push(subjectOf(workload));
   }
-  const clusterIn = cluster.byNamespace(flags.namespace, flags.pinnedNodeSelector);
-  // Parse each namespace's objects now, so that an invalid one is reported before any output.
-  for (const { namespace } of subjects) clusterIn(namespace);
-  return { subjects, clusterIn };
+  return { subjects, view: cluster.view };
 }
 
 function toJson({ kind, name, namespace, template, plans, warnings, notes }: Explanation) {
@@ -121,14 +118,14 @@ export async function explain(flags: ExplainFlags, options: Options): Promise<nu
   if (!flags.filename) throw new InputError("say which manifest with -f FILE, or -f - for standard input");
   collectGarbageEarly();
   const rules = flags.rules ? await fromFile(flags.rules, BOUNDS.rulesBytes, parseRules) : undefined;
-  const { subjects, clusterIn } = await readInput(flags.filename, flags);
+  const { subjects, view } = await readInput(flags.filename, flags);
   if (subjects.length === 0) printToStderr("No pod or workload was found in the input.");
 
   const isJson = flags.output === "json";
   let hasMistakes = false;
   if (isJson) print(subjects.length > 0 ? "[" : "[]");
   for (const [index, subject] of subjects.entries()) {
-    const explanation = explanationOf(subject, { ...options, rules }, clusterIn(subject.namespace));
+    const explanation = explanationOf(subject, { ...options, rules }, view.clusterOf(subject.namespace));
     hasMistakes ||= explanation.warnings.some(isMistake);
     const isLast = index === subjects.length - 1;
     if (isJson) print(toJsonItem(toJson(explanation)) + (isLast ? "\n]" : ","));

@@ -53,6 +53,12 @@ const patchNotes = ({ kind, pod }: Subject): string[] =>
     ? [`a container has no image; if this is a patch, ${EXPLAIN_THE_RESULT}`]
     : [];
 
+/** Argo Rollouts makes its pods from the template as it is, like Kubernetes' own controllers. */
+const operatorNotes = ({ kind }: Subject): string[] =>
+  WORKLOAD_KINDS.includes(kind) || ["Rollout", "PodTemplate"].includes(kind)
+    ? []
+    : ["its operator may change the pod, and add resources or containers; explain a running pod to be sure"];
+
 const noteOnObstacle = ({ reason, cause }: Warning): string => `not boosted: ${cause}. ${REASONS[reason].cure}`;
 
 const noLimitNote = ({ name }: ContainerPlan): string =>
@@ -76,6 +82,7 @@ export function explanationOf(subject: Subject, options: Options, cluster: Clust
     notes: [
       ...new Set(injected.map(injectedNote)),
       ...patchNotes(subject),
+      ...operatorNotes(subject),
       ...whyNot,
       ...(plan?.containers.filter(isOnlyForHpa).map(noLimitNote) ?? []),
     ],

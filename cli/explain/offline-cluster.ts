@@ -1,46 +1,35 @@
-import type * as z from "zod";
-import type { Cluster } from "../../shared/boost/cluster.ts";
-import { limitRangeSchema } from "../../shared/kube/limit-range.ts";
-import { type Node, nodeSchema, placer } from "../../shared/kube/nodes.ts";
-import { priorityClassSchema } from "../../shared/kube/priority.ts";
-import { quotaSchema } from "../../shared/kube/quota.ts";
-import type { Selector } from "../../shared/kube/selector.ts";
-import { memo } from "../../shared/memo.ts";
-import { namespaceSchema } from "../../shared/policy/namespace.ts";
-import { vpaSchema } from "../../shared/policy/vpa.ts";
-import { type Manifest, namespaceIn, parseAt } from "./manifests/manifests.ts";
-import { CLUSTER_KINDS } from "./manifests/text.ts";
+import { isDeepStrictEqual } from "node:util";
+import { ClusterView, KINDS, type Kind, type KindName, type ViewOptions } from "../../shared/boost/view.ts";
+import { keyOf } from "../../shared/object-store.ts";
+import { printToStderr } from "../terminal.ts";
+import { at, type Manifest, namespaceIn, parseAt, placeOf } from "./manifests/manifests.ts";
 
-/** The Namespaces, LimitRanges, quotas, nodes, PriorityClasses and VPAs among the manifests, which stand in for a cluster. */
-export class OfflineCluster {
-  /** Nodes are many and large, so only what planning reads of each is kept. */
-  readonly #nodes = new Map<string, Node>();
-  readonly #others: Manifest[] = [];
+/** Whether the API server would list this object for the kind. An event's `source` selects by its component. */
+function isOf({ kind, query }: Kind, manifest: Manifest): boolean {
+  const fields = query?.fieldSelector?.split(",").map((pair) => pair.split("=")) ?? [];
+  const fieldOf = (field = "") => at(manifest.value, field === "source" ? [field, "component"] : [field]);
+  return kind === manifest.kind && fields.every(([field, value]) => fieldOf(field) === value);
+}
 
-  add(manifest: Manifest): void {
-    if (manifest.kind === "Node") {
-      const node = parseAt(manifest, [], nodeSchema);
-      this.#nodes.set(node.name, node);
-    } else if (CLUSTER_KINDS.includes(manifest.kind)) {
-      this.#others.push(manifest);
-    }
+/** Fills the view that the webhook plans from with the objects among the manifests. Of two with one name, the last counts. */
+export function offlineCluster(options: ViewOptions, fallbackNamespace: string) {
+  const view = new ClusterView({ ...options, vpa: true });
+  const places = new Map<string, string>();
+
+  function add(manifest: Manifest): void {
+    const name = (Object.keys(KINDS) as KindName[]).find((each) => isOf(KINDS[each], manifest));
+    if (!name) return;
+    const { schema, isClusterScoped }: Kind = KINDS[name];
+    // A DaemonSet is a workload too, whose mistakes are reported as such.
+    const kept = name === "daemonsets" ? schema.safeParse(manifest.value).data : parseAt(manifest, [], schema);
+    const namespace = isClusterScoped ? undefined : namespaceIn(manifest, fallbackNamespace);
+    const key = keyOf({ namespace, name: String(at(manifest.value, ["metadata", "name"])) });
+    const [earlier, place] = [places.get(`${name} ${key}`), placeOf(manifest, [])];
+    if (earlier && !isDeepStrictEqual(view.objects[name].get(key), kept))
+      printToStderr(`Note: ${manifest.kind} ${key} differs between ${earlier} and ${place}, and the last one counts`);
+    places.set(`${name} ${key}`, place);
+    view.set(name, key, kept as never);
   }
 
-  /** Returns a function that builds the cluster state for a namespace. */
-  byNamespace(fallbackNamespace: string, pinned: Selector | undefined): (namespace: string) => Cluster {
-    const read = <T>(kind: string, schema: z.ZodType<T>, namespace?: string) =>
-      this.#others
-        .filter((each) => each.kind === kind && (!namespace || namespaceIn(each, fallbackNamespace) === namespace))
-        .map((each) => parseAt(each, [], schema));
-    const place = placer(this.#nodes, { selector: pinned });
-    const namespaces = new Map(read("Namespace", namespaceSchema).map((each) => [each.name, each]));
-    return memo((namespace: string) => ({
-      place,
-      namespace: namespaces.get(namespace),
-      priorityClasses: read("PriorityClass", priorityClassSchema),
-      limitRanges: read("LimitRange", limitRangeSchema, namespace).flat(),
-      quotas: read("ResourceQuota", quotaSchema, namespace),
-      vpas: read("VerticalPodAutoscaler", vpaSchema, namespace),
-    }));
-  }
+  return { view, add };
 }

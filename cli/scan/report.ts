@@ -41,7 +41,8 @@ function entryOf({ subject, judgement }: Judged) {
     name: workload.name,
     container: container.name,
     replicas: subject.replicas.length,
-    startupSeconds: typical && (isPlainInit || hasProbe(container)) ? typical.start.seconds : null,
+    startupSeconds:
+      typical && !typical.start.killedBy && (isPlainInit || hasProbe(container)) ? typical.start.seconds : null,
     warmUpSeconds: medianOf(subject.replicas.flatMap(({ warmUpSeconds }) => warmUpSeconds ?? [])),
     cpu: {
       request: quantity(request || undefined),

@@ -3,6 +3,7 @@
 import { nameOf } from "../../shared/kube/controller-name.ts";
 import type { Api } from "../../shared/runtime/api.ts";
 import { connect } from "../kubectl.ts";
+import { listView } from "../list-view.ts";
 import { print, printJson, printToStderr } from "../terminal.ts";
 import { asPage } from "./as-page.ts";
 import { asRules, type Selected } from "./as-rules.ts";
@@ -12,10 +13,10 @@ import { type ScanFlags, scopeOf } from "./flags.ts";
 import { judge, needsCounters } from "./judge.ts";
 import { countedOncePerPod } from "./once-per-pod.ts";
 import { connectToPrometheus, type Prometheus } from "./prometheus.ts";
-import { readCluster, readUse } from "./read-cluster.ts";
 import { addKubeletCounters } from "./read-kubelets.ts";
 import { readAllControllers, readMatchLabels, readWorkloads } from "./read-pods.ts";
 import { addPrometheusFigures } from "./read-prometheus.ts";
+import { readUse } from "./read-use.ts";
 import { type Judged, largestGainFirst, reportOf, type SourceNote } from "./report.ts";
 import { selectorFor } from "./selector.ts";
 import { optional, withoutRepeats } from "./sources.ts";
@@ -62,10 +63,10 @@ async function judgeAll(current: Scan, workloads: Workload[]): Promise<Judged[]>
   await addAutoscalers(current, subjects);
   const unexplained = subjects.filter((subject) => needsCounters(subject, flags.slow));
   notes.push(...(await addKubeletCounters(api, unexplained)));
-  const clusterOf = await readCluster(api, namespace, notes);
+  const view = await listView(api, namespace, {}, (what, read) => optional(notes, what, read));
   const judged = subjects.map((subject) => ({
     subject,
-    judgement: judge(subject, { cluster: clusterOf(subject.workload.namespace), slowSeconds: flags.slow }),
+    judgement: judge(subject, { cluster: view.clusterOf(subject.workload.namespace), slowSeconds: flags.slow }),
   }));
   return countedOncePerPod(judged);
 }

@@ -21,7 +21,7 @@ export async function optional<T>(notes: SourceNote[], name: string, read: () =>
   }
 }
 
-/** A source is read once for each namespace that is named. */
+/** A source is read once for each namespace that is named, and events twice. */
 export const withoutRepeats = (notes: SourceNote[]): SourceNote[] => [
   ...new Map(notes.map((note) => [JSON.stringify(note), note])).values(),
 ];

@@ -18,29 +18,30 @@ import { vpaSchema } from "../policy/vpa.ts";
 import type { Cluster } from "./cluster.ts";
 
 export interface Kind {
-  /** As a manifest names it. Events have none, since nobody keeps them in files. */
-  kind?: string;
+  kind: string;
   group: string;
   plural: string;
   /** Trims an object to what is kept. */
   schema: z.ZodType;
   query?: Record<string, string>;
+  isClusterScoped?: true;
   /** Only those in a pod's own namespace bear on it. */
   isLocal?: true;
   /** Where the cluster does not have it, or does not show it, it counts as empty. */
   optional?: true;
 }
 
-const EVENTS = { group: "/api/v1", plural: "events", optional: true } as const;
+const EVENTS = { kind: "Event", group: "/api/v1", plural: "events", optional: true } as const;
 
 /** The keys are the values of the metric label `watch`. */
 export const KINDS = {
-  nodes: { kind: "Node", group: "/api/v1", plural: "nodes", schema: nodeSchema },
+  nodes: { kind: "Node", group: "/api/v1", plural: "nodes", schema: nodeSchema, isClusterScoped: true },
   topologies: {
     kind: "NodeResourceTopology",
     group: "/apis/topology.node.k8s.io/v1alpha2",
     plural: "noderesourcetopologies",
     schema: topologySchema,
+    isClusterScoped: true,
     optional: true,
   },
   daemonsets: { kind: "DaemonSet", group: "/apis/apps/v1", plural: "daemonsets", schema: daemonSetSchema },
@@ -49,12 +50,14 @@ export const KINDS = {
     group: "/apis/scheduling.k8s.io/v1",
     plural: "priorityclasses",
     schema: priorityClassSchema,
+    isClusterScoped: true,
   },
   namespaces: {
     kind: "Namespace",
     group: "/api/v1",
     plural: "namespaces",
     schema: namespaceSchema,
+    isClusterScoped: true,
     query: { labelSelector: ENABLED_LABEL },
   },
   limitranges: { kind: "LimitRange", group: "/api/v1", plural: "limitranges", schema: limitRangeSchema, isLocal: true },

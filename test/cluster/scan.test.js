@@ -108,7 +108,7 @@ t.test("pods are grouped by their workloads, with every right and with only the 
   await cluster.kubectl(["create", "rolebinding", "reader", "-n", namespace, "--role=reader", "--user=reader"]);
   t.strictSame(groups(await until("the role", () => scanJson(...reader))), expected);
   const text = await scan(...reader, "--prometheus", `http://me:secret@127.0.0.1:${await freePort()}`);
-  for (const source of ["the metrics API", "the kubelets", "ReplicaSets", "nodes", "LimitRanges"])
+  for (const source of ["the metrics API", "the kubelets", "ReplicaSets", "nodes", "limitranges"])
     t.match(text, `Not used: ${source}: you may not read this`);
   t.match(text, /^Used: pod status\.$/m);
   t.match(text, /^Not used: Prometheus: cannot reach 127.0.0.1/m);

@@ -1,4 +1,5 @@
 // From the text of a file to the Kubernetes objects in it, one at a time.
+import { KINDS } from "../../../shared/boost/view.ts";
 import { InputError, quote } from "../../../shared/text.ts";
 import { documentPieces, lineAt, listPieces, type Piece } from "../../../shared/yaml/pieces.ts";
 import { readPiece, type YamlDocument } from "../../../shared/yaml/read.ts";
@@ -21,15 +22,7 @@ export const WORKLOAD_KINDS = [
   "CronJob",
 ];
 
-/** The kinds that constrain a boost. */
-export const CLUSTER_KINDS = [
-  "LimitRange",
-  "ResourceQuota",
-  "Namespace",
-  "Node",
-  "PriorityClass",
-  "VerticalPodAutoscaler",
-];
+const CLUSTER_KINDS = Object.values(KINDS).map(({ kind }) => kind);
 
 export const EXPLAIN_THE_RESULT = "pipe `kubectl kustomize DIR` to -f -";
 

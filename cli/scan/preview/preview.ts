@@ -3,24 +3,26 @@
 import type { V1MutatingWebhook } from "@kubernetes/client-node";
 import { BOUNDS } from "../../../shared/bounds.ts";
 import { nameOf } from "../../../shared/kube/controller-name.ts";
+import { withContainerDefaults } from "../../../shared/kube/defaults.ts";
 import { DOMAIN, SYSTEM_NAMESPACES } from "../../../shared/names.ts";
-import { parseRules } from "../../../shared/policy/rules-file.ts";
-import { vpaSchema } from "../../../shared/policy/vpa.ts";
-import { type Api, collection, listAll, orMissing } from "../../../shared/runtime/api.ts";
+import { parseValues, type Values } from "../../../shared/policy/rules-file.ts";
+import type { Api } from "../../../shared/runtime/api.ts";
 import { fromFile } from "../../../shared/runtime/files.ts";
 import { InputError } from "../../../shared/text.ts";
-import { namespaceExclusions, podExclusion } from "../../doctor/exclusions.ts";
+import { NAME_LABEL, namespaceExclusions, podExclusion } from "../../doctor/exclusions.ts";
 import { findInstallations } from "../../doctor/installation.ts";
 import { ListErrors } from "../../doctor/list-errors.ts";
-import { readCluster } from "../../doctor/read-cluster.ts";
+import { KINDS, listWorkloads, pluralOf } from "../../doctor/list-workloads.ts";
 import { readSettings, type Settings } from "../../doctor/settings.ts";
 import { connect } from "../../kubectl.ts";
+import { listView } from "../../list-view.ts";
 import { describePause, readPause } from "../../pause/state.ts";
 import { print, printJson, printToStderr } from "../../terminal.ts";
 import { readAutoscalers } from "../autoscalers.ts";
 import { type ScanFlags, scopeOf } from "../flags.ts";
 import { readAllControllers, readWorkloads } from "../read-pods.ts";
 import { count } from "../wording.ts";
+import type { Workload } from "../workloads.ts";
 import { type Outcome, outcomeOf, totalsOf } from "./outcome.ts";
 import { previewPage, previewTable } from "./render.ts";
 
@@ -40,9 +42,7 @@ const DEFAULT_WEBHOOK: V1MutatingWebhook = {
   sideEffects: "None",
   clientConfig: {},
   namespaceSelector: {
-    matchExpressions: [
-      { key: "kubernetes.io/metadata.name", operator: "NotIn", values: [DOMAIN, ...SYSTEM_NAMESPACES] },
-    ],
+    matchExpressions: [{ key: NAME_LABEL, operator: "NotIn", values: [DOMAIN, ...SYSTEM_NAMESPACES] }],
   },
 };
 
@@ -52,16 +52,60 @@ async function readInstalled(api: Api): Promise<{ webhook: V1MutatingWebhook; se
   const settings = installation && (await readSettings(api, installation));
   const note =
     settings && !settings.problem
-      ? "The caps and the defaults are the installation's, and its rules are replaced."
+      ? "What the file does not set is as in the installation."
       : "The installation's settings could not be read, or there is none, so the chart's defaults are assumed.";
   return { webhook: installation?.webhook ?? DEFAULT_WEBHOOK, settings: settings ?? { options: {} }, note };
 }
 
-async function readVpas(api: Api, namespace: string | undefined) {
-  const found = await orMissing(
-    listAll(api, collection("/apis/autoscaling.k8s.io/v1", "verticalpodautoscalers", namespace)),
+/** As Helm would apply the file over the installed values. */
+function withValues({ options, ...settings }: Settings, values: Values): Settings {
+  const { max, defaults, csa, vpa, rules = options.rules, namespaces: _, ...whole } = values;
+  const { autoCpu, pinnedNodeSelector } = { ...options, ...settings, ...whole };
+  return {
+    pinnedNodeSelector,
+    vpa: vpa?.enabled ?? settings.vpa,
+    options: {
+      rules,
+      autoCpu,
+      max: { ...options.max, ...max },
+      defaults: { ...options.defaults, ...defaults },
+      csa: csa?.enabled ?? options.csa,
+    },
+  };
+}
+
+function withNamespaces(webhook: V1MutatingWebhook, { namespaces }: Values): V1MutatingWebhook {
+  const { include, exclude } = namespaces ?? {};
+  const home = webhook.clientConfig.service?.namespace ?? DOMAIN;
+  const lists = { In: include, NotIn: exclude && [home, ...SYSTEM_NAMESPACES, ...exclude] };
+  const given = Object.entries(lists).flatMap(([operator, values]) =>
+    values ? { key: NAME_LABEL, operator, values } : [],
   );
-  return (found ?? []).flatMap((each) => vpaSchema.safeParse(each).data ?? []);
+  const kept = (webhook.namespaceSelector?.matchExpressions ?? []).filter(
+    ({ key, operator }) => key !== NAME_LABEL || !given.some((each) => each.operator === operator),
+  );
+  const matchExpressions = [...kept, ...given.filter(({ values }) => values.length > 0)];
+  return { ...webhook, namespaceSelector: { ...webhook.namespaceSelector, matchExpressions } };
+}
+
+/** The workloads that have no pod now, such as a CronJob between its runs. */
+async function idleWorkloads(
+  { api, selector, listErrors }: Previewing,
+  namespace: string | undefined,
+  running: Workload[],
+) {
+  const known = new Set(running.map(nameOf));
+  const idle: Workload[] = [];
+  for (const kind of KINDS) {
+    await listErrors.attempt(pluralOf(kind), async () => {
+      for await (const each of listWorkloads(api, kind, { namespace, selector })) {
+        const named = { kind, namespace: each.namespace, name: each.name };
+        if (!known.has(nameOf(named)))
+          idle.push({ ...named, template: each.pod, controller: undefined, createdAt: 0, containers: [] });
+      }
+    });
+  }
+  return idle;
 }
 
 async function outcomesIn(previewing: Previewing, namespace: string | undefined): Promise<Outcome[]> {
@@ -73,18 +117,23 @@ async function outcomesIn(previewing: Previewing, namespace: string | undefined)
     await readAllControllers(api, namespace, []),
   );
   if (unreadable > 0) notes.add(`${count(unreadable, "pod")} could not be read.`);
-  const clusterOf = await readCluster(api, namespace, settings, listErrors);
+  // A VerticalPodAutoscaler is a risk whether or not the webhook reads it.
+  const view = await listView(api, namespace, { ...settings, vpa: true }, (what, read) =>
+    listErrors.attempt(what, read),
+  );
+  const idle = await idleWorkloads(previewing, namespace, workloads);
   const autoscalers = await listErrors.attempt("horizontalpodautoscalers", () => readAutoscalers(api, namespace));
-  const allVpas = await listErrors.attempt("verticalpodautoscalers", () => readVpas(api, namespace));
   const exclusionOf = namespaceExclusions(api, webhook);
   const outcomes: Outcome[] = [];
-  for (const workload of workloads) {
-    const vpas = allVpas?.filter(({ metadata }) => metadata.namespace === workload.namespace);
+  for (const workload of [...workloads, ...idle]) {
+    const { vpas = [], ...rest } = view.clusterOf(workload.namespace);
+    if (workload.containers.length === 0)
+      workload.template = withContainerDefaults(workload.template, rest.limitRanges ?? []);
     const exclusion =
       (await exclusionOf(workload.namespace)) ?? podExclusion(webhook, workload.template.metadata?.labels);
-    const cluster = { ...clusterOf(workload.namespace), vpas: settings.vpa ? vpas : undefined };
+    const cluster = { ...rest, vpas: settings.vpa ? vpas : undefined };
     const autoscaler = autoscalers?.get(nameOf(workload));
-    outcomes.push(outcomeOf(workload, { options: settings.options, cluster, exclusion, autoscaler, vpas }));
+    outcomes.push(outcomeOf(workload, { options: settings.options, cluster, exclusion, autoscaler, vpas: [...vpas] }));
   }
   return outcomes;
 }
@@ -96,13 +145,13 @@ const risksFirst = (a: Outcome, b: Outcome): number =>
 
 export async function preview(flags: ScanFlags, rulesFile: string): Promise<number> {
   if (flags.output === "rules") throw new InputError("--rules previews rules, and -o rules suggests some; use one");
-  const rules = await fromFile(rulesFile, BOUNDS.rulesBytes, parseRules);
+  const values = await fromFile(rulesFile, BOUNDS.rulesBytes, parseValues);
   const api = await connect(flags);
   const { namespaces, scope } = scopeOf(api, flags);
   printToStderr(`Reading the pods of ${scope}`);
-  const { webhook, settings: installed, note } = await readInstalled(api);
-  const settings = { ...installed, options: { ...installed.options, rules } };
-  const [listErrors, notes] = [new ListErrors(), new Set([note])];
+  const installed = await readInstalled(api);
+  const [webhook, settings] = [withNamespaces(installed.webhook, values), withValues(installed.settings, values)];
+  const [listErrors, notes] = [new ListErrors({ namespace: namespaces[0] }), new Set([installed.note])];
   const pause = await readPause(api, webhook.clientConfig.service?.namespace).catch(() => undefined);
   if (pause?.pause) notes.add(`This holds once it is resumed: ${describePause(pause)}.`);
   const parts: Outcome[][] = [];

@@ -34,7 +34,7 @@ function closingLines({ totals, notes }: Preview): string[] {
       `With a risk: ${totals.withRisks}. Losing the boost that they have now: ${totals.losingTheirBoost}.`,
     `If all started at once, they would ask for this much more: requests cpu ${requests.cpu}, memory ${requests.memory}; limits cpu ${limits.cpu}, memory ${limits.memory}.`,
     ...notes,
-    "Nothing was changed. Rules apply as pods are next created.",
+    "Nothing was changed. Rules apply as containers next start.",
   ];
 }
 

@@ -186,6 +186,32 @@ t.test("a server with no usable kubeconfig gives a clear error", async (t) => {
   }
 });
 
+t.test("explain says that an operator may change its pods", async (t) => {
+  const { metadata, spec } = pod({ boost: { cpu: "2x" } });
+  const template = { metadata, spec };
+  const fleet = { apiVersion: "agones.dev/v1", kind: "GameServer", metadata: { name: "game" }, spec: { template } };
+  const flink = {
+    apiVersion: "flink.apache.org/v1beta1",
+    kind: "FlinkDeployment",
+    metadata: { name: "job" },
+    spec: { podTemplate: template },
+  };
+  for (const each of [fleet, flink]) t.match((await explain(each)).json[0].notes, [/its operator may change the pod/]);
+  t.strictSame((await explain(workload("Deployment", "shop", "web", template))).json[0].notes, undefined);
+});
+
+t.test("explain names two files that disagree on a Namespace", async (t) => {
+  const namespace = (labels) =>
+    JSON.stringify({ apiVersion: "v1", kind: "Namespace", metadata: { name: "shop", labels } });
+  const labelled = namespace({ "startup-boost/enabled": "true" });
+  const app = JSON.stringify(workload("Deployment", "shop", "web", pod()));
+  const cwd = t.testdir({ "a.json": labelled, "b.json": namespace(), "c.json": labelled, "app.json": app });
+  const stderrOf = async (...files) =>
+    (await cli(["explain", ...files.flatMap((file) => ["-f", file])], { cwd })).stderr;
+  t.match(await stderrOf("a.json", "b.json", "app.json"), /Namespace shop differs between a.json.* and b.json/);
+  t.equal(await stderrOf("a.json", "c.json", "app.json"), "");
+});
+
 t.test("the bundle runs as a program, as a link to the checkout needs", async (t) => {
   t.match((await run(BUNDLE, ["--version"])).stdout, /^\d+\.\d+\.\d+\n$/);
 });

@@ -5,7 +5,8 @@ import { fail, notChecked, ok, warn } from "../../../cli/doctor/finding.ts";
 import { forecastOf } from "../../../cli/doctor/forecast.ts";
 import { withPod } from "../../../cli/doctor/history.ts";
 import { leftoverIn } from "../../../cli/doctor/leftovers.ts";
-import { ownerOf } from "../../../cli/doctor/owner.ts";
+import { dependenceOnBoost } from "../../../cli/doctor/needs-boost.ts";
+import { howToRecreate, ownerOf } from "../../../cli/doctor/owner.ts";
 import { checkRules } from "../../../cli/doctor/rules.ts";
 import { verdictOn } from "../../../cli/doctor/verdict.ts";
 import { findingsOn } from "../../../cli/doctor/workloads.ts";
@@ -189,4 +190,28 @@ t.test("many rules that match nothing get one warning", async (t) => {
       "each of 500 rules matches no workload or pod, such as rule #101, rule #102, rule #103",
     ],
   );
+});
+
+t.test("a command to paste holds only valid names", async (t) => {
+  const cureFor = (name) => howToRecreate({ kind: "StatefulSet", namespace: "shop", name });
+  t.equal(cureFor("web"), "run kubectl -n shop rollout restart statefulset/web");
+  for (const name of ["web; echo $(id) #", "web\n", "--all", "`id`"]) t.notMatch(cureFor(name), "kubectl", name);
+});
+
+t.test("a service that its probe would kill with no boost", async (t) => {
+  const dependence = (failureThreshold, seconds) => {
+    const startupProbe = { tcpSocket: { port: 80 }, periodSeconds: 1, failureThreshold };
+    const sim = start({ cpu: "100m/100m", boost: { cpu: "10x" }, startupProbe })
+      .run()
+      .wait(seconds);
+    const { pod: started } = sim.ready().settle();
+    Object.assign(started.metadata, { name: "web-0", namespace: "shop" });
+    return dependenceOnBoost(started, toManagedPod(started));
+  };
+  t.match(
+    dependence(30, 11),
+    /would need an estimated \d+ s to start with no boost, and its startup probe allows 30 s/,
+  );
+  t.equal(dependence(300, 11), undefined);
+  t.equal(dependence(5, 1), undefined);
 });

@@ -5,6 +5,7 @@ import { previewPage } from "../../../cli/scan/preview/render.ts";
 import { addPod } from "../../../cli/scan/workloads.ts";
 import { namespaceSchema, parseRules, vpaSchema } from "../../../shared/index.ts";
 import { hpaSchema } from "../../../shared/kube/hpa.ts";
+import { parseValues } from "../../../shared/policy/rules-file.ts";
 import { quota } from "../../harness/clusters.js";
 import { review } from "../../harness/planning.js";
 import { AVERAGE_VALUE, hpaFor } from "../../harness/service-load.js";
@@ -106,4 +107,13 @@ t.test("the totals, and a page on which a name stays text", async (t) => {
     extra: { requests: { cpu: "400m" }, limits: { cpu: "8" } },
   });
   t.match(previewPage({ workloads, totals, notes: [] }, "shop", new Date(0)), "statefulset/&#60;b&#62;");
+});
+
+t.test("a file of the chart's values", async (t) => {
+  const values = parseValues('max: {cpu: 8, memory: ""}\ncsa: {enabled: true}\nimage: {tag: x}\ndefaults: {hold: 30s}');
+  t.strictSame(values.max, { cpu: 8000n, memory: undefined });
+  t.strictSame([values.csa, Object.keys(values.defaults), "rules" in values], [{ enabled: true }, ["hold"], false]);
+  t.equal(parseValues("rules: [{boost: {cpu: 2x}}]").rules.length, 1);
+  t.throws(() => parseValues("rules: []\nmax:\n  cpu: lots"), /^line 3: .*lots/);
+  t.throws(() => parseValues("rule: []"), /line 1: .*"rule"/);
 });
