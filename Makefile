@@ -1,7 +1,7 @@
 # Node 24 comes with the dev dependencies, so that tests can run the TypeScript as it is.
 export PATH := $(CURDIR)/node_modules/.bin:$(PATH)
 NODE := node_modules/.bin/node
-SANDBOX := $(NODE) test/harness/sandbox.js $(NODE)
+SANDBOX := $(NODE) test/harness/cluster/sandbox.js $(NODE)
 INSTALLED := node_modules/.installed
 TAP := node_modules/.tap-built
 UNIT_TESTS := node_modules/.bin/tap run --jobs=2 test/unit/*.test.js test/unit/*/*.test.js
@@ -44,8 +44,8 @@ check: lint build $(TAP)
 test: lint test-unit test-deploy test-cluster
 
 test-all: test demo
-	$(NODE) test/harness/suites.js $(SLOW_SUITES)
-	KUBE=1.34 $(NODE) test/harness/suites.js lifecycle
+	$(NODE) test/harness/cluster/suites.js $(SLOW_SUITES)
+	KUBE=1.34 $(NODE) test/harness/cluster/suites.js lifecycle
 
 lint: $(INSTALLED)
 	node_modules/.bin/biome ci --error-on-warnings .
@@ -56,11 +56,11 @@ test-unit: build $(TAP)
 	node_modules/.bin/c8 report --temp-directory=.tap/coverage --all --src=updater --include='updater/**' --check-coverage --lines=85
 
 test-deploy: build $(TAP)
-	$(NODE) --input-type=module -e 'import { tool } from "./test/harness/tools.js"; for (const name of ["helm", "promtool", "actionlint"]) await tool(name)'
+	$(NODE) --input-type=module -e 'import { tool } from "./test/harness/cluster/tools.js"; for (const name of ["helm", "promtool", "actionlint"]) await tool(name)'
 	node_modules/.bin/tap run test/deploy/*.test.js
 
 test-cluster: build
-	$(NODE) test/harness/suites.js $(SUITES)
+	$(NODE) test/harness/cluster/suites.js $(SUITES)
 
 bench: build
 	@$(NODE) test/bench/bench.js $(ONLY)

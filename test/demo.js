@@ -1,9 +1,9 @@
 // Starts the same slow starter with no boost, with a factor and with `auto`, on a real node with the chart installed.
-import { can, startCluster } from "./harness/cluster.js";
-import { create } from "./harness/pods.js";
-import { cli, install } from "./harness/product.js";
+import { can, startCluster } from "./harness/cluster/cluster.js";
+import { cli, install } from "./harness/product/product.js";
 import { say } from "./harness/run.js";
-import { isReady, pod, sizeIn, slowStarter, stateIn } from "./harness/workloads.js";
+import { create } from "./harness/workloads/pods.js";
+import { isReady, pod, sizeIn, slowStarter, stateIn } from "./harness/workloads/workloads.js";
 
 if (!can.node) {
   say("The demo needs a node, and so Docker, or root on Linux.");

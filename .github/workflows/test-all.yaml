@@ -24,7 +24,7 @@ jobs:
           node-version: 24
       - uses: actions/setup-go@v7
         with:
-          go-version-file: test/harness/go/kind/go.mod
+          go-version-file: test/harness/cluster/go/kind/go.mod
           cache: false
       # Nothing is cached, so this also shows what a newcomer meets. The node back end needs root.
       - run: sudo env "PATH=$PATH" CI=true make test-all CLUSTER=${{ matrix.cluster }}

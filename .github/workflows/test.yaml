@@ -19,10 +19,10 @@ jobs:
           node-version: 24
       - uses: actions/setup-go@v7
         with:
-          go-version-file: test/harness/go/kind/go.mod
+          go-version-file: test/harness/cluster/go/kind/go.mod
           cache: false
       - uses: actions/cache@v6
         with:
           path: ~/.cache/startup-boost
-          key: tools-${{ runner.arch }}-${{ hashFiles('test/harness/go/**') }}
+          key: tools-${{ runner.arch }}-${{ hashFiles('test/harness/cluster/go/**') }}
       - run: make test CLUSTER=kind

@@ -2,9 +2,9 @@
 // With --report it also writes a status and an event once a resize is in force, to load the API server as we do.
 import { STATUS_ANNOTATION } from "../../shared/names.ts";
 import { connectDirectly } from "../../shared/runtime/credentials.ts";
-import { follow } from "../harness/played.js";
 import { until } from "../harness/run.js";
-import { isReady, planIn } from "../harness/workloads.js";
+import { follow } from "../harness/workloads/played.js";
+import { isReady, planIn } from "../harness/workloads/workloads.js";
 
 const [namespace, reporting] = process.argv.slice(2);
 const api = await connectDirectly({}, "bare-loop");

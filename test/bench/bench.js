@@ -3,11 +3,11 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { cpus } from "node:os";
 import { join } from "node:path";
 import { table } from "../../cli/terminal.ts";
-import { lastRelease } from "../harness/last-release.js";
-import { prepareMonitoring } from "../harness/monitoring.js";
+import { INTERRUPTED, prepare, sandbox } from "../harness/cluster/sandbox.js";
+import { kubernetesVersion } from "../harness/cluster/tools.js";
+import { prepareMonitoring } from "../harness/neighbours/monitoring.js";
+import { lastRelease } from "../harness/product/last-release.js";
 import { ROOT, say } from "../harness/run.js";
-import { INTERRUPTED, prepare, sandbox } from "../harness/sandbox.js";
-import { kubernetesVersion } from "../harness/tools.js";
 import { buildService } from "./services.js";
 
 const UNDER_LOAD = ["warm-up", "hpa", "jvm-options", "estimate"];

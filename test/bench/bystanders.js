@@ -2,14 +2,14 @@
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { load } from "js-yaml";
-import { startCluster } from "../harness/cluster.js";
-import { save } from "../harness/control-plane.js";
-import { NODE_AS_IN_IMAGE } from "../harness/images.js";
-import { lastRelease } from "../harness/last-release.js";
-import { addNode } from "../harness/played.js";
-import { create } from "../harness/pods.js";
-import { helm, sampleOf, startUpdater, startWebhook } from "../harness/product.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { save } from "../harness/cluster/control-plane.js";
+import { NODE_AS_IN_IMAGE } from "../harness/cluster/images.js";
+import { lastRelease } from "../harness/product/last-release.js";
+import { helm, sampleOf, startUpdater, startWebhook } from "../harness/product/product.js";
 import { inParallel, range, until } from "../harness/run.js";
+import { addNode } from "../harness/workloads/played.js";
+import { create } from "../harness/workloads/pods.js";
 import { cpuSeconds, privateRss, record, rss } from "./figures.js";
 import { typicalPod } from "./typical.js";
 

@@ -1,6 +1,7 @@
 // How soon every pod is down once the faults have ended.
-import { playChaos } from "../harness/chaos.js";
-import { startCluster } from "../harness/cluster.js";
+
+import { startCluster } from "../harness/cluster/cluster.js";
+import { playChaos } from "../harness/workloads/chaos.js";
 import { record } from "./figures.js";
 
 const teardowns = [];

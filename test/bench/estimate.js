@@ -1,6 +1,6 @@
 // How far scan's estimate of a start with no boost is from that of a real unboosted twin.
 import { toMilli } from "../../shared/kube/quantity.ts";
-import { cli } from "../harness/product.js";
+import { cli } from "../harness/product/product.js";
 import { until } from "../harness/run.js";
 import { record } from "./figures.js";
 import { LIMIT, remove, start, startLibraryCluster, urlOf } from "./library.js";

@@ -2,11 +2,11 @@
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { lastRelease } from "../harness/last-release.js";
-import { nodeList, toYaml } from "../harness/manifests.js";
-import { BUNDLE } from "../harness/product.js";
+import { lastRelease } from "../harness/product/last-release.js";
+import { BUNDLE } from "../harness/product/product.js";
 import { range, run } from "../harness/run.js";
-import { workload } from "../harness/workloads.js";
+import { nodeList, toYaml } from "../harness/workloads/manifests.js";
+import { workload } from "../harness/workloads/workloads.js";
 import { median, record } from "./figures.js";
 import { typicalPod } from "./typical.js";
 

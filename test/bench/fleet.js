@@ -1,9 +1,10 @@
 // Many boosted pods on many played nodes, and an updater's cold start on them.
-import { NO_HOLD, review } from "../harness/planning.js";
-import { addNode, setStatus, statusOf } from "../harness/played.js";
-import { create } from "../harness/pods.js";
-import { startUpdater } from "../harness/product.js";
+
+import { startUpdater } from "../harness/product/product.js";
 import { inParallel, range, say, until } from "../harness/run.js";
+import { NO_HOLD, review } from "../harness/simulated/planning.js";
+import { addNode, setStatus, statusOf } from "../harness/workloads/played.js";
+import { create } from "../harness/workloads/pods.js";
 import { peakRss, sharedRss } from "./figures.js";
 import { typicalPod } from "./typical.js";
 

@@ -1,11 +1,11 @@
 // The memory of the default install, in its containers on the real node: at rest, and with 1,000 managed pods.
 import { setTimeout } from "node:timers/promises";
 import { toMilli } from "../../shared/kube/quantity.ts";
-import { startCluster } from "../harness/cluster.js";
-import { addRoomyNode, confirmResizes, play } from "../harness/played.js";
-import { podsIn } from "../harness/pods.js";
-import { HOME, install, releaseMetric, releasePods } from "../harness/product.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { HOME, install, releaseMetric, releasePods } from "../harness/product/product.js";
 import { inParallel, range, until } from "../harness/run.js";
+import { addRoomyNode, confirmResizes, play } from "../harness/workloads/played.js";
+import { podsIn } from "../harness/workloads/pods.js";
 import { mebibytesIn, record } from "./figures.js";
 import { typicalPod } from "./typical.js";
 

@@ -1,10 +1,10 @@
 // The updater's memory, and its calls to the metrics API, while 5,000 pods hold their boost beside 5,000 HPAs.
-import { startCluster } from "../harness/cluster.js";
-import { serveMetricsApi } from "../harness/metrics-api.js";
-import { setStatus, statusOf } from "../harness/played.js";
-import { startUpdater } from "../harness/product.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { serveMetricsApi } from "../harness/neighbours/metrics-api.js";
+import { startUpdater } from "../harness/product/product.js";
 import { inParallel, range, until } from "../harness/run.js";
-import { hpaFor } from "../harness/service-load.js";
+import { setStatus, statusOf } from "../harness/workloads/played.js";
+import { hpaFor } from "../harness/workloads/service-load.js";
 import { peakRss, record, sharedRss } from "./figures.js";
 import { growTo, pods, secondsOf } from "./fleet.js";
 import { typicalPod } from "./typical.js";

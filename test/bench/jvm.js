@@ -1,10 +1,10 @@
 // A Spring Boot service on the real node, from create to Ready.
 import { max, toMilli } from "../../shared/kube/quantity.ts";
-import { startCluster } from "../harness/cluster.js";
-import { create } from "../harness/pods.js";
-import { startUpdater, startWebhook } from "../harness/product.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { startUpdater, startWebhook } from "../harness/product/product.js";
 import { range, say } from "../harness/run.js";
-import { isReady } from "../harness/workloads.js";
+import { create } from "../harness/workloads/pods.js";
+import { isReady } from "../harness/workloads/workloads.js";
 import { median, record } from "./figures.js";
 import { packService } from "./services.js";
 import { shopPod } from "./shop.js";

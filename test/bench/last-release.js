@@ -1,12 +1,12 @@
 // The updater beside that of the last release, in alternating rounds on one cluster. It may be a quarter worse at most.
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
-import { startCluster } from "../harness/cluster.js";
-import { NODE_AS_IN_IMAGE } from "../harness/images.js";
-import { lastRelease } from "../harness/last-release.js";
-import { addRoomyNode, confirmResizes, playMany } from "../harness/played.js";
-import { startUpdater, startWebhook, unregister } from "../harness/product.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { NODE_AS_IN_IMAGE } from "../harness/cluster/images.js";
+import { lastRelease } from "../harness/product/last-release.js";
+import { startUpdater, startWebhook, unregister } from "../harness/product/product.js";
 import { inParallel, say, until } from "../harness/run.js";
+import { addRoomyNode, confirmResizes, playMany } from "../harness/workloads/played.js";
 import { median, privateRss, record } from "./figures.js";
 import { coldStart, growTo } from "./fleet.js";
 import { typicalPod } from "./typical.js";

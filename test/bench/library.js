@@ -1,13 +1,13 @@
 // The library service on the real node, with real metrics-server: its pod, and what happens when it is put under load.
 import { readdirSync, readFileSync } from "node:fs";
 import { setTimeout } from "node:timers/promises";
-import { startCluster } from "../harness/cluster.js";
-import { aggregationFlags, startMetricsServer } from "../harness/monitoring.js";
-import { follow } from "../harness/played.js";
-import { create } from "../harness/pods.js";
-import { startUpdater, startWebhook } from "../harness/product.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { aggregationFlags, startMetricsServer } from "../harness/neighbours/monitoring.js";
+import { startUpdater, startWebhook } from "../harness/product/product.js";
 import { until } from "../harness/run.js";
-import { isReady, planIn, pod, stateIn, statusIn } from "../harness/workloads.js";
+import { follow } from "../harness/workloads/played.js";
+import { create } from "../harness/workloads/pods.js";
+import { isReady, planIn, pod, stateIn, statusIn } from "../harness/workloads/workloads.js";
 import { cpuSeconds, mean, record, recorded, rss } from "./figures.js";
 import { openLoop } from "./open-loop.js";
 import { imageOf, packService } from "./services.js";

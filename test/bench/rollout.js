@@ -1,10 +1,10 @@
 // Six CPU-bound starters that arrive at once on the real node: how long they take, and what a neighbour keeps.
-import { startCluster } from "../harness/cluster.js";
-import { follow } from "../harness/played.js";
-import { create } from "../harness/pods.js";
-import { startUpdater, startWebhook } from "../harness/product.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { startUpdater, startWebhook } from "../harness/product/product.js";
 import { range, say, until } from "../harness/run.js";
-import { isReady, pod, slowStarter } from "../harness/workloads.js";
+import { follow } from "../harness/workloads/played.js";
+import { create } from "../harness/workloads/pods.js";
+import { isReady, pod, slowStarter } from "../harness/workloads/workloads.js";
 import { record } from "./figures.js";
 import { coresBetween, coresOfAll, cpuHistory } from "./spinners.js";
 

@@ -1,7 +1,7 @@
 // Time and memory with ten times the pods and the nodes, and a cold start on 50,000 pods.
 import { streamedList } from "../../shared/runtime/watch-events.ts";
-import { startCluster } from "../harness/cluster.js";
-import { startUpdater, startWebhook } from "../harness/product.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { startUpdater, startWebhook } from "../harness/product/product.js";
 import { range, until } from "../harness/run.js";
 import { median, peakRss, record } from "./figures.js";
 import { coldStart, growTo, pods, SLOWLY, secondsOf } from "./fleet.js";

@@ -1,11 +1,11 @@
 // The time and memory of a scan of 10,000 pods, in 500 workloads and in 10,000.
 import { streamedList } from "../../shared/runtime/watch-events.ts";
-import { startCluster } from "../harness/cluster.js";
-import { save } from "../harness/control-plane.js";
-import { addNode, setStatus, startedIn } from "../harness/played.js";
-import { create } from "../harness/pods.js";
-import { BUNDLE } from "../harness/product.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { save } from "../harness/cluster/control-plane.js";
+import { BUNDLE } from "../harness/product/product.js";
 import { inParallel, range, run, say } from "../harness/run.js";
+import { addNode, setStatus, startedIn } from "../harness/workloads/played.js";
+import { create } from "../harness/workloads/pods.js";
 import { record } from "./figures.js";
 import { typicalPod } from "./typical.js";
 

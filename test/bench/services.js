@@ -1,9 +1,9 @@
 // Builds the Spring Boot services in ./services, and packs them as images.
 import { cpSync, existsSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { addLibraries, pack } from "../harness/images.js";
+import { addLibraries, pack } from "../harness/cluster/images.js";
+import { CACHE, installPackages } from "../harness/cluster/tools.js";
 import { run, say } from "../harness/run.js";
-import { CACHE, installPackages } from "../harness/tools.js";
 
 const MODULES =
   "java.desktop,java.instrument,java.management,java.naming,java.net.http,java.security.jgss,java.sql,jdk.management,jdk.unsupported";

@@ -1,9 +1,9 @@
 // The webhook's time and memory for its worst inputs, each at a tenth of its limit and at its limit.
 import { BOUNDS, namespaceSchema, parseRules } from "../../shared/index.ts";
 import { failedCreateSchema } from "../../shared/kube/failed-create.ts";
-import { review } from "../harness/planning.js";
 import { range } from "../harness/run.js";
-import { container, OF_REPLICA_SET, pod } from "../harness/workloads.js";
+import { review } from "../harness/simulated/planning.js";
+import { container, OF_REPLICA_SET, pod } from "../harness/workloads/workloads.js";
 import { median, record } from "./figures.js";
 
 const BOOST = { cpu: "2x", memory: "2x" };

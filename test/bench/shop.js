@@ -1,5 +1,5 @@
 // The pod of the smaller Spring Boot service, which only has to start.
-import { pod } from "../harness/workloads.js";
+import { pod } from "../harness/workloads/workloads.js";
 import { imageOf } from "./services.js";
 
 /** Guaranteed at one size of CPU, such as "250m". A pair, such as "250m/-", makes it Burstable. */

@@ -1,12 +1,12 @@
 // Pods come and go for a long time: soak.js [MINUTES]. Memory must stay flat, and no pod stay boosted.
 import { setTimeout } from "node:timers/promises";
 import { RESOURCES, sameSize, sizeOf } from "../../shared/kube/size.ts";
-import { startCluster } from "../harness/cluster.js";
-import { addRoomyNode, confirmResizes, play } from "../harness/played.js";
-import { podsIn } from "../harness/pods.js";
-import { startUpdater, startWebhook } from "../harness/product.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { startUpdater, startWebhook } from "../harness/product/product.js";
 import { range, until } from "../harness/run.js";
-import { sizeIn, statusIn } from "../harness/workloads.js";
+import { addRoomyNode, confirmResizes, play } from "../harness/workloads/played.js";
+import { podsIn } from "../harness/workloads/pods.js";
+import { sizeIn, statusIn } from "../harness/workloads/workloads.js";
 import { median, rss } from "./figures.js";
 import { typicalPod } from "./typical.js";
 

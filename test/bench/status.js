@@ -1,10 +1,10 @@
 // How soon status follows the kubelet's confirmation, while 20 pods a second turn Ready.
 import { setTimeout } from "node:timers/promises";
-import { startCluster } from "../harness/cluster.js";
-import { addRoomyNode, confirmResizes, follow, playMany } from "../harness/played.js";
-import { startUpdater, startWebhook } from "../harness/product.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { startUpdater, startWebhook } from "../harness/product/product.js";
 import { until } from "../harness/run.js";
-import { stateIn, statusIn } from "../harness/workloads.js";
+import { addRoomyNode, confirmResizes, follow, playMany } from "../harness/workloads/played.js";
+import { stateIn, statusIn } from "../harness/workloads/workloads.js";
 import { quantile, record } from "./figures.js";
 import { typicalPod } from "./typical.js";
 

@@ -1,4 +1,4 @@
-import { pod } from "../harness/workloads.js";
+import { pod } from "../harness/workloads/workloads.js";
 
 /** A pod as a Deployment makes it. Each `workload` has its own names and sizes, and so its own plan. */
 export function typicalPod(workload, boost) {

@@ -1,9 +1,9 @@
 // Rounds in which pods turn Ready and a resizer takes their boosts off. The benchmark plays the kubelet.
 import { setTimeout } from "node:timers/promises";
-import { confirmResizes, follow, playMany } from "../harness/played.js";
-import { startUpdater } from "../harness/product.js";
+import { startUpdater } from "../harness/product/product.js";
 import { range, until } from "../harness/run.js";
-import { isReady } from "../harness/workloads.js";
+import { confirmResizes, follow, playMany } from "../harness/workloads/played.js";
+import { isReady } from "../harness/workloads/workloads.js";
 import { median, quantile } from "./figures.js";
 import { typicalPod } from "./typical.js";
 

@@ -1,11 +1,11 @@
 // How soon resizes are stored, what a cycle costs in writes, and the updater's memory at rest.
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
-import { startCluster } from "../harness/cluster.js";
-import { daemon } from "../harness/daemon.js";
-import { addRoomyNode, playMany } from "../harness/played.js";
-import { asPod, startWebhook } from "../harness/product.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { daemon } from "../harness/cluster/daemon.js";
+import { asPod, startWebhook } from "../harness/product/product.js";
 import { say, until } from "../harness/run.js";
+import { addRoomyNode, playMany } from "../harness/workloads/played.js";
 import { record, rss } from "./figures.js";
 import { typicalPod } from "./typical.js";
 import { delayAt, inTurns, lastResize, round, startOurs } from "./unboost-rounds.js";

@@ -6,16 +6,16 @@ import { join } from "node:path";
 import { connect } from "node:tls";
 import t from "tap";
 import { readPlan } from "../../shared/index.ts";
-import { startCluster } from "../harness/cluster.js";
-import { defineTopology } from "../harness/definitions.js";
-import { startNeighbour } from "../harness/neighbour.js";
-import { atPostStartup } from "../harness/planning.js";
-import { addNode } from "../harness/played.js";
-import { create } from "../harness/pods.js";
-import { dryRun, startWebhook, unregister, writeCertificate } from "../harness/product.js";
-import { startProxy } from "../harness/proxy.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { defineTopology } from "../harness/neighbours/definitions.js";
+import { startNeighbour } from "../harness/neighbours/neighbour.js";
+import { startProxy } from "../harness/neighbours/proxy.js";
+import { dryRun, startWebhook, unregister, writeCertificate } from "../harness/product/product.js";
 import { range, until } from "../harness/run.js";
-import { container, planIn, pod, reasonsIn, sizeIn } from "../harness/workloads.js";
+import { atPostStartup } from "../harness/simulated/planning.js";
+import { addNode } from "../harness/workloads/played.js";
+import { create } from "../harness/workloads/pods.js";
+import { container, planIn, pod, reasonsIn, sizeIn } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster({ node: false });
 

@@ -2,13 +2,13 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import t from "tap";
-import { can, needsNode, startCluster } from "../harness/cluster.js";
-import { save } from "../harness/control-plane.js";
-import { startNeighbour } from "../harness/neighbour.js";
-import { addRoomyNode, confirmResizes, onNode, play } from "../harness/played.js";
-import { podOf } from "../harness/pods.js";
-import { cli, dryRun, HOME, install, releaseMetric, releasePods, upgrade } from "../harness/product.js";
+import { can, needsNode, startCluster } from "../harness/cluster/cluster.js";
+import { save } from "../harness/cluster/control-plane.js";
+import { startNeighbour } from "../harness/neighbours/neighbour.js";
+import { cli, dryRun, HOME, install, releaseMetric, releasePods, upgrade } from "../harness/product/product.js";
 import { ROOT, run, until } from "../harness/run.js";
+import { addRoomyNode, confirmResizes, onNode, play } from "../harness/workloads/played.js";
+import { podOf } from "../harness/workloads/pods.js";
 import {
   container,
   OF_REPLICA_SET,
@@ -19,7 +19,7 @@ import {
   sizeIn,
   startupIn,
   workload,
-} from "../harness/workloads.js";
+} from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster();
 const { kubectl } = cluster;

@@ -1,13 +1,13 @@
 // The webhook, explain, scan --rules and doctor are given the same cluster, and say the same of each pod.
 import t from "tap";
-import { needsNode, startCluster } from "../harness/cluster.js";
-import { save } from "../harness/control-plane.js";
-import { addNode, onNode } from "../harness/played.js";
-import { podsIn } from "../harness/pods.js";
-import { refusePods } from "../harness/policies.js";
-import { cli, dryRun, install } from "../harness/product.js";
+import { needsNode, startCluster } from "../harness/cluster/cluster.js";
+import { save } from "../harness/cluster/control-plane.js";
+import { refusePods } from "../harness/neighbours/policies.js";
+import { cli, dryRun, install } from "../harness/product/product.js";
 import { until } from "../harness/run.js";
-import { planIn, pod, show, workload } from "../harness/workloads.js";
+import { addNode, onNode } from "../harness/workloads/played.js";
+import { podsIn } from "../harness/workloads/pods.js";
+import { planIn, pod, show, workload } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster();
 const test = (name, body) => t.test(name, needsNode(), body);

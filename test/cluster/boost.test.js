@@ -1,10 +1,10 @@
 // End to end: the chart, installed by Helm, boosts and unboosts pods on the real kubelet.
 import t from "tap";
-import { can, needsNode, startCluster } from "../harness/cluster.js";
-import { create, podOf, podsIn } from "../harness/pods.js";
-import { dryRun, install } from "../harness/product.js";
+import { can, needsNode, startCluster } from "../harness/cluster/cluster.js";
+import { KUBE } from "../harness/cluster/tools.js";
+import { dryRun, install } from "../harness/product/product.js";
 import { until } from "../harness/run.js";
-import { KUBE } from "../harness/tools.js";
+import { create, podOf, podsIn } from "../harness/workloads/pods.js";
 import {
   container,
   fileProbe,
@@ -17,7 +17,7 @@ import {
   stateIn,
   statusIn,
   workload,
-} from "../harness/workloads.js";
+} from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster();
 if (can.node) await install(cluster);

@@ -1,15 +1,15 @@
 // A boost only borrows. The scheduler and the controllers are real, the kubelets are played, and no pod gets Ready.
 import t from "tap";
-import { skipped, startCluster } from "../harness/cluster.js";
-import { playKubelets, setStatus } from "../harness/played.js";
-import { handle } from "../harness/pods.js";
-import { cli, dryRun, startUpdater, startWebhook } from "../harness/product.js";
-import { startProxy } from "../harness/proxy.js";
+import { skipped, startCluster } from "../harness/cluster/cluster.js";
+import { KUBE } from "../harness/cluster/tools.js";
+import { startProxy } from "../harness/neighbours/proxy.js";
+import { lateVolume } from "../harness/neighbours/volumes.js";
+import { cli, dryRun, startUpdater, startWebhook } from "../harness/product/product.js";
 import { inParallel, range, until } from "../harness/run.js";
-import { guaranteed, HIGH, startScene } from "../harness/scenes.js";
-import { KUBE } from "../harness/tools.js";
-import { lateVolume } from "../harness/volumes.js";
-import { conditionIn, planIn, resources, sizeIn, statusIn } from "../harness/workloads.js";
+import { playKubelets, setStatus } from "../harness/workloads/played.js";
+import { handle } from "../harness/workloads/pods.js";
+import { guaranteed, HIGH, startScene } from "../harness/workloads/scenes.js";
+import { conditionIn, planIn, resources, sizeIn, statusIn } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster({ node: false });
 await cluster.apply(HIGH);

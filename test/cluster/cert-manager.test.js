@@ -2,13 +2,13 @@
 import t from "tap";
 import { certificatesIn } from "../../certs/trust.ts";
 import { WEBHOOK_CONFIGURATIONS } from "../../shared/runtime/api.ts";
-import { certManagerObject, startCertManager } from "../harness/cert-manager.js";
-import { can, needsNode, startCluster } from "../harness/cluster.js";
-import { addRoomyNode } from "../harness/played.js";
-import { underLoad } from "../harness/pod-stream.js";
-import { boostedAndBack, podsIn } from "../harness/pods.js";
-import { cli, HOME, helm, install, isCalled, upgrade } from "../harness/product.js";
+import { can, needsNode, startCluster } from "../harness/cluster/cluster.js";
+import { certManagerObject, startCertManager } from "../harness/neighbours/cert-manager.js";
+import { cli, HOME, helm, install, isCalled, upgrade } from "../harness/product/product.js";
 import { run, until } from "../harness/run.js";
+import { addRoomyNode } from "../harness/workloads/played.js";
+import { underLoad } from "../harness/workloads/pod-stream.js";
+import { boostedAndBack, podsIn } from "../harness/workloads/pods.js";
 
 const cluster = await startCluster();
 const { api } = cluster;

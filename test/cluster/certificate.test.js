@@ -7,8 +7,8 @@ import { connect } from "node:tls";
 import t from "tap";
 import { certificatesIn } from "../../certs/trust.ts";
 import { WEBHOOK_CONFIGURATIONS } from "../../shared/runtime/api.ts";
-import { startCluster } from "../harness/cluster.js";
-import { HOME, helm, startUpdater, startWebhook } from "../harness/product.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { HOME, helm, startUpdater, startWebhook } from "../harness/product/product.js";
 import { until } from "../harness/run.js";
 
 const cluster = await startCluster({ node: false });

@@ -1,11 +1,11 @@
 // A boost as production nodes see it: on cgroup v2 and containerd 2. That node may be emulated, so the tests are few.
 import t from "tap";
-import { can, needsNode, skipped, startCluster } from "../harness/cluster.js";
-import { JAVA, JVM, packJvm } from "../harness/jvm.js";
-import { create } from "../harness/pods.js";
-import { startUpdater, startWebhook } from "../harness/product.js";
+import { can, needsNode, skipped, startCluster } from "../harness/cluster/cluster.js";
+import { startUpdater, startWebhook } from "../harness/product/product.js";
 import { range, run, until } from "../harness/run.js";
-import { pod, stateIn, statusIn } from "../harness/workloads.js";
+import { JAVA, JVM, packJvm } from "../harness/workloads/jvm.js";
+import { create } from "../harness/workloads/pods.js";
+import { pod, stateIn, statusIn } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster({ secondNode: true, images: [await packJvm()] });
 await Promise.all([startUpdater(), startWebhook(cluster)]);

@@ -1,8 +1,8 @@
 // How soon the pods are down is for the benchmark to judge.
 import t from "tap";
-import { playChaos } from "../harness/chaos.js";
-import { startCluster } from "../harness/cluster.js";
-import { sizeIn, statusIn } from "../harness/workloads.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { playChaos } from "../harness/workloads/chaos.js";
+import { sizeIn, statusIn } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster({ node: false });
 

@@ -3,12 +3,12 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import t from "tap";
-import { needsNode, startCluster } from "../harness/cluster.js";
-import { save } from "../harness/control-plane.js";
-import { create, podsIn } from "../harness/pods.js";
-import { BUNDLE, cli, startUpdater, startWebhook } from "../harness/product.js";
+import { needsNode, startCluster } from "../harness/cluster/cluster.js";
+import { save } from "../harness/cluster/control-plane.js";
+import { BUNDLE, cli, startUpdater, startWebhook } from "../harness/product/product.js";
 import { until } from "../harness/run.js";
-import { pod, resources, slowStarter, workload } from "../harness/workloads.js";
+import { create, podsIn } from "../harness/workloads/pods.js";
+import { pod, resources, slowStarter, workload } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster();
 const test = (name, body) => t.test(name, needsNode(), body);

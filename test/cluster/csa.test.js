@@ -1,9 +1,9 @@
 // Workloads written for container-startup-autoscaler, unchanged, on the real kubelet.
 import t from "tap";
-import { needsNode, startCluster } from "../harness/cluster.js";
-import { create, podOf } from "../harness/pods.js";
-import { startUpdater, startWebhook } from "../harness/product.js";
+import { needsNode, startCluster } from "../harness/cluster/cluster.js";
+import { startUpdater, startWebhook } from "../harness/product/product.js";
 import { inParallel, until } from "../harness/run.js";
+import { create, podOf } from "../harness/workloads/pods.js";
 import {
   container,
   csa,
@@ -15,7 +15,7 @@ import {
   sizeIn,
   stateIn,
   workload,
-} from "../harness/workloads.js";
+} from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster();
 const test = (name, body) => t.test(name, needsNode(), body);

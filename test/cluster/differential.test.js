@@ -2,14 +2,14 @@
 // SEED and RUNS choose another, or a longer, run.
 import fc from "fast-check";
 import t from "tap";
-import { anyLimitRange, anyPod, anyQuota } from "../harness/arbitraries.js";
-import { startCluster } from "../harness/cluster.js";
-import { save } from "../harness/control-plane.js";
-import { atPostStartup } from "../harness/planning.js";
-import { handle } from "../harness/pods.js";
-import { dryRun, startWebhook } from "../harness/product.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { save } from "../harness/cluster/control-plane.js";
+import { dryRun, startWebhook } from "../harness/product/product.js";
 import { inParallel, until } from "../harness/run.js";
-import { planIn, pod, reasonsIn } from "../harness/workloads.js";
+import { atPostStartup } from "../harness/simulated/planning.js";
+import { anyLimitRange, anyPod, anyQuota } from "../harness/workloads/arbitraries.js";
+import { handle } from "../harness/workloads/pods.js";
+import { planIn, pod, reasonsIn } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster({ node: false });
 const { api } = cluster;

@@ -1,13 +1,13 @@
 // The updater behind a proxy that breaks things in front of the real API server. SEED chooses other faults.
 import fc from "fast-check";
 import t from "tap";
-import { startCluster } from "../harness/cluster.js";
-import { addNode, confirmResizes, play, playMany } from "../harness/played.js";
-import { podsIn } from "../harness/pods.js";
-import { startUpdater, startWebhook } from "../harness/product.js";
-import { startProxy } from "../harness/proxy.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { startProxy } from "../harness/neighbours/proxy.js";
+import { startUpdater, startWebhook } from "../harness/product/product.js";
 import { until } from "../harness/run.js";
-import { pod, sizeIn, statusIn } from "../harness/workloads.js";
+import { addNode, confirmResizes, play, playMany } from "../harness/workloads/played.js";
+import { podsIn } from "../harness/workloads/pods.js";
+import { pod, sizeIn, statusIn } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster({ node: false });
 await addNode(cluster, "played");

@@ -1,13 +1,13 @@
 // The chart's ValidatingAdmissionPolicy, against users with fewer rights than the other suites have.
 import t from "tap";
-import { startCluster } from "../harness/cluster.js";
-import { kubeconfig, save } from "../harness/control-plane.js";
-import { addNode, confirmResizes, play } from "../harness/played.js";
-import { create } from "../harness/pods.js";
-import { HOME, helm, startUpdater, startWebhook } from "../harness/product.js";
-import { realServer } from "../harness/proxy.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { kubeconfig, save } from "../harness/cluster/control-plane.js";
+import { realServer } from "../harness/neighbours/proxy.js";
+import { HOME, helm, startUpdater, startWebhook } from "../harness/product/product.js";
 import { until } from "../harness/run.js";
-import { pod, sizeIn } from "../harness/workloads.js";
+import { addNode, confirmResizes, play } from "../harness/workloads/played.js";
+import { create } from "../harness/workloads/pods.js";
+import { pod, sizeIn } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster({ node: false });
 const { kubectl } = cluster;

@@ -3,9 +3,9 @@ import { writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import t from "tap";
 import manifest from "../../package.json" with { type: "json" };
-import { can, needsNode, startCluster } from "../harness/cluster.js";
-import { GUIDES, listedCommands, stepsIn } from "../harness/guides.js";
-import { BUSYBOX } from "../harness/images.js";
+import { can, needsNode, startCluster } from "../harness/cluster/cluster.js";
+import { BUSYBOX } from "../harness/cluster/images.js";
+import { GUIDES, listedCommands, stepsIn } from "../harness/product/guides.js";
 import { run, until } from "../harness/run.js";
 
 const cluster = await startCluster();

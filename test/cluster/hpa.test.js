@@ -1,15 +1,15 @@
 // The real HPA and Deployment controllers, with kubelets and a metrics API that the test plays. The cases run side by side.
 import { setTimeout } from "node:timers/promises";
 import t from "tap";
-import { startCluster } from "../harness/cluster.js";
-import { serveMetricsApi, UNAVAILABLE } from "../harness/metrics-api.js";
-import { playKubelets, setStatus, statusOf, turnReadyAtAnySize } from "../harness/played.js";
-import { podsIn } from "../harness/pods.js";
-import { cli, startUpdater, startWebhook } from "../harness/product.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { serveMetricsApi, UNAVAILABLE } from "../harness/neighbours/metrics-api.js";
+import { cli, startUpdater, startWebhook } from "../harness/product/product.js";
 import { run, until } from "../harness/run.js";
-import { guaranteed, startScene } from "../harness/scenes.js";
-import { AVERAGE_VALUE, hpaFor, ServiceLoad, WARM_UPS } from "../harness/service-load.js";
-import { isReady, sizeIn, startupIn, stateIn, statusIn } from "../harness/workloads.js";
+import { playKubelets, setStatus, statusOf, turnReadyAtAnySize } from "../harness/workloads/played.js";
+import { podsIn } from "../harness/workloads/pods.js";
+import { guaranteed, startScene } from "../harness/workloads/scenes.js";
+import { AVERAGE_VALUE, hpaFor, ServiceLoad, WARM_UPS } from "../harness/workloads/service-load.js";
+import { isReady, sizeIn, startupIn, stateIn, statusIn } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster({ node: false, apiServerFlags: { "enable-aggregator-routing": false } });
 const ELECTED = ["--namespace", "default"];

@@ -2,15 +2,24 @@
 import t from "tap";
 import { issue } from "../../certs/issue.ts";
 import { WEBHOOK_CONFIGURATIONS } from "../../shared/runtime/api.ts";
-import { can, needsNode, startCluster } from "../harness/cluster.js";
-import { startNeighbour } from "../harness/neighbour.js";
-import { atPostStartup } from "../harness/planning.js";
-import { addNode } from "../harness/played.js";
-import { underLoad } from "../harness/pod-stream.js";
-import { create, podsIn } from "../harness/pods.js";
-import { dryRun, HOME, helm, install, isCalled, releaseMetric, releasePods, upgrade } from "../harness/product.js";
+import { can, needsNode, startCluster } from "../harness/cluster/cluster.js";
+import { startNeighbour } from "../harness/neighbours/neighbour.js";
+import {
+  dryRun,
+  HOME,
+  helm,
+  install,
+  isCalled,
+  releaseMetric,
+  releasePods,
+  upgrade,
+} from "../harness/product/product.js";
 import { run, until } from "../harness/run.js";
-import { pod, sizeIn, statusIn } from "../harness/workloads.js";
+import { atPostStartup } from "../harness/simulated/planning.js";
+import { addNode } from "../harness/workloads/played.js";
+import { underLoad } from "../harness/workloads/pod-stream.js";
+import { create, podsIn } from "../harness/workloads/pods.js";
+import { pod, sizeIn, statusIn } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster();
 const { kubectl } = cluster;

@@ -10,11 +10,11 @@ import { text } from "node:stream/consumers";
 import { X509CertificateGenerator } from "@peculiar/x509";
 import t from "tap";
 import { issue } from "../../certs/issue.ts";
-import { skipped, startCluster } from "../harness/cluster.js";
-import { kubeconfig, save } from "../harness/control-plane.js";
-import { daemon, freePort } from "../harness/daemon.js";
-import { listen, startHttpProxy, startSocksProxy } from "../harness/forward-proxies.js";
-import { asPod, BUNDLE, cli, startUpdater } from "../harness/product.js";
+import { skipped, startCluster } from "../harness/cluster/cluster.js";
+import { kubeconfig, save } from "../harness/cluster/control-plane.js";
+import { daemon, freePort } from "../harness/cluster/daemon.js";
+import { listen, startHttpProxy, startSocksProxy } from "../harness/neighbours/forward-proxies.js";
+import { asPod, BUNDLE, cli, startUpdater } from "../harness/product/product.js";
 import { ROOT, run, until } from "../harness/run.js";
 
 const V1 = "client.authentication.k8s.io/v1";

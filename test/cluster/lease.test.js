@@ -4,9 +4,9 @@ import { leasesPath } from "../../shared/runtime/api.ts";
 import { whenAborted } from "../../shared/runtime/service.ts";
 import { elect } from "../../updater/leader-election.ts";
 import { systemClock } from "../../updater/runtime/clock.ts";
-import { startCluster } from "../harness/cluster.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { startSlowProxy } from "../harness/neighbours/slow-proxy.js";
 import { until } from "../harness/run.js";
-import { startSlowProxy } from "../harness/slow-proxy.js";
 
 const cluster = await startCluster({ node: false });
 const SLOW_MS = 3500;

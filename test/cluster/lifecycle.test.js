@@ -1,12 +1,12 @@
 // Restarts, memory and neighbours on the real kubelet. This suite also runs on the oldest pinned version.
 import t from "tap";
-import { needsNode, startCluster } from "../harness/cluster.js";
-import { BUSYBOX_AGAIN } from "../harness/images.js";
-import { create } from "../harness/pods.js";
-import { dryRun, startUpdater, startWebhook } from "../harness/product.js";
-import { startProxy } from "../harness/proxy.js";
+import { needsNode, startCluster } from "../harness/cluster/cluster.js";
+import { BUSYBOX_AGAIN } from "../harness/cluster/images.js";
+import { KUBE } from "../harness/cluster/tools.js";
+import { startProxy } from "../harness/neighbours/proxy.js";
+import { dryRun, startUpdater, startWebhook } from "../harness/product/product.js";
 import { until } from "../harness/run.js";
-import { KUBE } from "../harness/tools.js";
+import { create } from "../harness/workloads/pods.js";
 import {
   conditionIn,
   container,
@@ -18,7 +18,7 @@ import {
   sizeIn,
   stateIn,
   statusIn,
-} from "../harness/workloads.js";
+} from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster();
 const [updater] = await Promise.all([startUpdater(), startWebhook(cluster)]);

@@ -1,11 +1,11 @@
 // LimitRanges that are newer than the pod, and a person's resizes, on the real API server and kubelet.
 import t from "tap";
-import { needsNode, startCluster } from "../harness/cluster.js";
-import { serveMetricsApi } from "../harness/metrics-api.js";
-import { create, podsIn } from "../harness/pods.js";
-import { dryRun, startUpdater, startWebhook } from "../harness/product.js";
+import { needsNode, startCluster } from "../harness/cluster/cluster.js";
+import { serveMetricsApi } from "../harness/neighbours/metrics-api.js";
+import { dryRun, startUpdater, startWebhook } from "../harness/product/product.js";
 import { until } from "../harness/run.js";
-import { container, pod, resources, sizeIn, stateIn, statusIn } from "../harness/workloads.js";
+import { create, podsIn } from "../harness/workloads/pods.js";
+import { container, pod, resources, sizeIn, stateIn, statusIn } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster({ apiServerFlags: { "enable-aggregator-routing": false } });
 await Promise.all([startUpdater(), startWebhook(cluster)]);

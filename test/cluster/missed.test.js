@@ -1,11 +1,11 @@
 // Pods that admission has missed, on the real kubelet.
 import t from "tap";
-import { needsNode, startCluster } from "../harness/cluster.js";
-import { addRoomyNode, confirmResizes, onNode, play, setStatus, startedIn } from "../harness/played.js";
-import { create, podOf, podsIn } from "../harness/pods.js";
-import { cli, startUpdater, startWebhook } from "../harness/product.js";
+import { needsNode, startCluster } from "../harness/cluster/cluster.js";
+import { cli, startUpdater, startWebhook } from "../harness/product/product.js";
 import { inParallel, range, readInRepo, until } from "../harness/run.js";
-import { isReady, planIn, pod, sizeIn, slowStarter, stateIn, workload } from "../harness/workloads.js";
+import { addRoomyNode, confirmResizes, onNode, play, setStatus, startedIn } from "../harness/workloads/played.js";
+import { create, podOf, podsIn } from "../harness/workloads/pods.js";
+import { isReady, planIn, pod, sizeIn, slowStarter, stateIn, workload } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster();
 const test = (name, body) => t.test(name, needsNode(), body);

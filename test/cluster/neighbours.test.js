@@ -1,16 +1,16 @@
 // The label, and a rule that boosts pods at their creation, beside policies, quotas and other webhooks, under the real controllers.
 import t from "tap";
 import { sum, toMilli } from "../../shared/kube/quantity.ts";
-import { startCluster } from "../harness/cluster.js";
-import { save } from "../harness/control-plane.js";
-import { startNeighbour } from "../harness/neighbour.js";
-import { follow, playKubelets } from "../harness/played.js";
-import { handle } from "../harness/pods.js";
-import { refusePods, refusePodsByWebhook } from "../harness/policies.js";
-import { cli, dryRun, startUpdater, startWebhook } from "../harness/product.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { save } from "../harness/cluster/control-plane.js";
+import { startNeighbour } from "../harness/neighbours/neighbour.js";
+import { refusePods, refusePodsByWebhook } from "../harness/neighbours/policies.js";
+import { cli, dryRun, startUpdater, startWebhook } from "../harness/product/product.js";
 import { range, until } from "../harness/run.js";
-import { guaranteed, startScene } from "../harness/scenes.js";
-import { conditionIn, OF_REPLICA_SET, planIn, pod, reasonsIn, sizeIn } from "../harness/workloads.js";
+import { follow, playKubelets } from "../harness/workloads/played.js";
+import { handle } from "../harness/workloads/pods.js";
+import { guaranteed, startScene } from "../harness/workloads/scenes.js";
+import { conditionIn, OF_REPLICA_SET, planIn, pod, reasonsIn, sizeIn } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster({ node: false });
 const rules = save("rules.yaml", {

@@ -2,13 +2,13 @@
 // SEED and RUNS choose another, or a longer, run.
 import fc from "fast-check";
 import t from "tap";
-import { startCluster } from "../harness/cluster.js";
-import { save } from "../harness/control-plane.js";
-import { follow, playKubelets } from "../harness/played.js";
-import { startUpdater, startWebhook } from "../harness/product.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { save } from "../harness/cluster/control-plane.js";
+import { startUpdater, startWebhook } from "../harness/product/product.js";
 import { inParallel, until } from "../harness/run.js";
-import { HIGH, startScene } from "../harness/scenes.js";
-import { planIn, show, sizeIn, statusIn } from "../harness/workloads.js";
+import { follow, playKubelets } from "../harness/workloads/played.js";
+import { HIGH, startScene } from "../harness/workloads/scenes.js";
+import { planIn, show, sizeIn, statusIn } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster({ node: false });
 await cluster.apply(HIGH);

@@ -2,10 +2,10 @@
 import { existsSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import t from "tap";
-import { needsNode, startCluster } from "../harness/cluster.js";
-import { boostedAndBack } from "../harness/pods.js";
-import { startUpdater, startWebhook, unregister } from "../harness/product.js";
+import { needsNode, startCluster } from "../harness/cluster/cluster.js";
+import { startUpdater, startWebhook, unregister } from "../harness/product/product.js";
 import { run } from "../harness/run.js";
+import { boostedAndBack } from "../harness/workloads/pods.js";
 
 const cluster = await startCluster();
 

@@ -1,14 +1,14 @@
 // Loans on the real kubelet, with the feature gate that lets a Deferred resize preempt. Kubernetes 1.38 turns it on.
 import t from "tap";
 import { toMilli } from "../../shared/kube/quantity.ts";
-import { needsNode, skipped, startCluster } from "../harness/cluster.js";
-import { create } from "../harness/pods.js";
-import { startUpdater, startWebhook } from "../harness/product.js";
+import { needsNode, skipped, startCluster } from "../harness/cluster/cluster.js";
+import { KUBE } from "../harness/cluster/tools.js";
+import { lateVolume } from "../harness/neighbours/volumes.js";
+import { startUpdater, startWebhook } from "../harness/product/product.js";
 import { until } from "../harness/run.js";
-import { guaranteed, HIGH } from "../harness/scenes.js";
-import { KUBE } from "../harness/tools.js";
-import { lateVolume } from "../harness/volumes.js";
-import { conditionIn, pod, sizeIn, stateIn, statusIn } from "../harness/workloads.js";
+import { create } from "../harness/workloads/pods.js";
+import { guaranteed, HIGH } from "../harness/workloads/scenes.js";
+import { conditionIn, pod, sizeIn, stateIn, statusIn } from "../harness/workloads/workloads.js";
 
 const hasGate = KUBE !== "1.34";
 const cluster = await startCluster({

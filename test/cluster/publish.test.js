@@ -4,10 +4,10 @@ import { join } from "node:path";
 import t from "tap";
 import { NOTICES } from "../../deploy/publish/notices.js";
 import { copySources } from "../../deploy/publish/sources.js";
-import { skipped, startCluster } from "../harness/cluster.js";
-import { boostedAndBack } from "../harness/pods.js";
-import { HOME, isCalled, releasePods } from "../harness/product.js";
+import { skipped, startCluster } from "../harness/cluster/cluster.js";
+import { HOME, isCalled, releasePods } from "../harness/product/product.js";
 import { ROOT, run, until } from "../harness/run.js";
+import { boostedAndBack } from "../harness/workloads/pods.js";
 
 const { REGISTRY, CLUSTER, CLUSTER_DIR } = process.env;
 const canRun = CLUSTER === "kind" && REGISTRY;

@@ -1,12 +1,12 @@
 // Boosted pods beside the real VerticalPodAutoscaler, on the real kubelet. Each must end as an unboosted twin does.
 import t from "tap";
-import { skipped, startCluster } from "../harness/cluster.js";
-import { aggregationFlags, startMetricsServer } from "../harness/monitoring.js";
-import { podOf, podsIn } from "../harness/pods.js";
-import { dryRun, isCalled, register, startUpdater, startWebhook, unregister } from "../harness/product.js";
+import { skipped, startCluster } from "../harness/cluster/cluster.js";
+import { aggregationFlags, startMetricsServer } from "../harness/neighbours/monitoring.js";
+import { defineRealVpa, startVpa } from "../harness/neighbours/vpa.js";
+import { dryRun, isCalled, register, startUpdater, startWebhook, unregister } from "../harness/product/product.js";
 import { until } from "../harness/run.js";
-import { defineRealVpa, startVpa } from "../harness/vpa.js";
-import { planIn, pod, show, sizeIn, stateIn, workload } from "../harness/workloads.js";
+import { podOf, podsIn } from "../harness/workloads/pods.js";
+import { planIn, pod, show, sizeIn, stateIn, workload } from "../harness/workloads/workloads.js";
 
 const canRun = process.env.CLUSTER === "node";
 const test = (name, body) => t.test(name, canRun ? {} : skipped("the VPA needs the node back end"), body);

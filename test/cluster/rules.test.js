@@ -1,11 +1,11 @@
 // Rules from chart values, the match condition that follows them, and the precedence of every source.
 import t from "tap";
-import { can, needsNode, startCluster } from "../harness/cluster.js";
-import { defineVpa } from "../harness/definitions.js";
-import { addNode, confirmResizes, play } from "../harness/played.js";
-import { dryRun, HOME, install, isCalled, releaseMetric, releasePods, upgrade } from "../harness/product.js";
+import { can, needsNode, startCluster } from "../harness/cluster/cluster.js";
+import { defineVpa } from "../harness/neighbours/definitions.js";
+import { dryRun, HOME, install, isCalled, releaseMetric, releasePods, upgrade } from "../harness/product/product.js";
 import { until } from "../harness/run.js";
-import { csa, OF_REPLICA_SET, planIn, pod, sizeIn, startupIn } from "../harness/workloads.js";
+import { addNode, confirmResizes, play } from "../harness/workloads/played.js";
+import { csa, OF_REPLICA_SET, planIn, pod, sizeIn, startupIn } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster();
 const test = (name, body) => t.test(name, needsNode(), body);

@@ -5,15 +5,15 @@ import t from "tap";
 import { USAGE } from "../../cli/scan/cadvisor.ts";
 import { earlierStartsQuery, historyQuery, startQuery } from "../../cli/scan/queries.ts";
 import { parseRules } from "../../shared/policy/rules-file.ts";
-import { skipped, startCluster } from "../harness/cluster.js";
-import { save } from "../harness/control-plane.js";
-import { freePort } from "../harness/daemon.js";
-import { aggregationFlags, startMetricsServer, startPrometheus } from "../harness/monitoring.js";
-import { addNode, onNode, setStatus, startedIn } from "../harness/played.js";
-import { create, podsIn } from "../harness/pods.js";
-import { cli, install } from "../harness/product.js";
+import { skipped, startCluster } from "../harness/cluster/cluster.js";
+import { save } from "../harness/cluster/control-plane.js";
+import { freePort } from "../harness/cluster/daemon.js";
+import { aggregationFlags, startMetricsServer, startPrometheus } from "../harness/neighbours/monitoring.js";
+import { cli, install } from "../harness/product/product.js";
 import { until } from "../harness/run.js";
-import { isReady, planIn, pod, slowStarter, statusIn, workload } from "../harness/workloads.js";
+import { addNode, onNode, setStatus, startedIn } from "../harness/workloads/played.js";
+import { create, podsIn } from "../harness/workloads/pods.js";
+import { isReady, planIn, pod, slowStarter, statusIn, workload } from "../harness/workloads/workloads.js";
 
 const isMonitored = process.env.CLUSTER === "node";
 const monitored = (name, body) =>

@@ -1,15 +1,15 @@
 // The updater against the real API server, with the test in the kubelet's part.
 import t from "tap";
 import { codeOf } from "../../shared/runtime/api.ts";
-import { startCluster } from "../harness/cluster.js";
-import { freePort } from "../harness/daemon.js";
-import { startNeighbour } from "../harness/neighbour.js";
-import { addRoomyNode, confirmResizes, play, playMany } from "../harness/played.js";
-import { podsIn } from "../harness/pods.js";
-import { refuseBelow } from "../harness/policies.js";
-import { cli, register, startUpdater, startWebhook, unregister } from "../harness/product.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { freePort } from "../harness/cluster/daemon.js";
+import { startNeighbour } from "../harness/neighbours/neighbour.js";
+import { refuseBelow } from "../harness/neighbours/policies.js";
+import { cli, register, startUpdater, startWebhook, unregister } from "../harness/product/product.js";
 import { inParallel, until } from "../harness/run.js";
-import { conditionIn, pod, resources, sizeIn, statusIn } from "../harness/workloads.js";
+import { addRoomyNode, confirmResizes, play, playMany } from "../harness/workloads/played.js";
+import { podsIn } from "../harness/workloads/pods.js";
+import { conditionIn, pod, resources, sizeIn, statusIn } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster({ node: false });
 await addRoomyNode(cluster);

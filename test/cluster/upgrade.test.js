@@ -1,12 +1,12 @@
 // From the last release, chart and program, to this one and back.
 import { join } from "node:path";
 import t from "tap";
-import { can, needsNode, skipped, startCluster } from "../harness/cluster.js";
-import { lastRelease } from "../harness/last-release.js";
-import { boostedAndBack, create, podOf } from "../harness/pods.js";
-import { HOME, helm, isCalled, upgrade } from "../harness/product.js";
+import { can, needsNode, skipped, startCluster } from "../harness/cluster/cluster.js";
+import { lastRelease } from "../harness/product/last-release.js";
+import { HOME, helm, isCalled, upgrade } from "../harness/product/product.js";
 import { run, until } from "../harness/run.js";
-import { pod, sizeIn, workload } from "../harness/workloads.js";
+import { boostedAndBack, create, podOf } from "../harness/workloads/pods.js";
+import { pod, sizeIn, workload } from "../harness/workloads/workloads.js";
 
 const [cluster, last] = [await startCluster(), await lastRelease()];
 const test = (name, body) => t.test(name, last ? needsNode() : skipped("this clone lacks the last release"), body);

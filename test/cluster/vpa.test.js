@@ -1,13 +1,13 @@
 // A VerticalPodAutoscaler as the source of a boost, on the real kubelet. `real-vpa` runs the VPA itself.
 import t from "tap";
-import { needsNode, startCluster } from "../harness/cluster.js";
-import { defineVpa } from "../harness/definitions.js";
-import { startNeighbour } from "../harness/neighbour.js";
-import { atPostStartup } from "../harness/planning.js";
-import { podOf } from "../harness/pods.js";
-import { refuseBelow } from "../harness/policies.js";
-import { dryRun, startUpdater, startWebhook } from "../harness/product.js";
+import { needsNode, startCluster } from "../harness/cluster/cluster.js";
+import { defineVpa } from "../harness/neighbours/definitions.js";
+import { startNeighbour } from "../harness/neighbours/neighbour.js";
+import { refuseBelow } from "../harness/neighbours/policies.js";
+import { dryRun, startUpdater, startWebhook } from "../harness/product/product.js";
 import { until } from "../harness/run.js";
+import { atPostStartup } from "../harness/simulated/planning.js";
+import { podOf } from "../harness/workloads/pods.js";
 import {
   conditionIn,
   container,
@@ -19,7 +19,7 @@ import {
   stateIn,
   statusIn,
   workload,
-} from "../harness/workloads.js";
+} from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster();
 const test = (name, body) => t.test(name, needsNode(), body);

@@ -1,11 +1,11 @@
 // The default hold, as the chart installs it, with real metrics-server on the real kubelet.
 import t from "tap";
-import { skipped, startCluster } from "../harness/cluster.js";
-import { aggregationFlags, startMetricsServer } from "../harness/monitoring.js";
-import { create } from "../harness/pods.js";
-import { cli, HOME, install, releaseMetric, releasePods } from "../harness/product.js";
-import { KUBE } from "../harness/tools.js";
-import { container, pod, resources, show, statusIn } from "../harness/workloads.js";
+import { skipped, startCluster } from "../harness/cluster/cluster.js";
+import { KUBE } from "../harness/cluster/tools.js";
+import { aggregationFlags, startMetricsServer } from "../harness/neighbours/monitoring.js";
+import { cli, HOME, install, releaseMetric, releasePods } from "../harness/product/product.js";
+import { create } from "../harness/workloads/pods.js";
+import { container, pod, resources, show, statusIn } from "../harness/workloads/workloads.js";
 
 const isMonitored = process.env.CLUSTER === "node";
 const options = isMonitored ? {} : skipped("metrics-server runs only beside the node back end");

@@ -2,13 +2,13 @@
 import t from "tap";
 import { connectDirectly } from "../../shared/runtime/credentials.ts";
 import { watch } from "../../shared/runtime/watch.ts";
-import { startCluster } from "../harness/cluster.js";
-import { addRoomyNode, confirmResizes, playMany } from "../harness/played.js";
-import { podsIn } from "../harness/pods.js";
-import { cli, dryRun, isCalled, sampleOf, startUpdater, startWebhook } from "../harness/product.js";
-import { startProxy } from "../harness/proxy.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { startProxy } from "../harness/neighbours/proxy.js";
+import { cli, dryRun, isCalled, sampleOf, startUpdater, startWebhook } from "../harness/product/product.js";
 import { inParallel, range, until } from "../harness/run.js";
-import { pod, sizeIn } from "../harness/workloads.js";
+import { addRoomyNode, confirmResizes, playMany } from "../harness/workloads/played.js";
+import { podsIn } from "../harness/workloads/pods.js";
+import { pod, sizeIn } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster({ node: false });
 await addRoomyNode(cluster);

@@ -1,12 +1,12 @@
 // Init containers, containers with no request, and a catch-all `auto` rule, on the real kubelet.
 import t from "tap";
-import { needsNode, skipped, startCluster } from "../harness/cluster.js";
-import { save } from "../harness/control-plane.js";
-import { create } from "../harness/pods.js";
-import { startUpdater, startWebhook } from "../harness/product.js";
+import { needsNode, skipped, startCluster } from "../harness/cluster/cluster.js";
+import { save } from "../harness/cluster/control-plane.js";
+import { KUBE } from "../harness/cluster/tools.js";
+import { startUpdater, startWebhook } from "../harness/product/product.js";
 import { until } from "../harness/run.js";
-import { KUBE } from "../harness/tools.js";
-import { container, planIn, pod, show, sizeIn, stateIn, statusIn } from "../harness/workloads.js";
+import { create } from "../harness/workloads/pods.js";
+import { container, planIn, pod, show, sizeIn, stateIn, statusIn } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster();
 const rules = save("rules.yaml", {

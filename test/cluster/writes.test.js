@@ -1,13 +1,13 @@
 // The updater's writes, when the API server or its admission misbehaves. The tests mostly wait, and run side by side.
 import t from "tap";
-import { startCluster } from "../harness/cluster.js";
-import { addRoomyNode, confirmResizes, follow, play, playMany } from "../harness/played.js";
-import { podsIn } from "../harness/pods.js";
-import { interceptUpdates, refuseRaises } from "../harness/policies.js";
-import { startUpdater, startWebhook } from "../harness/product.js";
-import { startProxy } from "../harness/proxy.js";
+import { startCluster } from "../harness/cluster/cluster.js";
+import { interceptUpdates, refuseRaises } from "../harness/neighbours/policies.js";
+import { startProxy } from "../harness/neighbours/proxy.js";
+import { startUpdater, startWebhook } from "../harness/product/product.js";
 import { inParallel, until } from "../harness/run.js";
-import { pod, sizeIn, statusIn } from "../harness/workloads.js";
+import { addRoomyNode, confirmResizes, follow, play, playMany } from "../harness/workloads/played.js";
+import { podsIn } from "../harness/workloads/pods.js";
+import { pod, sizeIn, statusIn } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster({ node: false });
 await addRoomyNode(cluster);

@@ -4,9 +4,9 @@ import { loadAll } from "js-yaml";
 import t from "tap";
 import { OPTED_IN } from "../../shared/policy/namespace.ts";
 import { UNRELATED_VALUES } from "../../shared/policy/rules-file.ts";
-import { CHART } from "../harness/product.js";
+import { tool } from "../harness/cluster/tools.js";
+import { CHART } from "../harness/product/product.js";
 import { ROOT, run } from "../harness/run.js";
-import { tool } from "../harness/tools.js";
 import { chartCopies } from "./chart-copies.js";
 import { generated, render } from "./generate.js";
 

@@ -5,9 +5,9 @@ import { load } from "js-yaml";
 import { createProgram } from "../../cli/program.ts";
 import { plainManifests } from "../../deploy/publish/manifests.js";
 import { REASONS } from "../../shared/reasons.ts";
-import { CHART, HOME } from "../harness/product.js";
+import { tool } from "../harness/cluster/tools.js";
+import { CHART, HOME } from "../harness/product/product.js";
 import { ROOT, readInRepo, run } from "../harness/run.js";
-import { tool } from "../harness/tools.js";
 import { chartCopies, lineOfKey } from "./chart-copies.js";
 
 /** The name that kustomize is to replace. */

@@ -6,12 +6,12 @@ import t from "tap";
 import { podLevelWithDefaults } from "../../shared/kube/defaults.ts";
 import { describeSize, RESOURCES, sizeOf } from "../../shared/kube/size.ts";
 import { writeStatus } from "../../shared/stored/status.ts";
-import { anyPod } from "../harness/arbitraries.js";
-import { AutoscaledService } from "../harness/autoscaled.js";
-import { startWorld } from "../harness/controller.js";
-import { lastRelease } from "../harness/last-release.js";
-import { atPostStartup, defaulted, review } from "../harness/planning.js";
-import { kept, lent, NO_MORE, ROOMY, Simulation } from "../harness/simulation.js";
+import { lastRelease } from "../harness/product/last-release.js";
+import { AutoscaledService } from "../harness/simulated/autoscaled.js";
+import { startWorld } from "../harness/simulated/controller.js";
+import { atPostStartup, defaulted, review } from "../harness/simulated/planning.js";
+import { kept, lent, NO_MORE, ROOMY, Simulation } from "../harness/simulated/simulation.js";
+import { anyPod } from "../harness/workloads/arbitraries.js";
 
 const sizesOf = ({ spec }) =>
   [spec, ...(spec.initContainers ?? []), ...spec.containers]

@@ -3,11 +3,11 @@ import { existsSync, globSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { load } from "js-yaml";
 import t from "tap";
-import { GUIDES, listedCommands, stepsIn } from "../harness/guides.js";
-import { review } from "../harness/planning.js";
-import { cli } from "../harness/product.js";
+import { GUIDES, listedCommands, stepsIn } from "../harness/product/guides.js";
+import { cli } from "../harness/product/product.js";
 import { ROOT, readInRepo } from "../harness/run.js";
-import { OF_REPLICA_SET, pod, show } from "../harness/workloads.js";
+import { review } from "../harness/simulated/planning.js";
+import { OF_REPLICA_SET, pod, show } from "../harness/workloads/workloads.js";
 
 /** As GitHub makes them. */
 const anchorsIn = (page) =>

@@ -3,9 +3,9 @@ import { join } from "node:path";
 import { load } from "js-yaml";
 import t from "tap";
 import { earlierStartsQuery } from "../../cli/scan/queries.ts";
-import { CHART } from "../harness/product.js";
+import { tool } from "../harness/cluster/tools.js";
+import { CHART } from "../harness/product/product.js";
 import { run } from "../harness/run.js";
-import { tool } from "../harness/tools.js";
 import { declaredMetrics } from "./generate.js";
 
 const ALERTS = join(CHART, "files/alerts.yaml");

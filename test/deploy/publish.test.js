@@ -2,8 +2,8 @@ import { globSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import t from "tap";
 import { NOTICES } from "../../deploy/publish/notices.js";
+import { tool } from "../harness/cluster/tools.js";
 import { ROOT, run } from "../harness/run.js";
-import { tool } from "../harness/tools.js";
 
 const attempt = (program, args, env) =>
   run(program, args, { cwd: ROOT, check: false, env: { ...process.env, ...env } });

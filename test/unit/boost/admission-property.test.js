@@ -2,9 +2,9 @@ import assert from "node:assert/strict";
 import fc from "fast-check";
 import t from "tap";
 import { limitRangeSchema, parseQuantity, quotaSchema, readPlan } from "../../../shared/index.ts";
-import { anyLimitRange, anyPod, anyQuota } from "../../harness/arbitraries.js";
-import { atPostStartup, defaulted, review } from "../../harness/planning.js";
-import { Simulation } from "../../harness/simulation.js";
+import { atPostStartup, defaulted, review } from "../../harness/simulated/planning.js";
+import { Simulation } from "../../harness/simulated/simulation.js";
+import { anyLimitRange, anyPod, anyQuota } from "../../harness/workloads/arbitraries.js";
 
 const value = (text) => parseQuantity(text ?? "0").milli;
 const everyContainer = ({ spec }) => [...(spec.initContainers ?? []), ...spec.containers];

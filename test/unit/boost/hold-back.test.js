@@ -2,9 +2,9 @@ import fc from "fast-check";
 import t from "tap";
 import { limitRangeSchema, nodeSchema, placer } from "../../../shared/index.ts";
 import { daemonSetSchema } from "../../../shared/kube/daemon-sets.ts";
-import { anyLimitRange, anyPod } from "../../harness/arbitraries.js";
-import { defaulted, review } from "../../harness/planning.js";
-import { planIn, pod, reasonsIn, show, sizeIn } from "../../harness/workloads.js";
+import { defaulted, review } from "../../harness/simulated/planning.js";
+import { anyLimitRange, anyPod } from "../../harness/workloads/arbitraries.js";
+import { planIn, pod, reasonsIn, show, sizeIn } from "../../harness/workloads/workloads.js";
 
 const x4 = (spec, given) => pod({ cpu: "250m/500m", boost: { cpu: "4x" }, spec, ...given });
 const EQUAL = { cpu: "250m/250m", memory: "64Mi/64Mi" };

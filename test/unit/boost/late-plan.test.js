@@ -6,9 +6,9 @@ import { admitLate } from "../../../shared/boost/admit.ts";
 import { mayAskForBoost } from "../../../shared/boost/plan-pod.ts";
 import { admit, limitRangeSchema, namespaceSchema, parseRules, podSchema, quotaSchema } from "../../../shared/index.ts";
 import { sizeOf } from "../../../shared/kube/size.ts";
-import { anyLimitRange, anyPod } from "../../harness/arbitraries.js";
-import { defaulted } from "../../harness/planning.js";
-import { OF_REPLICA_SET, pod, show } from "../../harness/workloads.js";
+import { defaulted } from "../../harness/simulated/planning.js";
+import { anyLimitRange, anyPod } from "../../harness/workloads/arbitraries.js";
+import { OF_REPLICA_SET, pod, show } from "../../harness/workloads/workloads.js";
 
 const podWide = (annotations) =>
   Object.entries(annotations).filter(([key, value]) => key.startsWith("startup-boost/") && value !== "maybe");

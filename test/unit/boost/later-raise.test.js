@@ -1,8 +1,17 @@
 // A raise that no policy on `pods` sees stays within what the admin has set.
 import t from "tap";
 import { parseRules } from "../../../shared/index.ts";
-import { review } from "../../harness/planning.js";
-import { OF_REPLICA_SET, planIn, pod, reasonsIn, resources, show, sizeIn, startupIn } from "../../harness/workloads.js";
+import { review } from "../../harness/simulated/planning.js";
+import {
+  OF_REPLICA_SET,
+  planIn,
+  pod,
+  reasonsIn,
+  resources,
+  show,
+  sizeIn,
+  startupIn,
+} from "../../harness/workloads/workloads.js";
 
 const GUARANTEED = { cpu: "500m/500m", memory: "1Gi/1Gi" };
 const WITH_PRIORITY = { spec: { priority: 1000 } };

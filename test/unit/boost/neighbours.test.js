@@ -2,9 +2,9 @@
 import t from "tap";
 import { parseRules } from "../../../shared/index.ts";
 import { failedCreateSchema } from "../../../shared/kube/failed-create.ts";
-import { quota } from "../../harness/clusters.js";
-import { atPostStartup, review } from "../../harness/planning.js";
-import { container, planIn, pod, reasonsIn, resources, show, sizeIn } from "../../harness/workloads.js";
+import { quota } from "../../harness/simulated/clusters.js";
+import { atPostStartup, review } from "../../harness/simulated/planning.js";
+import { container, planIn, pod, reasonsIn, resources, show, sizeIn } from "../../harness/workloads/workloads.js";
 
 /** Admits a pod, lets a later webhook change it, and admits it again, as the API server would. */
 function reinvoked(t, given, change, options) {

@@ -1,7 +1,7 @@
 import t from "tap";
-import { silent, start } from "../../harness/histories.js";
-import { review } from "../../harness/planning.js";
-import { container, pod, reasonsIn, resources } from "../../harness/workloads.js";
+import { silent, start } from "../../harness/simulated/histories.js";
+import { review } from "../../harness/simulated/planning.js";
+import { container, pod, reasonsIn, resources } from "../../harness/workloads/workloads.js";
 
 const SHARE = "-XX:MaxRAMPercentage=75";
 const options = (value) => ({ env: [{ name: "JAVA_TOOL_OPTIONS", value }] });

@@ -3,9 +3,9 @@ import { startupFrom } from "../../../shared/boost/startup-size.ts";
 import { parseSetting, readPlan } from "../../../shared/index.ts";
 import { parseSelector } from "../../../shared/kube/selector.ts";
 import { describeSize, sizeOf } from "../../../shared/kube/size.ts";
-import { nodes, quota, range } from "../../harness/clusters.js";
-import { atPostStartup, review } from "../../harness/planning.js";
-import { container, planIn, pod, reasonsIn, resources, show, sizeIn } from "../../harness/workloads.js";
+import { nodes, quota, range } from "../../harness/simulated/clusters.js";
+import { atPostStartup, review } from "../../harness/simulated/planning.js";
+import { container, planIn, pod, reasonsIn, resources, show, sizeIn } from "../../harness/workloads/workloads.js";
 
 const EQUAL = "1Gi/1Gi";
 

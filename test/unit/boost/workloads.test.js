@@ -2,10 +2,19 @@
 import t from "tap";
 import { parseRules } from "../../../shared/index.ts";
 import { namespaceSchema } from "../../../shared/policy/namespace.ts";
-import { nodes, quota, range } from "../../harness/clusters.js";
-import { atPostStartup, review } from "../../harness/planning.js";
-import { Simulation } from "../../harness/simulation.js";
-import { container, csa, OF_REPLICA_SET, planIn, pod, reasonsIn, resources, sizeIn } from "../../harness/workloads.js";
+import { nodes, quota, range } from "../../harness/simulated/clusters.js";
+import { atPostStartup, review } from "../../harness/simulated/planning.js";
+import { Simulation } from "../../harness/simulated/simulation.js";
+import {
+  container,
+  csa,
+  OF_REPLICA_SET,
+  planIn,
+  pod,
+  reasonsIn,
+  resources,
+  sizeIn,
+} from "../../harness/workloads/workloads.js";
 
 const GUARANTEED = { cpu: "250m/250m", memory: "1Gi/1Gi" };
 const auto = (given, more) => ({ ...given, boost: { cpu: "auto", ...more } });

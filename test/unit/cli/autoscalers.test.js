@@ -2,7 +2,7 @@
 import t from "tap";
 import { findingsOnAutoscaler } from "../../../cli/doctor/autoscalers.ts";
 import { hpaSchema } from "../../../shared/kube/hpa.ts";
-import { AVERAGE_VALUE, hpaFor } from "../../harness/service-load.js";
+import { AVERAGE_VALUE, hpaFor } from "../../harness/workloads/service-load.js";
 
 const window = (direction, seconds) => ({ behavior: { [direction]: { stabilizationWindowSeconds: seconds } } });
 const keda = (name) => ({ metrics: [AVERAGE_VALUE], ownerReferences: [{ kind: "ScaledObject", name }] });

@@ -3,9 +3,9 @@ import { join } from "node:path";
 import { load } from "js-yaml";
 import t from "tap";
 import { knee } from "../../../cli/tune/curve.ts";
-import { BUNDLE, cli } from "../../harness/product.js";
+import { BUNDLE, cli } from "../../harness/product/product.js";
 import { ROOT, run } from "../../harness/run.js";
-import { OF_REPLICA_SET, pod, workload } from "../../harness/workloads.js";
+import { OF_REPLICA_SET, pod, workload } from "../../harness/workloads/workloads.js";
 
 t.jobs = 2;
 const EXAMPLES = join(ROOT, "deploy/examples");

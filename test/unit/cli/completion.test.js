@@ -5,7 +5,7 @@ import t from "tap";
 import { complete } from "../../../cli/completion/complete.ts";
 import { choice } from "../../../cli/options.ts";
 import { createProgram } from "../../../cli/program.ts";
-import { cli } from "../../harness/product.js";
+import { cli } from "../../harness/product/product.js";
 import { ROOT, run } from "../../harness/run.js";
 
 const program = createProgram("startup-boost", () => {});

@@ -1,7 +1,7 @@
 import t from "tap";
 import { cureToAdd } from "../../../cli/status/cure.ts";
-import { review } from "../../harness/planning.js";
-import { planIn, pod } from "../../harness/workloads.js";
+import { review } from "../../harness/simulated/planning.js";
+import { planIn, pod } from "../../harness/workloads/workloads.js";
 
 function noteOn(given) {
   const [{ reason, message }] = planIn(review(pod(given)).pod).warnings;

@@ -16,9 +16,9 @@ import { failedCreateSchema } from "../../../shared/kube/failed-create.ts";
 import { podSchema } from "../../../shared/kube/pod.ts";
 import { parseRules } from "../../../shared/policy/rules-file.ts";
 import { toManagedPod } from "../../../updater/pod/observe/managed-pod.ts";
-import { quota, range } from "../../harness/clusters.js";
-import { start } from "../../harness/histories.js";
-import { container, OF_REPLICA_SET, pod, resources } from "../../harness/workloads.js";
+import { quota, range } from "../../harness/simulated/clusters.js";
+import { start } from "../../harness/simulated/histories.js";
+import { container, OF_REPLICA_SET, pod, resources } from "../../harness/workloads/workloads.js";
 
 t.test("the last line", async (t) => {
   const line = (...findings) => verdictOn(findings.map((each) => ({ check: "pods", ...each })));

@@ -2,10 +2,10 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import t from "tap";
-import { nodeList, toYaml } from "../../harness/manifests.js";
-import { cli } from "../../harness/product.js";
+import { cli } from "../../harness/product/product.js";
 import { ROOT } from "../../harness/run.js";
-import { pod } from "../../harness/workloads.js";
+import { nodeList, toYaml } from "../../harness/workloads/manifests.js";
+import { pod } from "../../harness/workloads/workloads.js";
 
 t.jobs = 2;
 const JVM_FILE = join(ROOT, "deploy/examples/jvm-deployment.yaml");

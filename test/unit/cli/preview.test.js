@@ -6,10 +6,10 @@ import { addPod } from "../../../cli/scan/workloads.ts";
 import { namespaceSchema, parseRules, vpaSchema } from "../../../shared/index.ts";
 import { hpaSchema } from "../../../shared/kube/hpa.ts";
 import { parseValues } from "../../../shared/policy/rules-file.ts";
-import { quota } from "../../harness/clusters.js";
-import { review } from "../../harness/planning.js";
-import { AVERAGE_VALUE, hpaFor } from "../../harness/service-load.js";
-import { OF_REPLICA_SET, pod, show } from "../../harness/workloads.js";
+import { quota } from "../../harness/simulated/clusters.js";
+import { review } from "../../harness/simulated/planning.js";
+import { AVERAGE_VALUE, hpaFor } from "../../harness/workloads/service-load.js";
+import { OF_REPLICA_SET, pod, show } from "../../harness/workloads/workloads.js";
 
 const BOTH_KEYS = { cpu: "auto", hold: "auto" };
 const optionsOf = (boost) => ({ rules: parseRules(JSON.stringify({ rules: boost ? [{ name: "all", boost }] : [] })) });

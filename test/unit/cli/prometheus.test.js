@@ -5,7 +5,7 @@ import { join } from "node:path";
 import t from "tap";
 import { issue } from "../../../certs/issue.ts";
 import { connectToPrometheus } from "../../../cli/scan/prometheus.ts";
-import { cli } from "../../harness/product.js";
+import { cli } from "../../harness/product/product.js";
 
 const bundle = await issue(["127.0.0.1"], 86_400_000);
 const QUERY = { endpoint: "query", parameters: { query: "up" } };

@@ -14,9 +14,9 @@ import { subjectsOf } from "../../../cli/scan/subject.ts";
 import { addPod } from "../../../cli/scan/workloads.ts";
 import { admit, limitRangeSchema, parseRules, podSchema, quotaSchema } from "../../../shared/index.ts";
 import { hpaSchema } from "../../../shared/kube/hpa.ts";
-import { atPostStartup } from "../../harness/planning.js";
-import { AVERAGE_VALUE, hpaFor } from "../../harness/service-load.js";
-import { container, pod } from "../../harness/workloads.js";
+import { atPostStartup } from "../../harness/simulated/planning.js";
+import { AVERAGE_VALUE, hpaFor } from "../../harness/workloads/service-load.js";
+import { container, pod } from "../../harness/workloads/workloads.js";
 
 const BEGAN = 1_800_000_000;
 const at = (seconds) => new Date(1000 * (BEGAN + seconds)).toISOString();

@@ -1,9 +1,9 @@
 import t from "tap";
 import { findingsOnNamespace } from "../../../cli/doctor/namespaces.ts";
 import { namespaceSchema, parseRules } from "../../../shared/index.ts";
-import { review } from "../../harness/planning.js";
-import { cli } from "../../harness/product.js";
-import { OF_REPLICA_SET, planIn, pod, reasonsIn, startupIn } from "../../harness/workloads.js";
+import { cli } from "../../harness/product/product.js";
+import { review } from "../../harness/simulated/planning.js";
+import { OF_REPLICA_SET, planIn, pod, reasonsIn, startupIn } from "../../harness/workloads/workloads.js";
 
 const manifest = (label, annotations) => ({
   apiVersion: "v1",

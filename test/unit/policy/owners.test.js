@@ -2,9 +2,9 @@
 import t from "tap";
 import { namespaceSchema, parseRules } from "../../../shared/index.ts";
 import { readPlan } from "../../../shared/stored/plan.ts";
-import { review } from "../../harness/planning.js";
-import { cli } from "../../harness/product.js";
-import { OF_REPLICA_SET, planIn, pod, workload } from "../../harness/workloads.js";
+import { cli } from "../../harness/product/product.js";
+import { review } from "../../harness/simulated/planning.js";
+import { OF_REPLICA_SET, planIn, pod, workload } from "../../harness/workloads/workloads.js";
 
 const LABELLED = { kind: "Namespace", metadata: { name: "default", labels: { "startup-boost/enabled": "true" } } };
 const namespace = namespaceSchema.parse(LABELLED);

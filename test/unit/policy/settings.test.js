@@ -1,7 +1,7 @@
 import t from "tap";
 import { parseSetting } from "../../../shared/index.ts";
-import { review } from "../../harness/planning.js";
-import { planIn, pod, sizeIn } from "../../harness/workloads.js";
+import { review } from "../../harness/simulated/planning.js";
+import { planIn, pod, sizeIn } from "../../harness/workloads/workloads.js";
 
 t.test("values as people type them", async (t) => {
   const table = [

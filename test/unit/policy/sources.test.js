@@ -2,8 +2,8 @@ import t from "tap";
 import { nodeSchema, parseRules, parseSetting, placer, vpaSchema } from "../../../shared/index.ts";
 import { topologySchema } from "../../../shared/kube/nodes.ts";
 import { parseSelector, selects } from "../../../shared/kube/selector.ts";
-import { atPostStartup, review } from "../../harness/planning.js";
-import { container, csa, OF_REPLICA_SET, planIn, pod, reasonsIn, sizeIn } from "../../harness/workloads.js";
+import { atPostStartup, review } from "../../harness/simulated/planning.js";
+import { container, csa, OF_REPLICA_SET, planIn, pod, reasonsIn, sizeIn } from "../../harness/workloads/workloads.js";
 
 const sizes = (result) => `${sizeIn(result)} -> ${sizeIn(atPostStartup(result))}`;
 const nodes = (all) =>

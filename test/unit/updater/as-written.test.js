@@ -1,9 +1,9 @@
 // `cpu: auto` lets each instance size itself by the limit that it was written with, and raises it only then.
 import t from "tap";
-import { startWorld } from "../../harness/controller.js";
-import { resizes, silent, start, summary, test } from "../../harness/histories.js";
-import { review } from "../../harness/planning.js";
-import { container, pod, resources, show, sizeIn } from "../../harness/workloads.js";
+import { startWorld } from "../../harness/simulated/controller.js";
+import { resizes, silent, start, summary, test } from "../../harness/simulated/histories.js";
+import { review } from "../../harness/simulated/planning.js";
+import { container, pod, resources, show, sizeIn } from "../../harness/workloads/workloads.js";
 
 const AUTO = { boost: { cpu: "auto" } };
 const GUARANTEED = { ...AUTO, cpu: "1/1", memory: "1Gi/1Gi" };

@@ -6,7 +6,7 @@ import { failedCreateSchema } from "../../../shared/kube/failed-create.ts";
 import { toBoundPod } from "../../../updater/capacity/plan/neighbours.ts";
 import { planRaises, planYield } from "../../../updater/capacity/plan/node.ts";
 import { quotaShares, toRefusedPod } from "../../../updater/capacity/plan/quota.ts";
-import { container } from "../../harness/workloads.js";
+import { container } from "../../harness/workloads/workloads.js";
 
 const both = (amount) => ({ requests: BigInt(amount), limits: BigInt(amount) });
 

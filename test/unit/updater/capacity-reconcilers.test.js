@@ -2,9 +2,9 @@
 import t from "tap";
 import { toMilli } from "../../../shared/kube/quantity.ts";
 import { ApiError } from "../../../shared/runtime/api.ts";
-import { startWorld, World } from "../../harness/controller.js";
 import { range } from "../../harness/run.js";
-import { container, sizeIn, statusIn } from "../../harness/workloads.js";
+import { startWorld, World } from "../../harness/simulated/controller.js";
+import { container, sizeIn, statusIn } from "../../harness/workloads/workloads.js";
 
 const X3 = { cpu: "500m/500m", boost: { cpu: "3x" } };
 /** A pod that can preempt is created with its template's request, and raised once it has a node. */

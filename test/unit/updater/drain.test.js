@@ -1,9 +1,9 @@
 import t from "tap";
 import { drain } from "../../../updater/drain.ts";
-import { World } from "../../harness/controller.js";
-import { summary } from "../../harness/histories.js";
 import { range } from "../../harness/run.js";
-import { sizeIn } from "../../harness/workloads.js";
+import { World } from "../../harness/simulated/controller.js";
+import { summary } from "../../harness/simulated/histories.js";
+import { sizeIn } from "../../harness/workloads/workloads.js";
 
 const BOOSTED = { cpu: "200m/1", boost: { cpu: "3x", memory: "2x" } };
 

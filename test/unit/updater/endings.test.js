@@ -1,8 +1,8 @@
 import { parseRules } from "../../../shared/index.ts";
-import { reasons, resizes, silent, start, summary, test, unboosted } from "../../harness/histories.js";
-import { review } from "../../harness/planning.js";
-import { Simulation } from "../../harness/simulation.js";
-import { fileProbe, pod, resources, sizeIn, statusIn } from "../../harness/workloads.js";
+import { reasons, resizes, silent, start, summary, test, unboosted } from "../../harness/simulated/histories.js";
+import { review } from "../../harness/simulated/planning.js";
+import { Simulation } from "../../harness/simulated/simulation.js";
+import { fileProbe, pod, resources, sizeIn, statusIn } from "../../harness/workloads/workloads.js";
 
 test("a plain cycle is one resize, one status and one event", (t) => {
   const sim = start().settle().run().settle();

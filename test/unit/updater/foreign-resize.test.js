@@ -1,7 +1,7 @@
 // Resizes by a person, and by the VPA, which works its own out from the boosted size.
-import { silent, start, summary, test } from "../../harness/histories.js";
-import { ROOMY } from "../../harness/simulation.js";
-import { sizeIn } from "../../harness/workloads.js";
+import { silent, start, summary, test } from "../../harness/simulated/histories.js";
+import { ROOMY } from "../../harness/simulated/simulation.js";
+import { sizeIn } from "../../harness/workloads/workloads.js";
 
 const AUTO = { cpu: "50m/100m", boost: { cpu: "auto" } };
 const ONLY_REQUESTS = { requestsOnly: true };

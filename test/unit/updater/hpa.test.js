@@ -1,9 +1,9 @@
 // A rollout beside an HPA. Warm pods use 410m of their 500m, and the HPA aims at 80%, so it is content with them.
 import t from "tap";
 import { ApiError } from "../../../shared/runtime/api.ts";
-import { AutoscaledService } from "../../harness/autoscaled.js";
-import { AVERAGE_VALUE, cpuTarget } from "../../harness/service-load.js";
-import { container, resources, show, sizeIn, statusIn } from "../../harness/workloads.js";
+import { AutoscaledService } from "../../harness/simulated/autoscaled.js";
+import { AVERAGE_VALUE, cpuTarget } from "../../harness/workloads/service-load.js";
+import { container, resources, show, sizeIn, statusIn } from "../../harness/workloads/workloads.js";
 
 const GUARANTEED = { given: { cpu: "500m/500m", memory: "1Gi/1Gi" }, qosClass: "Guaranteed" };
 const BURSTABLE = { given: { cpu: "500m/1" } };

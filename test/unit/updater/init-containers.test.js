@@ -1,6 +1,6 @@
-import { reasons, resizes, start, summary, test } from "../../harness/histories.js";
-import { kept, NO_MORE } from "../../harness/simulation.js";
-import { container, resources, show, sizeIn, statusIn } from "../../harness/workloads.js";
+import { reasons, resizes, start, summary, test } from "../../harness/simulated/histories.js";
+import { kept, NO_MORE } from "../../harness/simulated/simulation.js";
+import { container, resources, show, sizeIn, statusIn } from "../../harness/workloads/workloads.js";
 
 const migrating = ({ init = "500m/500m", memory, ...given } = {}, inputs, cluster) =>
   start(

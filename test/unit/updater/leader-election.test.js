@@ -2,7 +2,7 @@ import t from "tap";
 import { ApiError } from "../../../shared/runtime/api.ts";
 import { whenAborted } from "../../../shared/runtime/service.ts";
 import { elect } from "../../../updater/leader-election.ts";
-import { fakeClock } from "../../harness/fake-clock.js";
+import { fakeClock } from "../../harness/simulated/fake-clock.js";
 
 /** One Lease with optimistic concurrency. `history` has each start and end of a term, with its second. */
 function election() {

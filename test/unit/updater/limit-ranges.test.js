@@ -1,8 +1,8 @@
 // A LimitRange that is newer than the pod. The suite `limit-ranges` has the same on the real API server and kubelet.
 import { toMilli } from "../../../shared/kube/quantity.ts";
-import { resizes, start, summary, test, unboosted } from "../../harness/histories.js";
-import { kept } from "../../harness/simulation.js";
-import { container, sizeIn, statusIn } from "../../harness/workloads.js";
+import { resizes, start, summary, test, unboosted } from "../../harness/simulated/histories.js";
+import { kept } from "../../harness/simulated/simulation.js";
+import { container, sizeIn, statusIn } from "../../harness/workloads/workloads.js";
 
 function withRange(sim, range) {
   sim.inputs.limitRanges = [{ type: "Container", name: "late", ...range }];

@@ -1,7 +1,7 @@
 import { quotaSchema } from "../../../shared/index.ts";
-import { reasons, resizes, start, summary, test, unboosted } from "../../harness/histories.js";
-import { FAILED_YIELD, kept, lent, NO_MORE, ROOMY } from "../../harness/simulation.js";
-import { container, resources, show, sizeIn, statusIn } from "../../harness/workloads.js";
+import { reasons, resizes, start, summary, test, unboosted } from "../../harness/simulated/histories.js";
+import { FAILED_YIELD, kept, lent, NO_MORE, ROOMY } from "../../harness/simulated/simulation.js";
+import { container, resources, show, sizeIn, statusIn } from "../../harness/workloads/workloads.js";
 
 const GUARANTEED = [{ cpu: "200m/200m", memory: "64Mi/64Mi" }, { qosClass: "Guaranteed" }];
 const ALL = ROOMY.cpu.limits;

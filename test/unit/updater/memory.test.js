@@ -1,5 +1,5 @@
-import { reasons, resizes, silent, start, summary, test } from "../../harness/histories.js";
-import { conditionIn, container, resources, show, sizeIn, statusIn } from "../../harness/workloads.js";
+import { reasons, resizes, silent, start, summary, test } from "../../harness/simulated/histories.js";
+import { conditionIn, container, resources, show, sizeIn, statusIn } from "../../harness/workloads/workloads.js";
 
 test("a blocked memory limit is put back between tries, and its request is not", (t) => {
   const blocked = (given, inputs, refuses = silent) => {

@@ -1,10 +1,10 @@
 // Pods that admission has missed, and boosts that are switched off while they are under way.
 import t from "tap";
 import { parseRules } from "../../../shared/index.ts";
-import { startWorld, World } from "../../harness/controller.js";
-import { review } from "../../harness/planning.js";
 import { range } from "../../harness/run.js";
-import { container, planIn, sizeIn, statusIn } from "../../harness/workloads.js";
+import { startWorld, World } from "../../harness/simulated/controller.js";
+import { review } from "../../harness/simulated/planning.js";
+import { container, planIn, sizeIn, statusIn } from "../../harness/workloads/workloads.js";
 
 const APP = { cpu: "200m/1" };
 const X3 = { ...APP, boost: { cpu: "3x", hold: "0s" } };

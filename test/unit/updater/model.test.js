@@ -3,9 +3,9 @@ import fc from "fast-check";
 import t from "tap";
 import { max, toMilli } from "../../../shared/kube/quantity.ts";
 import { FIELDS, RESOURCES, sizeOf } from "../../../shared/kube/size.ts";
-import { NO_HOLD, review } from "../../harness/planning.js";
-import { FAILED_YIELD, kept, lent, NO_MORE, ROOMY, Simulation } from "../../harness/simulation.js";
-import { container, fileProbe, planIn, pod, resources, show, statusIn } from "../../harness/workloads.js";
+import { NO_HOLD, review } from "../../harness/simulated/planning.js";
+import { FAILED_YIELD, kept, lent, NO_MORE, ROOMY, Simulation } from "../../harness/simulated/simulation.js";
+import { container, fileProbe, planIn, pod, resources, show, statusIn } from "../../harness/workloads/workloads.js";
 
 const pick = fc.constantFrom;
 const NAMES = ["app", "other"];

@@ -1,5 +1,5 @@
-import { reasons, resizes, silent, start, summary, test, unboosted } from "../../harness/histories.js";
-import { resources, statusIn } from "../../harness/workloads.js";
+import { reasons, resizes, silent, start, summary, test, unboosted } from "../../harness/simulated/histories.js";
+import { resources, statusIn } from "../../harness/workloads/workloads.js";
 
 test("every outcome of a resize down", (t) => {
   const outcomes = {

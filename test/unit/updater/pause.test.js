@@ -1,7 +1,7 @@
 // What the updater does while startup-boost is paused, and once it has been resumed.
 import t from "tap";
-import { startWorld } from "../../harness/controller.js";
-import { sizeIn, statusIn } from "../../harness/workloads.js";
+import { startWorld } from "../../harness/simulated/controller.js";
+import { sizeIn, statusIn } from "../../harness/workloads/workloads.js";
 
 const x3 = (boost) => ({ cpu: "200m/1", boost: { cpu: "3x", ...boost } });
 const ready = (sim) => sim.ready();

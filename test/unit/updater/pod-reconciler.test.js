@@ -1,9 +1,9 @@
 // The pod reconciler, its writer and its events, from the watch to the API calls.
 import t from "tap";
-import { startWorld, World } from "../../harness/controller.js";
-import { summary } from "../../harness/histories.js";
 import { range } from "../../harness/run.js";
-import { csa, sizeIn, statusIn } from "../../harness/workloads.js";
+import { startWorld, World } from "../../harness/simulated/controller.js";
+import { summary } from "../../harness/simulated/histories.js";
+import { csa, sizeIn, statusIn } from "../../harness/workloads/workloads.js";
 
 const x3 = (boost) => ({ cpu: "200m/1", boost: { cpu: "3x", ...boost } });
 const DONE = ["200m/1", "unboosted", "StartupComplete"];

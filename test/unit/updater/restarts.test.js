@@ -1,5 +1,5 @@
-import { reasons, resizes, start, summary, test, unboosted } from "../../harness/histories.js";
-import { container, sizeIn, statusIn } from "../../harness/workloads.js";
+import { reasons, resizes, start, summary, test, unboosted } from "../../harness/simulated/histories.js";
+import { container, sizeIn, statusIn } from "../../harness/workloads/workloads.js";
 
 test("a crash loop costs one resize up and one down", (t) => {
   for (const kubelet of [37_002, 34_004]) {

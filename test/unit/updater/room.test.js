@@ -1,5 +1,5 @@
-import { reasons, resizes, silent, start, summary, test, unboosted } from "../../harness/histories.js";
-import { resources, sizeIn, statusIn } from "../../harness/workloads.js";
+import { reasons, resizes, silent, start, summary, test, unboosted } from "../../harness/simulated/histories.js";
+import { resources, sizeIn, statusIn } from "../../harness/workloads/workloads.js";
 
 test("no room", (t) => {
   const unschedulable = (given, inputs, refuses = silent) => {

@@ -1,8 +1,8 @@
 import { vpaSchema } from "../../../shared/index.ts";
-import { silent, start, summary, test, unboosted } from "../../harness/histories.js";
-import { NO_HOLD, review } from "../../harness/planning.js";
-import { Simulation } from "../../harness/simulation.js";
-import { pod, resources, sizeIn } from "../../harness/workloads.js";
+import { silent, start, summary, test, unboosted } from "../../harness/simulated/histories.js";
+import { NO_HOLD, review } from "../../harness/simulated/planning.js";
+import { Simulation } from "../../harness/simulated/simulation.js";
+import { pod, resources, sizeIn } from "../../harness/workloads/workloads.js";
 
 test("a re-boost starts from the size that someone else has set", (t) => {
   const rows = [

@@ -2,10 +2,10 @@
 import fc from "fast-check";
 import t from "tap";
 import { ApiError } from "../../../shared/runtime/api.ts";
-import { startWorld } from "../../harness/controller.js";
-import { summary } from "../../harness/histories.js";
 import { range } from "../../harness/run.js";
-import { container, resources, show, sizeIn, statusIn } from "../../harness/workloads.js";
+import { startWorld } from "../../harness/simulated/controller.js";
+import { summary } from "../../harness/simulated/histories.js";
+import { container, resources, show, sizeIn, statusIn } from "../../harness/workloads/workloads.js";
 
 const HOLD = { cpu: "auto", hold: "auto" };
 const warmsUpIn = (seconds) => (second) => (second <= seconds ? "1700m" : "300m");

@@ -2,8 +2,8 @@ import fc from "fast-check";
 import t from "tap";
 import { ApiError } from "../../../shared/runtime/api.ts";
 import { WorkQueue } from "../../../updater/runtime/work-queue.ts";
-import { fakeClock } from "../../harness/fake-clock.js";
 import { range } from "../../harness/run.js";
+import { fakeClock } from "../../harness/simulated/fake-clock.js";
 
 const never = () => new Promise(() => {});
 

@@ -5,7 +5,7 @@ import { failedCreateSchema } from "../../../shared/kube/failed-create.ts";
 import { admitter } from "../../../webhook/admitter.ts";
 import { Ledger } from "../../../webhook/ledger.ts";
 import { range } from "../../harness/run.js";
-import { pod, sizeIn } from "../../harness/workloads.js";
+import { pod, sizeIn } from "../../harness/workloads/workloads.js";
 
 function start(quotas = []) {
   const known = { limitRanges: [], stale: undefined };

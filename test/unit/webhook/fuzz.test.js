@@ -2,7 +2,7 @@ import t from "tap";
 import { run } from "../../harness/run.js";
 
 t.test("no crash, hang or bad patch, within 256 MiB of heap and five minutes", async (t) => {
-  const script = new URL("../../harness/fuzz.js", import.meta.url).pathname;
+  const script = new URL("../../harness/simulated/fuzz.js", import.meta.url).pathname;
   const { code, stdout, stderr } = await run(process.execPath, ["--max-old-space-size=256", script], {
     timeout: 300_000,
     check: false,

@@ -2,9 +2,9 @@
 import t from "tap";
 import { failedCreateSchema } from "../../../shared/kube/failed-create.ts";
 import { troubleSchema } from "../../../shared/kube/troubles.ts";
-import { startWorld } from "../../harness/controller.js";
-import { review } from "../../harness/planning.js";
-import { OF_REPLICA_SET, pod, reasonsIn } from "../../harness/workloads.js";
+import { startWorld } from "../../harness/simulated/controller.js";
+import { review } from "../../harness/simulated/planning.js";
+import { OF_REPLICA_SET, pod, reasonsIn } from "../../harness/workloads/workloads.js";
 
 async function troubleAfter(given, change) {
   const world = await startWorld();
