@@ -76,7 +76,7 @@ export function parseAmount(text: string, resource: Resource): Amount {
 }
 
 export function parseAbsolute(text: string, resource: Resource): bigint {
-  if (text.startsWith("+") || FACTOR.test(text) || PERCENT.test(text)) {
+  if (!/^[\d.]/.test(text) || FACTOR.test(text) || PERCENT.test(text)) {
     throw new InputError(`write the quantity itself, such as ${EXAMPLE[resource]}`);
   }
   const value = quantity(text, resource);

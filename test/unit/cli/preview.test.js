@@ -114,6 +114,6 @@ t.test("a file of the chart's values", async (t) => {
   t.strictSame(values.max, { cpu: 8000n, memory: undefined });
   t.strictSame([values.csa, Object.keys(values.defaults), "rules" in values], [{ enabled: true }, ["hold"], false]);
   t.equal(parseValues("rules: [{boost: {cpu: 2x}}]").rules.length, 1);
-  t.throws(() => parseValues("rules: []\nmax:\n  cpu: lots"), /^line 3: .*lots/);
+  t.throws(() => parseValues("rules: []\nmax:\n  cpu: lots"), /^line 3: max.cpu: write the quantity itself/);
   t.throws(() => parseValues("rule: []"), /line 1: .*"rule"/);
 });
