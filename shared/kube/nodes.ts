@@ -18,7 +18,7 @@ export const nodeSchema = z
     status: z
       .object({
         // A pod that needs a GPU has no use for CPU on a node without one, so every resource is kept.
-        allocatable: resourceListSchema.catchall(z.string()).nullish(),
+        allocatable: resourceListSchema.catchall(resourceListSchema.shape.cpu).nullish(),
         nodeInfo: z
           .object({
             kubeletVersion: z.string().optional(),
