@@ -11,7 +11,12 @@ import { planIn, pod, show, workload } from "../harness/workloads/workloads.js";
 
 const cluster = await startCluster();
 const test = (name, body) => t.test(name, needsNode(), body);
-const json = async (args, options) => JSON.parse((await cli([...args, "-o", "json"], options)).stdout);
+
+async function json(args, options) {
+  const { stdout, stderr } = await cli([...args, "-o", "json"], options);
+  if (!stdout) throw new Error(stderr);
+  return JSON.parse(stdout);
+}
 
 const rules = [{ name: "ruled", match: { labels: "app=ruled" }, boost: { cpu: "3x" } }];
 const VALUES = { rules, max: { cpu: "6" }, pinnedNodeSelector: "pins=true" };
@@ -32,7 +37,7 @@ const ROWS = [
   ["shop", "best-effort", { ...X2, cpu: "-", memory: "-" }, "BestEffort"],
   ["shop", "restarts", { ...X2, ...RESTARTS }, "RestartOnResize"],
   ["shop", "pinned", { ...X2, cpu: "1/1", memory: "64Mi/64Mi", node: "pinning" }, "PinnedNode"],
-  ["shop", "cramped", { cpu: "200m/8", boost: { "cpu-request": "5" }, node: "small" }, "1/8"],
+  ["shop", "cramped", { cpu: "200m/-", boost: { cpu: "5" }, node: "small" }, "1/-"],
   ["ranged", "cut", { cpu: "200m/400m", boost: { cpu: "10x" } }, "500m/500m"],
   ["strict", "refused", X2, "Refused"],
 ];
@@ -141,8 +146,7 @@ test("doctor -n checks what that namespace's admin can see", async (t) => {
   const notChecked = findings.filter(({ message }) => message.startsWith("not checked"));
   t.strictSame(
     notChecked.map(({ check }) => check),
-    ["configuration", "policies"].slice(0, notChecked.length),
-    JSON.stringify(notChecked),
+    ["configuration"],
   );
   t.match(JSON.stringify(findings), "best-effort gets no boost");
   t.notMatch(JSON.stringify(findings), "with -n");

@@ -212,7 +212,7 @@ test("pods that a LimitRange left nothing, also after it has gone", async (t) =>
     await cluster.kubectl(["delete", "pods", "--all", "-n", namespace]);
   });
   await cluster.kubectl(["delete", "limitrange", "tight", "-n", namespace]);
-  const report = await reports(t, [], [/^fail the pod of Deployment .*cut got no boost: .* LimitRange tight/]);
+  const report = await reports(t, [], [/^fail the pod of Deployment .*cut got no boost, with .* LimitRange tight/]);
   await follow(cureOf(report, /tight/));
   await reports(t, [], []);
 });
@@ -239,7 +239,7 @@ test("a policy that refuses a rule's boost, and a bare pod that is boosted up to
   await reports(
     t,
     [],
-    [/^fail all 2 pods of Deployment shop\/denied got no boost: .*ValidatingAdmissionPolicy 'shop'/, untried],
+    [/^fail all 2 pods of Deployment shop\/denied got no boost, with .*ValidatingAdmissionPolicy 'shop'/, untried],
   );
 });
 
