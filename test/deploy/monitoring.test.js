@@ -68,7 +68,8 @@ t.test("each alert fires on its fault, and no other does", async (t) => {
       },
     ],
   }));
-  await promtool(t, "test", { rule_files: [ALERTS], tests });
+  const renamed = JSON.parse(JSON.stringify(tests).replaceAll("fail_open_count", "fail_open_total"));
+  await promtool(t, "test", { rule_files: [ALERTS], tests: [...tests, ...renamed] });
 });
 
 t.test("the dashboard's queries parse", async (t) => {

@@ -15,7 +15,10 @@ groups:
           summary: No webhook is up, so pods are created without their boost.
       # A webhook cannot count the calls that never reach it, so this needs the API server's own metrics.
       - alert: StartupBoostWebhookUnreachable
-        expr: sum(increase(apiserver_admission_webhook_fail_open_count{name=~".+[.]pods[.]startup-boost"}[30m])) > 0
+        # Newer versions of Kubernetes end the metric's name with _total.
+        expr: >-
+          sum(increase(apiserver_admission_webhook_fail_open_total{name=~".+[.]pods[.]startup-boost"}[30m])) > 0
+          or sum(increase(apiserver_admission_webhook_fail_open_count{name=~".+[.]pods[.]startup-boost"}[30m])) > 0
         for: 35m
         labels: {severity: warning}
         annotations:
