@@ -5,7 +5,7 @@ import t from "tap";
 import manifest from "../../package.json" with { type: "json" };
 import { can, needsNode, startCluster } from "../harness/cluster/cluster.js";
 import { BUSYBOX } from "../harness/cluster/images.js";
-import { GUIDES, listedCommands, stepsIn } from "../harness/product/guides.js";
+import { GUIDES, listedCommands, missingFrom, stepsIn } from "../harness/product/guides.js";
 import { run, until } from "../harness/run.js";
 
 const cluster = await startCluster();
@@ -16,12 +16,9 @@ if (can.node) await cluster.loadBuilt(cwd, `localhost/startup-boost:${manifest.v
 /** The cluster can pull no image, so it has its own under other names. */
 const withLocalImages = (text) => text.replaceAll("REGISTRY", "localhost").replace(/busybox:[\d.]+/, BUSYBOX);
 
-/** Times, pod names and the size of the node differ from one run to the next, and the words do not. */
-const wordsIn = (text) => text.split(/\s+/).filter((word) => /^[a-z][a-z/-]*$/i.test(word));
-
 async function type(command, output = "") {
   const { stdout } = await run("bash", ["-o", "pipefail", "-c", withLocalImages(command)], { cwd, env });
-  const missing = wordsIn(output).filter((word) => !wordsIn(stdout).includes(word));
+  const missing = missingFrom(stdout, output);
   if (missing.length > 0) throw new Error(`the output lacks ${missing.join(", ")}:\n${stdout}`);
   return { stdout };
 }

@@ -46,3 +46,10 @@ export async function installPlugin(folder) {
   const { command } = stepsIn("README.md").find((step) => step.command?.includes("npm install"));
   await run("sh", ["-c", command], { cwd, env: { ...process.env, npm_config_prefix: folder } });
 }
+
+/** Times and pod names differ from one run to the next. Plain words and sizes, such as 100m/4, do not. */
+const wordsIn = (text) =>
+  text.split(/\s+/).filter((word) => /^([a-z][a-z/-]*|[\d.]+[a-z]*\/[\d.]+[a-z]*)$/i.test(word));
+
+/** What a page shows of a command's output, and the command has not printed. */
+export const missingFrom = (printed, shown) => wordsIn(shown).filter((word) => !wordsIn(printed).includes(word));
