@@ -1,6 +1,6 @@
 // `updater --drain` runs the same controller, with every boost ending at once, and waits for the pods to come down.
 import type { V1Scale } from "@kubernetes/client-node";
-import { listAll, orMissing, path, WEBHOOK_CONFIGURATIONS } from "../shared/runtime/api.ts";
+import { leasesPath, listAll, orMissing, path, WEBHOOK_CONFIGURATIONS } from "../shared/runtime/api.ts";
 import { type Retrying, retrying } from "../shared/runtime/retry.ts";
 import { InputError } from "../shared/text.ts";
 import { type Cache, UNFINISHED } from "./cache/cache.ts";
@@ -50,15 +50,8 @@ export interface DrainOptions {
   stopping: AbortSignal;
 }
 
-/**
- * An uninstall removes the updaters' rights before it stops them, so their leader could not release its Lease, and a
- * new install would wait for that to expire. So they are stopped first. Returns whether they have gone.
- */
-export async function stopUpdaters(
-  { api, clock }: Pick<Dependencies, "api" | "clock">,
-  namespace: string,
-  name: string,
-): Promise<boolean> {
+/** Scales their Deployment to zero, if it is still there. Returns whether its pods have gone. */
+async function stopUpdaters({ api, clock }: Pick<Dependencies, "api" | "clock">, namespace: string, name: string) {
   const url = path`/apis/apps/v1/namespaces/${namespace}/deployments/${name}/scale`;
   const scale = await orMissing(api.send<V1Scale>("PATCH", url, { body: { spec: { replicas: 0 } } }));
   if (!scale?.status?.selector) return true;
@@ -68,6 +61,19 @@ export async function stopUpdaters(
     if (clock.monotonic() >= deadline) return false;
     await clock.sleep(POLL_MS);
   }
+  return true;
+}
+
+/**
+ * An uninstall removes the updaters' rights before it stops them, so their leader cannot release its Lease, and a new
+ * install would wait for that to expire. Returns whether the Lease is gone.
+ */
+export async function removeLease(
+  dependencies: Pick<Dependencies, "api" | "clock">,
+  { namespace, deployment, lease }: { namespace: string; deployment: string; lease: string },
+): Promise<boolean> {
+  if (!(await stopUpdaters(dependencies, namespace, deployment))) return false;
+  await orMissing(dependencies.api.send("DELETE", leasesPath(namespace) + path`/${lease}`));
   return true;
 }
 

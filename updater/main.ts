@@ -6,9 +6,10 @@ import { collectAfterBursts, collectAfterLoading } from "../shared/runtime/heap.
 import { followRules, type RulesFlags, reloader } from "../shared/runtime/reload.ts";
 import { type ServiceOptions, startService, whenAborted } from "../shared/runtime/service.ts";
 import { watcher } from "../shared/runtime/watch.ts";
+import { messageOf } from "../shared/text.ts";
 import { startController } from "./controller.ts";
 import type { Settings } from "./dependencies.ts";
-import { drain, stopUpdaters } from "./drain.ts";
+import { drain, removeLease } from "./drain.ts";
 import { elect } from "./leader-election.ts";
 import { updaterMetrics } from "./metrics.ts";
 import { systemClock as clock } from "./runtime/clock.ts";
@@ -30,6 +31,8 @@ export interface UpdaterFlags
   tlsSecret?: string | undefined;
 }
 
+const DRAIN_BY_HAND = "kubectl boost updater --drain --bind-address=127.0.0.1 --metrics-port=0";
+
 /** Returns the exit code. */
 export async function runUpdater(flags: UpdaterFlags, options: Options): Promise<number> {
   const api = await connectDirectly(flags, "startup-boost-updater");
@@ -44,12 +47,19 @@ export async function runUpdater(flags: UpdaterFlags, options: Options): Promise
 
   if (flags.drain) {
     const draining = { webhookConfiguration, timeoutMs: flags.drainTimeout * 1000, stopping };
-    const done = await drain({ ...common, startWatch: watcher(api, service, stopping) }, draining);
-    log[done ? "info" : "error"](done ? "drained" : "could not drain every pod");
-    const stopped = done && flags.updaterDeployment && stopUpdaters(common, namespace, flags.updaterDeployment);
-    if (stopped && !(await stopped.catch(() => false)))
-      log.warn("could not stop the updaters; their Lease will expire");
-    return done ? 0 : 1;
+    const done = await drain({ ...common, startWatch: watcher(api, service, stopping) }, draining).catch((error) => {
+      log.error(messageOf(error));
+      return false;
+    });
+    if (!done) {
+      log.error(`could not drain every pod; to try again from your own machine, run: ${DRAIN_BY_HAND}`);
+      return 1;
+    }
+    log.info("drained");
+    const { updaterDeployment: deployment, leaseName: lease } = flags;
+    if (deployment && !(await removeLease(common, { namespace, deployment, lease }).catch(() => false)))
+      log.warn("could not remove the updaters' Lease; it will expire");
+    return 0;
   }
 
   let controller: ReturnType<typeof startController> | undefined;

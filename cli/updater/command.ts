@@ -53,7 +53,7 @@ export const updaterCommand = subcommand<UpdaterFlags & PolicyFlags>({
     option("--drain", "unboost every pod now, then exit"),
     option(
       "--updater-deployment <name>",
-      "the Deployment to scale to zero after a drain, so that its pods release the Lease",
+      "the Deployment to scale to zero after a drain, which then removes the Lease",
     ),
     seconds("--drain-timeout <duration>", "how long a drain may take", 240),
     seconds("--shutdown-timeout <duration>", "how long writes under way may take after SIGTERM", 5),

@@ -88,7 +88,7 @@ updater:
     limits: {memory: 1Gi}
 
 drain:
-  # Unboost every pod before the release is deleted.
+  # Unboost every pod when the release is deleted.
   enabled: true
 
 guard:

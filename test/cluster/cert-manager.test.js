@@ -149,7 +149,7 @@ test("and from selfSigned", (t) =>
 
 test("an uninstall releases the Lease and leaves cert-manager's two Secrets, and a new install works at once", async (t) => {
   await run("helm", ["uninstall", "startup-boost", "-n", HOME]);
-  t.equal(await inHome("get", "lease", "startup-boost", "-o", "jsonpath={.spec.holderIdentity}"), "");
+  t.equal(await inHome("get", "lease", "startup-boost", "--ignore-not-found"), "");
   t.equal(await inHome("get", "secrets", "-o", "jsonpath={.items[*].metadata.name}"), `startup-boost-ca ${ISSUED}`);
   await upgrade(issuedBy());
   await until("the webhook to be called", () => isCalled(cluster));

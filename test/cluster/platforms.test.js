@@ -7,7 +7,9 @@ import { WEBHOOK_CONFIGURATIONS } from "../../shared/runtime/api.ts";
 import { can, needsNode, startCluster } from "../harness/cluster/cluster.js";
 import { save } from "../harness/cluster/control-plane.js";
 import { PRODUCT } from "../harness/cluster/images.js";
-import { dryRun, HOME, helm, isCalled, releasePods, upgrade } from "../harness/product/product.js";
+import { refuseBelow } from "../harness/neighbours/policies.js";
+import { listedCommands } from "../harness/product/guides.js";
+import { CHART, cli, dryRun, HOME, helm, isCalled, releasePods, upgrade } from "../harness/product/product.js";
 import { ROOT, run, until } from "../harness/run.js";
 import { boostedAndBack, create, podsIn } from "../harness/workloads/pods.js";
 import { planIn, pod, sizeIn } from "../harness/workloads/workloads.js";
@@ -26,7 +28,8 @@ const clusterObjects = () =>
     "get",
     "mutatingwebhookconfigurations,clusterroles",
     "-l",
-    "app.kubernetes.io/name=startup-boost",
+    // The rights of a drain that has failed stay, so that its Job can be run again.
+    "app.kubernetes.io/name=startup-boost,app.kubernetes.io/component!=drain",
     "-o",
     "name",
   ]);
@@ -42,12 +45,50 @@ test("an install that names no image is refused, and makes nothing", async (t) =
   t.equal(await clusterObjects(), "");
 });
 
-test("a drain that cannot start fails soon, changes nothing, and names the way out", async (t) => {
-  await helm(["install"], { image: { repository: "localhost/missing", pullPolicy: "Never" }, hookTimeoutSeconds: 3 });
-  await t.rejects(uninstall(), /cannot-drain-use-no-hooks/);
-  t.match(await clusterObjects(), "zz-startup-boost");
-  await uninstall("--no-hooks");
+test("a first install with a wrong image is rolled back, and can be made again", async (t) => {
+  const wrong = { image: { repository: "localhost/missing", pullPolicy: "Never" }, hookTimeoutSeconds: 3 };
+  // Helm 3 calls this flag --atomic.
+  await t.rejects(helm(["install", "--rollback-on-failure", "--timeout=10s"], wrong), /drain-cannot-start/);
   t.equal(await clusterObjects(), "");
+  await upgrade(ONE);
+  await works(t);
+});
+
+test("after a drain has failed, the command in its log unboosts the pods", async (t) => {
+  const app = await create(t, cluster, pod({ cpu: "200m/200m", boost: { cpu: "3x" } }), await cluster.namespace());
+  await app.running();
+  await refuseBelow(cluster, app, "300m");
+  await t.rejects(uninstall(), /startup-boost-drain/);
+  const [, command] = /run: kubectl boost ([^"]+)/.exec(await kubectl(["logs", "-n", HOME, "job/startup-boost-drain"]));
+  t.equal(await app.cgroup(), 600);
+  await kubectl(["delete", "validatingadmissionpolicybinding", app.namespace]);
+  await until("the drain", async () => (await cli(command.split(" "))).code === 0);
+  t.equal(await app.cgroup(), 200);
+});
+
+test("a subchart that is switched off still ends its boosts, and can be switched on again", async (t) => {
+  const parent = join(process.env.CLUSTER_DIR, "parent");
+  cpSync(CHART, join(parent, "charts/startup-boost"), { recursive: true });
+  const dependencies = [{ name: "startup-boost", version: "*", condition: "boosts" }];
+  save("parent/Chart.yaml", { apiVersion: "v2", name: "platform", version: "1.0.0", dependencies });
+  const [repository, tag] = PRODUCT.split(":");
+  const own = { ...ONE, image: { repository, tag }, defaults: { hold: "0s" } };
+  const switchTo = (boosts) => helm(["upgrade", "--install", "--wait"], { boosts, "startup-boost": own }, parent);
+  await switchTo(true);
+  await until("the webhook to be called", () => isCalled(cluster));
+  const app = await create(t, cluster, pod({ boost: { cpu: "3x" } }));
+  await app.running();
+  await switchTo(false);
+  await until("the webhook to go", async () => (await releasePods(cluster, "webhook")).length === 0);
+  t.equal(await app.cgroup(), 600);
+  await app.exec("touch /tmp/ready");
+  await until("the unboost", async () => (await app.cgroup()) === 200);
+
+  await switchTo(true);
+  await works(t);
+  await uninstall();
+  await run("sh", ["-c", listedCommands().find((command) => command.startsWith("kubectl delete deployments"))]);
+  t.equal(await clusterObjects(), "", "the guide's command removes what has stayed");
 });
 
 test("it runs as whichever user the platform assigns, as OpenShift does", async (t) => {

@@ -37,3 +37,16 @@ spec:
       volumes: [{name: files, configMap: {name: {{ . }}}}]
           {{- end }}
 {{- end }}
+
+{{/*
+Helm runs no hook when a parent chart switches a subchart off. So a subchart's updater, and what it needs, get this
+annotation. It then stays behind, and ends the boosts that are under way.
+*/}}
+{{- define "startup-boost.kept" }}{{ if not .Chart.IsRoot }}helm.sh/resource-policy: keep{{ end }}{{ end }}
+
+{{/* The same, as a field of an object's metadata. */}}
+{{- define "startup-boost.keptAnnotations" }}
+{{- with include "startup-boost.kept" . }}
+  annotations: { {{- . -}} }
+{{- end }}
+{{- end }}

@@ -87,6 +87,7 @@ metadata:
 
 {{- define "startup-boost.drainLocalRules" }}
 - {apiGroups: [apps], resources: [deployments/scale], resourceNames: [startup-boost-updater], verbs: [patch]}
+- {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [startup-boost], verbs: [delete]}
 {{- end }}
 
 {{- define "startup-boost.testRules" }}

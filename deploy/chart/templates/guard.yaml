@@ -8,6 +8,7 @@ kind: ValidatingAdmissionPolicy
 metadata:
   name: startup-boost-guard
   labels: {{- include "startup-boost.labels" (list . "guard") | nindent 4 }}
+  {{- include "startup-boost.keptAnnotations" . }}
 spec:
   failurePolicy: Ignore
   matchConstraints:
@@ -56,6 +57,7 @@ kind: ValidatingAdmissionPolicyBinding
 metadata:
   name: startup-boost-guard
   labels: {{- include "startup-boost.labels" (list . "guard") | nindent 4 }}
+  {{- include "startup-boost.keptAnnotations" . }}
 spec:
   policyName: startup-boost-guard
   validationActions: [Deny]

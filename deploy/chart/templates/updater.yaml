@@ -2,6 +2,7 @@
 apiVersion: apps/v1
 kind: Deployment
 metadata: {{- include "startup-boost.metadata" (list . "updater") | nindent 2 }}
+  {{- include "startup-boost.keptAnnotations" . }}
 spec:
   replicas: {{ $updater.replicas }}
   selector:

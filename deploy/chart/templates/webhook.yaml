@@ -50,6 +50,7 @@ spec:
 apiVersion: v1
 kind: ConfigMap
 metadata: {{- include "startup-boost.metadata" (list . "rules") | nindent 2 }}
+  {{- include "startup-boost.keptAnnotations" . }}
 data:
   rules.yaml: |
     {{- dict "rules" .Values.rules | toYaml | nindent 4 }}
