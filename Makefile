@@ -5,7 +5,7 @@ SANDBOX := $(NODE) test/harness/cluster/sandbox.js $(NODE)
 INSTALLED := node_modules/.installed
 TAP := node_modules/.tap-built
 UNIT_TESTS := node_modules/.bin/tap run --jobs=2 test/unit/*.test.js test/unit/*/*.test.js
-SOURCES := $(shell find shared webhook updater cli certs -name '*.ts') build.js package.json deploy/publish/notices.js
+SOURCES := $(shell find shared webhook updater cli certs -name '*.ts') build.js package.json deploy/publish/bundle.js deploy/publish/contents.js
 
 ALL_SUITES := $(patsubst test/cluster/%.test.js,%,$(sort $(wildcard test/cluster/*.test.js)))
 # These take long to build or to run. Only test-all runs them, so that test stays within an hour on a new machine.
@@ -74,7 +74,7 @@ generate: build
 # A registry may have a port, so the tag is what follows the last colon only if that has no slash.
 TAG = $(shell echo '$(IMAGE)' | sed -n 's/.*:\([^:/]*\)$$/\1/p')
 REPOSITORY = $(IMAGE:%:$(TAG)=%)
-NEEDS_TAG = @test -n '$(TAG)' || { echo 'Name the image with a tag: make $@ IMAGE=REGISTRY/startup-boost:0.2.0' >&2; exit 2; }
+NEEDS_TAG = @test -n '$(TAG)' || { echo 'Name the image with a tag: make $@ IMAGE=REGISTRY/startup-boost:0.3.0' >&2; exit 2; }
 PUSH_IMAGE = deploy/publish/push-image.sh '$(IMAGE)' '$(PLATFORMS)'
 
 image:

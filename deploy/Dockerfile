@@ -13,7 +13,7 @@ RUN node build.js
 FROM ${NODE_IMAGE}
 COPY --from=build /src/dist/startup-boost.js /app/startup-boost.mjs
 COPY --from=build /src/dist/chunks /app/chunks
-COPY --from=build /src/dist/THIRD-PARTY-NOTICES.txt /app/
+COPY --from=build /src/dist/THIRD-PARTY-NOTICES.txt /src/dist/sbom.cdx.json /app/
 USER 65532:65532
 # shared/runtime/heap.ts has the reasons for these two options, and V8's other settings.
 ENTRYPOINT ["node", "--max-semi-space-size=4", "--expose-gc", "/app/startup-boost.mjs"]

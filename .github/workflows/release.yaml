@@ -12,6 +12,7 @@ jobs:
     env:
       VERSION: ${{ github.ref_name }}
       REGISTRY: ${{ vars.REGISTRY }}
+      DOWNLOAD_URL: ${{ github.server_url }}/${{ github.repository }}/releases/download/${{ github.ref_name }}
     steps:
       - uses: actions/checkout@v7
       - uses: actions/setup-node@v7

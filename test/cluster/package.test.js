@@ -1,10 +1,12 @@
-// The npm package, installed outside the checkout.
-import { existsSync, writeFileSync } from "node:fs";
+// The npm package and the files of a release, installed outside the checkout.
+import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
+import { load } from "js-yaml";
 import t from "tap";
 import { needsNode, startCluster } from "../harness/cluster/cluster.js";
-import { startUpdater, startWebhook, unregister } from "../harness/product/product.js";
-import { run } from "../harness/run.js";
+import { RELEASED } from "../harness/product/packages.js";
+import { cli, install, startUpdater, startWebhook, unregister } from "../harness/product/product.js";
+import { ROOT, run, until } from "../harness/run.js";
 import { boostedAndBack } from "../harness/workloads/pods.js";
 
 const cluster = await startCluster();
@@ -40,3 +42,53 @@ for (const source of ["packed", "git"]) {
     t.equal((await run(systemNode, ["use.mjs"], { cwd })).stdout, "1\n", "and a typed library");
   });
 }
+
+const release = join(process.env.PACKAGES, "source/release");
+const readReleased = (file) => readFileSync(join(release, file), "utf8");
+
+t.test("a release has checksums, a krew manifest, an SBOM, and a chart that names its image", async (t) => {
+  const { stdout } = await run("sha256sum", ["--check", "checksums.txt"], { cwd: release });
+  const files = readdirSync(release).filter((file) => !["chart", "checksums.txt"].includes(file));
+  t.strictSame(
+    stdout.trim().split("\n"),
+    files.map((file) => `${file}: OK`),
+  );
+
+  const { spec } = load(readReleased("boost.yaml"));
+  t.equal(spec.version, `v${RELEASED.VERSION}`);
+  t.ok(spec.platforms.length >= 3);
+  for (const { uri, sha256, bin } of spec.platforms) {
+    const archive = uri.replace(`${RELEASED.DOWNLOAD_URL}/`, "");
+    t.match(readReleased("checksums.txt"), `${sha256}  ${archive}\n`);
+    t.match((await run("tar", ["-tf", archive], { cwd: release })).stdout.split("\n"), [bin, /NOTICES/, /sbom/]);
+  }
+
+  const namesIn = (file) => JSON.parse(readReleased(file)).components.map(({ name }) => name);
+  t.strictSame(namesIn("kubectl-boost.sbom.cdx.json"), ["node", ...namesIn("sbom.cdx.json")]);
+  const chart = join(release, `chart/startup-boost-${RELEASED.VERSION}.tgz`);
+  const { annotations } = load((await run("helm", ["show", "chart", chart])).stdout);
+  t.match(readReleased("startup-boost.yaml"), load(annotations["artifacthub.io/images"])[0].image);
+});
+
+t.test("the plugin's one file works with no Node on the PATH", needsNode(), async (t) => {
+  const bin = join(process.env.CLUSTER_DIR, "plugin");
+  mkdirSync(bin);
+  const archive = `kubectl-boost-linux-${process.arch === "x64" ? "amd64" : process.arch}.tar.gz`;
+  await run("tar", ["-xf", join(release, archive)], { cwd: bin });
+  for (const name of ["kubectl", "rm"])
+    symlinkSync((await run("sh", ["-c", `command -v ${name}`])).stdout.trim(), join(bin, name));
+  symlinkSync("kubectl-boost", join(bin, "kubectl_complete-boost"));
+  const kubectl = async (...args) => {
+    const { stdout, stderr } = await run(join(bin, "kubectl"), args, { env: { ...process.env, PATH: bin } });
+    return stdout + (args[0] === "boost" ? stderr : "");
+  };
+  await install(cluster);
+
+  t.equal(await kubectl("boost", "--version"), `${RELEASED.VERSION}\n`);
+  const explain = ["explain", "-f", join(ROOT, "deploy/examples/jvm-deployment.yaml")];
+  t.equal(await kubectl("boost", ...explain), (await cli(explain)).stdout);
+  t.match(await kubectl("boost", "status"), /unboosted/);
+  t.match(await until("doctor to pass", () => kubectl("boost", "doctor")), /came back boosted/);
+  t.match(await kubectl("__complete", "boost", "doc"), /^doctor/);
+  t.match(await kubectl("boost", "completion", "bash"), /complete /);
+});

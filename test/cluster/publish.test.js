@@ -2,7 +2,7 @@
 import { appendFileSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import t from "tap";
-import { NOTICES } from "../../deploy/publish/notices.js";
+import { NOTICES } from "../../deploy/publish/contents.js";
 import { copySources } from "../../deploy/publish/sources.js";
 import { skipped, startCluster } from "../harness/cluster/cluster.js";
 import { HOME, isCalled, releasePods } from "../harness/product/product.js";

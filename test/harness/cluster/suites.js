@@ -7,7 +7,7 @@ import { prepareMonitoring } from "../neighbours/monitoring.js";
 import { buildVpa } from "../neighbours/vpa.js";
 import { installPlugin } from "../product/guides.js";
 import { lastRelease } from "../product/last-release.js";
-import { installPackage } from "../product/packages.js";
+import { installPackage, makeRelease } from "../product/packages.js";
 import { inParallel, ROOT, say } from "../run.js";
 import { prepareJvm } from "../workloads/jvm.js";
 import { prepareEmulation } from "./emulated-node.js";
@@ -36,6 +36,8 @@ if (names.includes("package")) {
   say("Installing the package, from npm pack and from a git URL");
   process.env.PACKAGES = temporaryFolder();
   await installPackage(process.env.PACKAGES);
+  say("Making a release, without its pushes");
+  await makeRelease(process.env.PACKAGES);
 }
 if (names.includes("cgroup-v2")) await prepareJvm();
 if (names.includes("cgroup-v2") && place.backEnd === "node") await prepareEmulation();
