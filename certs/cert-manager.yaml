@@ -12,8 +12,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: Helm
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 spec:
   isCA: true
   commonName: startup-boost CA
@@ -35,8 +35,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: Helm
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 spec:
   secretName: startup-boost-issued-tls
   dnsNames: [startup-boost-webhook.startup-boost.svc]
@@ -56,8 +56,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: Helm
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 spec:
   selfSigned: {}
 
@@ -74,8 +74,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: Helm
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 spec:
   ca: {secretName: startup-boost-ca}
 

@@ -12,10 +12,10 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
   annotations:
-    helm.sh/hook: pre-delete
+    helm.sh/hook: post-delete
     helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
     helm.sh/hook-output-log-policy: hook-failed
     helm.sh/hook-weight: "0"
@@ -32,10 +32,10 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
   annotations:
-    helm.sh/hook: pre-delete
+    helm.sh/hook: post-delete
     helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
     helm.sh/hook-output-log-policy: hook-failed
     helm.sh/hook-weight: "0"
@@ -94,10 +94,10 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
   annotations:
-    helm.sh/hook: pre-delete
+    helm.sh/hook: post-delete
     helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
     helm.sh/hook-output-log-policy: hook-failed
     helm.sh/hook-weight: "0"
@@ -118,10 +118,10 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
   annotations:
-    helm.sh/hook: pre-delete
+    helm.sh/hook: post-delete
     helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
     helm.sh/hook-output-log-policy: hook-failed
     helm.sh/hook-weight: "0"
@@ -134,6 +134,14 @@ rules:
     - deployments/scale
     verbs:
     - patch
+  - apiGroups:
+    - coordination.k8s.io
+    resourceNames:
+    - startup-boost
+    resources:
+    - leases
+    verbs:
+    - delete
 
 
 ---
@@ -148,10 +156,10 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
   annotations:
-    helm.sh/hook: pre-delete
+    helm.sh/hook: post-delete
     helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
     helm.sh/hook-output-log-policy: hook-failed
     helm.sh/hook-weight: "0"
@@ -172,10 +180,10 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
   annotations:
-    helm.sh/hook: pre-delete
+    helm.sh/hook: post-delete
     helm.sh/hook-weight: "1"
     helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
     helm.sh/hook-output-log-policy: hook-failed
@@ -188,8 +196,8 @@ spec:
         app.kubernetes.io/instance: startup-boost
         app.kubernetes.io/managed-by: kubectl
         app.kubernetes.io/name: startup-boost
-        app.kubernetes.io/version: 0.2.0
-        helm.sh/chart: startup-boost-0.2.0
+        app.kubernetes.io/version: 0.3.0
+        helm.sh/chart: startup-boost-0.3.0
     spec:
       enableServiceLinks: false
       securityContext: {"runAsNonRoot":true,"seccompProfile":{"type":"RuntimeDefault"}}
@@ -213,7 +221,7 @@ spec:
       restartPolicy: Never
       containers:
         - name: drain
-          image: "startup-boost:0.2.0"
+          image: "startup-boost:0.3.0"
           imagePullPolicy: IfNotPresent
           securityContext: {"allowPrivilegeEscalation":false,"capabilities":{"drop":["ALL"]},"readOnlyRootFilesystem":true}
           args:

@@ -17,8 +17,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 spec:
   maxUnavailable: 1
   unhealthyPodEvictionPolicy: AlwaysAllow
@@ -39,8 +39,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 
 ---
 # Source: startup-boost/templates/rbac.yaml
@@ -54,8 +54,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 
 ---
 # Source: startup-boost/templates/tls.yaml
@@ -69,8 +69,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 type: Opaque
 
 ---
@@ -85,8 +85,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 data:
   rules.yaml: |
     rules: []
@@ -102,8 +102,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 rules:
   - apiGroups:
     - ""
@@ -149,8 +149,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 rules:
   - apiGroups:
     - ""
@@ -247,8 +247,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: startup-boost-webhook}
 subjects:
   - {kind: ServiceAccount, name: startup-boost-webhook, namespace: "startup-boost"}
@@ -264,8 +264,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: startup-boost-updater}
 subjects:
   - {kind: ServiceAccount, name: startup-boost-updater, namespace: "startup-boost"}
@@ -282,8 +282,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 rules:
   - apiGroups:
     - ""
@@ -307,8 +307,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 rules:
   - apiGroups:
     - ""
@@ -366,8 +366,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: startup-boost-webhook}
 subjects:
   - {kind: ServiceAccount, name: startup-boost-webhook, namespace: "startup-boost"}
@@ -384,8 +384,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: startup-boost-updater}
 subjects:
   - {kind: ServiceAccount, name: startup-boost-updater, namespace: "startup-boost"}
@@ -402,8 +402,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 spec:
   clusterIP: None
   publishNotReadyAddresses: true
@@ -424,8 +424,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 spec:
   selector:
     app.kubernetes.io/name: startup-boost
@@ -445,8 +445,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 spec:
   replicas: 2
   selector:
@@ -460,8 +460,8 @@ spec:
         app.kubernetes.io/instance: startup-boost
         app.kubernetes.io/managed-by: kubectl
         app.kubernetes.io/name: startup-boost
-        app.kubernetes.io/version: 0.2.0
-        helm.sh/chart: startup-boost-0.2.0
+        app.kubernetes.io/version: 0.3.0
+        helm.sh/chart: startup-boost-0.3.0
     spec:
       enableServiceLinks: false
       securityContext: {"runAsNonRoot":true,"seccompProfile":{"type":"RuntimeDefault"}}
@@ -484,7 +484,7 @@ spec:
       serviceAccountName: startup-boost-updater
       containers:
         - name: updater
-          image: "startup-boost:0.2.0"
+          image: "startup-boost:0.3.0"
           imagePullPolicy: IfNotPresent
           securityContext: {"allowPrivilegeEscalation":false,"capabilities":{"drop":["ALL"]},"readOnlyRootFilesystem":true}
           args:
@@ -533,8 +533,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 spec:
   replicas: 2
   selector:
@@ -550,8 +550,8 @@ spec:
         app.kubernetes.io/instance: startup-boost
         app.kubernetes.io/managed-by: kubectl
         app.kubernetes.io/name: startup-boost
-        app.kubernetes.io/version: 0.2.0
-        helm.sh/chart: startup-boost-0.2.0
+        app.kubernetes.io/version: 0.3.0
+        helm.sh/chart: startup-boost-0.3.0
     spec:
       enableServiceLinks: false
       securityContext: {"runAsNonRoot":true,"seccompProfile":{"type":"RuntimeDefault"}}
@@ -575,7 +575,7 @@ spec:
       terminationGracePeriodSeconds: 20
       containers:
         - name: webhook
-          image: "startup-boost:0.2.0"
+          image: "startup-boost:0.3.0"
           imagePullPolicy: IfNotPresent
           securityContext: {"allowPrivilegeEscalation":false,"capabilities":{"drop":["ALL"]},"readOnlyRootFilesystem":true}
           args:
@@ -628,8 +628,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
   annotations:
     admissions.enforcer/disabled: "true"
     startup-boost/tls-secret: startup-boost-tls
@@ -686,8 +686,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 spec:
   failurePolicy: Ignore
   matchConstraints:
@@ -743,8 +743,8 @@ metadata:
     app.kubernetes.io/instance: startup-boost
     app.kubernetes.io/managed-by: kubectl
     app.kubernetes.io/name: startup-boost
-    app.kubernetes.io/version: 0.2.0
-    helm.sh/chart: startup-boost-0.2.0
+    app.kubernetes.io/version: 0.3.0
+    helm.sh/chart: startup-boost-0.3.0
 spec:
   policyName: startup-boost-guard
   validationActions: [Deny]

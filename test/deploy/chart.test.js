@@ -1,6 +1,6 @@
-import { appendFileSync, cpSync, readFileSync } from "node:fs";
+import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { loadAll } from "js-yaml";
+import { load, loadAll } from "js-yaml";
 import t from "tap";
 import { OPTED_IN } from "../../shared/policy/namespace.ts";
 import { UNRELATED_VALUES } from "../../shared/policy/rules-file.ts";
@@ -102,7 +102,7 @@ t.test("the usual knobs", async (t) => {
 t.test("wrong values are refused by name", async (t) => {
   const rows = [
     [{ webhok: {} }, /webhok/],
-    [{ image: { repository: "localhost:5000/startup-boost:0.2.0" } }, /image.repository/],
+    [{ image: { repository: "localhost:5000/startup-boost:0.3.0" } }, /image.repository/],
     [{ image: {} }, /names no image: pass --set image.repository/],
     [{ image: { repository: "boost", digest: "abc" } }, /image.digest/],
     [{ tls: { mode: "acme" } }, /tls.mode/],
@@ -179,7 +179,7 @@ t.test("the webhook's configuration takes annotations, and turns away AKS's edit
 t.test("a plain `helm template` holds no hook for kubectl to run", async (t) => {
   const hooks = (all) => new Set(all.flatMap(({ metadata }) => metadata.annotations?.["helm.sh/hook"] ?? []));
   t.strictSame(hooks(await objects(RULES, [])), new Set());
-  t.strictSame(hooks(await objects(RULES)), new Set(["pre-install,pre-upgrade", "pre-delete", "test"]));
+  t.strictSame(hooks(await objects(RULES)), new Set(["pre-install,pre-upgrade", "post-delete", "test"]));
 });
 
 t.test("a released chart pins its image, until the values name another", async (t) => {
@@ -187,12 +187,13 @@ t.test("a released chart pins its image, until the values name another", async (
   const chart = t.testdir();
   cpSync(CHART, chart, { recursive: true });
   const annotations = { "startup-boost/image-repository": "released", "startup-boost/image-digest": own };
-  appendFileSync(join(chart, "Chart.yaml"), `annotations: ${JSON.stringify(annotations)}\n`);
+  const metadata = load(readFileSync(join(chart, "Chart.yaml"), "utf8"));
+  writeFileSync(join(chart, "Chart.yaml"), JSON.stringify({ ...metadata, annotations }));
   const rows = [
-    [{}, `released:0.2.0@${own}`],
+    [{}, `released:0.3.0@${own}`],
     [{ tag: "2" }, "released:2"],
-    [{ repository: "mine" }, "mine:0.2.0"],
-    [{ repository: "mirror", digest: own }, `mirror:0.2.0@${own}`],
+    [{ repository: "mine" }, "mine:0.3.0"],
+    [{ repository: "mirror", digest: own }, `mirror:0.3.0@${own}`],
     [{ tag: `2@${own}` }, `released:2@${own}`],
     [{ tag: `2@${own}`, digest: other }, `released:2@${other}`],
   ];
@@ -218,7 +219,7 @@ t.test("it serves as a subchart, under an alias, in a namespace of its own", asy
 t.test("a rules file may hold every value but those that the manual names", async (t) => {
   const [values] = loadAll(readFileSync(join(CHART, "values.yaml"), "utf8"));
   const refused = Object.keys(values).filter((key) => key !== "rules" && !UNRELATED_VALUES.includes(key));
-  const [sentence] = /from\sthis\sfile:[^.]*/.exec(readFileSync(join(ROOT, "docs/rules.md"), "utf8"));
+  const [sentence] = /in\sthis\sfile:[^.]*/.exec(readFileSync(join(ROOT, "docs/rules.md"), "utf8"));
   t.strictSame(refused.sort(), sentence.match(/(?<=`)\w+(?=`)/g).sort());
 });
 

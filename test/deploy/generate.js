@@ -1,7 +1,7 @@
 // Writes the files, and the tables in docs/, that follow from the chart and the source.
 import { globSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { load } from "js-yaml";
+import { dump, load } from "js-yaml";
 import { createProgram } from "../../cli/program.ts";
 import { plainManifests } from "../../deploy/publish/manifests.js";
 import { REASONS } from "../../shared/reasons.ts";
@@ -19,10 +19,9 @@ export async function render(args = [], values = {}, chart = CHART) {
     .stdout;
 }
 
-const cell = (text) =>
-  text
-    .replaceAll("|", "\\|")
-    .replace(/`[^`]*`|(?<=^|\s)(\/\w+|--[a-z][a-z-]*)/g, (code, bare) => (bare ? `\`${bare}\`` : code));
+const cell = (text) => withCode(text.replaceAll("|", "\\|"));
+const withCode = (text) =>
+  text.replace(/`[^`]*`|(?<=^|\s)(\/\w+|--[a-z][a-z-]*)/g, (code, bare) => (bare ? `\`${bare}\`` : code));
 const table = (head, rows) =>
   [head, head.map(() => "---"), ...rows].map((cells) => `| ${cells.map(cell).join(" | ")} |`).join("\n");
 
@@ -60,10 +59,7 @@ function flags() {
   const byFlag = Map.groupBy(uses, ({ row }) => row.join()).values();
   const byCommands = Map.groupBy(byFlag, (same) => same.map(({ command }) => command).join(", "));
   const section = ([commands, found]) =>
-    `### ${commands}\n\n${table(
-      ["Flag", "Meaning"],
-      found.map(([{ row }]) => row),
-    )}`;
+    `### ${commands}\n\n${found.map(([{ row }]) => `- ${row.map(withCode).join(": ")}`).join("\n")}`;
   return [...byCommands].map(section).join("\n\n");
 }
 
@@ -121,6 +117,41 @@ const metrics = () =>
 
 const MADE_BY = "# Written by `make generate`.\n";
 
+/** What the newest version of the changelog says that users gain. */
+function gains() {
+  const [, section] = /### What you gain\n\n(.*?)\n#/s.exec(readInRepo("CHANGELOG.md"));
+  return section
+    .split(/^- /m)
+    .slice(1)
+    .map((item) =>
+      item
+        .replace(/\s+/g, " ")
+        .replace(/\*\*|\[|\]\(\S+\)/g, "")
+        .trim(),
+    );
+}
+
+function chartMetadata() {
+  const { name, version, description } = JSON.parse(readInRepo("package.json"));
+  const annotations = {
+    "artifacthub.io/category": "integration-delivery",
+    "artifacthub.io/changes": dump(gains(), { lineWidth: -1 }),
+  };
+  const metadata = {
+    apiVersion: "v2",
+    name,
+    description,
+    type: "application",
+    // Managed platforms add a suffix to their versions, which reads as a pre-release.
+    kubeVersion: ">=1.33.0-0",
+    version,
+    appVersion: version,
+    keywords: ["startup", "cpu", "jvm", "in-place-resize", "admission-webhook", "autoscaling"],
+    annotations,
+  };
+  return { "deploy/chart/Chart.yaml": MADE_BY + dump(metadata, { lineWidth: -1 }) };
+}
+
 /** The text that each generated file should have. */
 export async function generated() {
   const manifests = Object.entries(plainManifests(await tool("helm"), CHART, PLACEHOLDER));
@@ -133,6 +164,7 @@ export async function generated() {
     ),
   ];
   return Object.fromEntries([
+    ...Object.entries(chartMetadata()),
     ...manifests.map(([name, text]) => [`deploy/manifest/${name}`, `${MADE_BY}${text}`]),
     [
       "certs/cert-manager.yaml",
@@ -141,12 +173,13 @@ export async function generated() {
     page("docs/troubleshooting.md", reasons()),
     page("docs/commands.md", flags()),
     page("docs/chart.md", values()),
+    page("deploy/chart/README.md", values()),
     page("docs/metrics.md", metrics()),
   ]);
 }
 
 if (import.meta.main) {
   // The chart comes first, because the manifests and its page are made from it.
-  for (const textsOf of [chartCopies, generated])
+  for (const textsOf of [chartMetadata, chartCopies, generated])
     for (const [file, text] of Object.entries(await textsOf())) writeFileSync(join(ROOT, file), text);
 }
