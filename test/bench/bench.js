@@ -10,7 +10,7 @@ import { lastRelease } from "../harness/product/last-release.js";
 import { ROOT, say } from "../harness/run.js";
 import { buildService } from "./services.js";
 
-const UNDER_LOAD = ["warm-up", "hpa", "jvm-options", "estimate"];
+const UNDER_LOAD = ["warm-up", "canary", "hpa", "jvm-options", "estimate"];
 const PARTS = [
   ...UNDER_LOAD,
   "rollout",
@@ -50,7 +50,8 @@ for (const part of parts) {
   const code = await sandbox(place, [
     "node",
     ...(part === "shapes" ? WITHOUT_COLLECTIONS : []),
-    `test/bench/${part}.js`,
+    `test/bench/${part === "canary" ? "warm-up" : part}.js`,
+    part,
   ]);
   if (code === INTERRUPTED) process.exit(code);
   if (code !== 0) failed.push(part);

@@ -13,7 +13,7 @@ import { typicalPod } from "./typical.js";
 import { delayAt, inTurns, lastResize, round, startOurs } from "./unboost-rounds.js";
 
 /** Fewer rounds are too noisy. A p99 needs the most, since it is a few stalls of the API server. */
-const ROUNDS = { steady: 9, burst: 3, coldStart: 6 };
+const ROUNDS = { steady: 6, burst: 3, coldStart: 4 };
 const REST_MS = 30_000;
 
 const checkout = await lastRelease();

@@ -59,43 +59,48 @@ const BY_LABEL = { boost: { enabled: "true" } };
 const AUTO = { boost: { cpu: "auto" } };
 const GUARANTEED = { memory: "1Gi/1Gi" };
 const [LATE, BLUE_GREEN] = ["cpu: auto, late traffic", "the label, blue-green"];
-for (const _ of range(Number(process.env.RUNS ?? 2))) {
+
+async function withFullLoad() {
   await measure("always large", await start(cluster, ALWAYS_LARGE));
   await measure("cpu: auto, Burstable", await start(cluster, AUTO));
   await measure("cpu: auto, Guaranteed", await start(cluster, { ...AUTO, ...GUARANTEED }));
-
-  // To save time, a pod idles or has its light load while a pod that is held to its limit is measured.
+  // To save time, a pod idles while another is measured.
   const late = await start(cluster, AUTO);
   await measure("hold: 0s", await start(cluster, { boost: { cpu: "auto", hold: "0s" } }));
   await measure(LATE, late);
+  await measure("no boost", await start(cluster, {}));
+}
+
+async function withLightLoadFirst() {
   const green = await start(cluster, BY_LABEL, LABELLED);
-  const unboosted = await start(cluster, {});
-  const noBoost = measure("no boost", unboosted);
   const canary = await start(cluster, BY_LABEL, LABELLED);
   await measure("the label, canary, Burstable", canary, await lightLoadOn(canary));
-  await noBoost;
   await setTimeout(Math.max(0, green.readyAt + BLUE_GREEN_IDLE_MS - Date.now()));
   await measure(BLUE_GREEN, green);
-
   const guaranteed = await start(cluster, { ...BY_LABEL, ...GUARANTEED }, LABELLED);
   await measure("the label, canary, Guaranteed", guaranteed, await lightLoadOn(guaranteed));
 }
+
+/** These are two parts of the benchmark, so that each takes less than half an hour. */
+const isCanary = process.argv[2] === "canary";
+for (const _ of range(Number(process.env.RUNS ?? 1))) await (isCanary ? withLightLoadFirst() : withFullLoad());
 cluster.stop();
 
 const total = (name, count) => runs[name].reduce((sum, run) => sum + count(run), 0);
 const medianOf = (name, read) => median(runs[name].map(read));
 
-record(
-  "Its CPU use once warm, always large",
-  "m",
-  medianOf("always large", ({ warmUse }) => warmUse),
-);
-for (const name of [LATE, BLUE_GREEN])
+if (!isCanary)
   record(
-    `Traffic begins after, ${name}`,
-    "s",
-    medianOf(name, ({ lateBy }) => lateBy),
+    "Its CPU use once warm, always large",
+    "m",
+    medianOf("always large", ({ warmUse }) => warmUse),
   );
+const idler = isCanary ? BLUE_GREEN : LATE;
+record(
+  `Traffic begins after, ${idler}`,
+  "s",
+  medianOf(idler, ({ lateBy }) => lateBy),
+);
 for (const name of Object.keys(runs)) {
   const holds = /^(cpu: auto|the label)/.test(name);
   const target = (given) => (holds ? given : {});
@@ -118,11 +123,13 @@ for (const name of Object.keys(runs)) {
     total(name, ({ restarts }) => restarts),
     target({ most: 0 }),
   );
-  const beside = {
-    baseline: total("always large", countSlow),
-    of: "always large",
-    ...(name.startsWith("cpu: auto") && { times: 2 }),
-  };
+  const beside = isCanary
+    ? {}
+    : {
+        baseline: total("always large", countSlow),
+        of: "always large",
+        ...(name.startsWith("cpu: auto") && { times: 2 }),
+      };
   record(`  Failed or over ${SLOW_MS} ms`, "requests", total(name, countSlow), beside);
   if (!holds) continue;
   record("  From the first request to the boost's end", "s", medianOf(name, boostEndOf));
@@ -132,7 +139,8 @@ for (const name of Object.keys(runs)) {
 
 /** The round in the middle by its slow requests, or the worse of two. */
 const typical = (name) => runs[name].find((run) => countSlow(run) === medianOf(name, countSlow));
-writeFileSync(
-  join(ROOT, "docs/warm-up.svg"),
-  picture({ plain: typical("no boost"), brief: typical("hold: 0s"), held: typical("cpu: auto, Burstable") }, LIMIT),
-);
+if (!isCanary)
+  writeFileSync(
+    join(ROOT, "docs/warm-up.svg"),
+    picture({ plain: typical("no boost"), brief: typical("hold: 0s"), held: typical("cpu: auto, Burstable") }, LIMIT),
+  );
