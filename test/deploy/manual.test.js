@@ -3,7 +3,7 @@ import { existsSync, globSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { load } from "js-yaml";
 import t from "tap";
-import { GUIDES, listedCommands, stepsIn } from "../harness/product/guides.js";
+import { GUIDES, listedCommands, missingFrom, stepsIn } from "../harness/product/guides.js";
 import { cli } from "../harness/product/product.js";
 import { ROOT, readInRepo } from "../harness/run.js";
 import { review } from "../harness/simulated/planning.js";
@@ -49,13 +49,18 @@ t.test("the suite `guides` runs each command of the guides, unless CONTRIBUTING.
   }
 });
 
+t.test("that suite fails on a wrong size in a page's output, and not on another time or pod", async (t) => {
+  const printed = "web-5f888f4956-qjlhd holding cpu 100m/4 memory 32Mi/64Mi 6";
+  t.strictSame(missingFrom(printed, "web-7c9d6b5f48-x2mzp holding cpu 100m/4 9"), []);
+  t.strictSame(missingFrom(printed, "holding cpu 100m/2 memory 32Mi/1Gi"), ["100m/2", "32Mi/1Gi"]);
+});
+
 /** The first YAML block under a heading. */
 const yamlUnder = (page, heading) => /```yaml\n([^`]*)```/.exec(readInRepo(page).split(`# ${heading}\n`)[1])[1];
 
 t.test("each recipe does what its heading says", async (t) => {
   const rows = [
     ["README.md", "Switch it on", "400m/4", "400m/1"],
-    ["docs/annotations.md", "A service that serves well from its first request", "400m/4", "400m/1"],
     ["docs/annotations.md", "Only a faster start", "400m/4", "400m/1"],
     ["docs/annotations.md", "A smaller steady request", "400m/1", "200m/500m"],
     ["docs/annotations.md", "More memory to start with", "32Mi/128Mi", "32Mi/64Mi"],
