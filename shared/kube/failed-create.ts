@@ -25,7 +25,7 @@ export const failedCreateSchema = z
       uid: shortText(63).optional(),
     }),
     message: z.string().default(""),
-    count: z.number().nullish(),
+    count: z.coerce.number().nullish(),
     metadata: z.object({ creationTimestamp: time }).optional(),
     series: z.object({ lastObservedTime: time }).nullish(),
     lastTimestamp: time,

@@ -37,7 +37,7 @@ const ROWS = [
   ["shop", "best-effort", { ...X2, cpu: "-", memory: "-" }, "BestEffort"],
   ["shop", "restarts", { ...X2, ...RESTARTS }, "RestartOnResize"],
   ["shop", "pinned", { ...X2, cpu: "1/1", memory: "64Mi/64Mi", node: "pinning" }, "PinnedNode"],
-  ["shop", "cramped", { cpu: "200m/-", boost: { cpu: "5" }, node: "small" }, "1/-"],
+  ["shop", "cramped", { cpu: "200m/-", boost: { cpu: "5" }, node: "small" }, "2/-"],
   ["ranged", "cut", { cpu: "200m/400m", boost: { cpu: "10x" } }, "500m/500m"],
   ["strict", "refused", X2, "Refused"],
 ];
