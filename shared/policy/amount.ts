@@ -26,9 +26,11 @@ const FACTOR = new RegExp(`^(?:${NUMBER} ?[x×*]|[x×*] ?${NUMBER})$`, "i");
 const PERCENT = new RegExp(String.raw`^(\+?) ?${NUMBER} ?%$`);
 const WITH_UNIT = new RegExp(`^${NUMBER} ?([a-z]*)$`, "i");
 
+const tooLong = () => new InputError(`a number may have at most ${BOUNDS.numberLength} characters with its unit`);
+
 function millionths(number: string, power: number): bigint {
   const quantity = parseQuantity(`${number}e${power - 3}`);
-  if (!quantity) throw new InputError(`a number may have at most ${BOUNDS.numberLength} characters`);
+  if (!quantity) throw tooLong();
   return quantity.milli;
 }
 
@@ -54,6 +56,7 @@ function checkUnit(number: string, unit: string, resource: Resource): void {
 function quantity(text: string, resource: Resource): bigint {
   if (/^auto$/i.test(text)) throw new InputError("only the key cpu takes auto; write a factor such as 3x");
   if (/^\d+,\d/.test(text)) throw new InputError(`use a decimal point and no commas, as in ${text.replace(",", ".")}`);
+  if (text.length > BOUNDS.numberLength) throw tooLong();
   const [, number, unit = ""] = WITH_UNIT.exec(text) ?? [];
   if (number) checkUnit(number, unit, resource);
   const parsed = /^[\d.]/.test(text) && parseQuantity(number ? number + unit : text);
@@ -63,6 +66,12 @@ function quantity(text: string, resource: Resource): bigint {
   return roundUp(parsed.milli, resource);
 }
 
+function positive(text: string, resource: Resource): bigint {
+  const value = quantity(text, resource);
+  if (value === 0n) throw new InputError("it must be more than zero");
+  return value;
+}
+
 export function parseAmount(text: string, resource: Resource): Amount {
   const [, before, after] = FACTOR.exec(text) ?? [];
   const multiple = before ?? after;
@@ -70,7 +79,7 @@ export function parseAmount(text: string, resource: Resource): Amount {
   const [, plus, percent] = PERCENT.exec(text) ?? [];
   if (percent && plus) return factor(ONCE + millionths(percent, 4));
   if (percent) throw new InputError(`write +${percent}% for that much more, or ${Number(percent) / 100}x`);
-  if (!text.startsWith("+")) return { op: "to", value: parseAbsolute(text, resource) };
+  if (!text.startsWith("+")) return { op: "to", value: positive(text, resource) };
   if (FACTOR.test(text.slice(1))) throw new InputError(`a factor has no sign; write ${text.slice(1)}`);
   return { op: "plus", value: quantity(text.slice(1).trim(), resource) };
 }
@@ -79,9 +88,7 @@ export function parseAbsolute(text: string, resource: Resource): bigint {
   if (!/^[\d.]/.test(text) || FACTOR.test(text) || PERCENT.test(text)) {
     throw new InputError(`write the quantity itself, such as ${EXAMPLE[resource]}`);
   }
-  const value = quantity(text, resource);
-  if (value === 0n) throw new InputError("it must be more than zero");
-  return value;
+  return positive(text, resource);
 }
 
 /** Parses a limit, which may be relative to the request, as in `request*2`. `other` parses every other form. */

@@ -116,7 +116,10 @@ export class TreeReader {
 
   /** Aliases of aliases let a few lines stand for billions of values. */
   #countAliased(node: Node, depth: number): void {
-    if (--this.#aliasedLeft < 0) throw this.#fault("aliases repeat too many values");
+    if (--this.#aliasedLeft < 0)
+      throw this.#fault(
+        `aliases repeat too many values: over ${BOUNDS.aliasGrowth} for each one written, or ${BOUNDS.aliasedValues} in all`,
+      );
     if (node.type === "scalar") return;
     if (depth >= BOUNDS.nesting) throw this.#fault(TOO_DEEP);
     for (const child of childrenOf(node)) this.#countAliased(child, depth + 1);

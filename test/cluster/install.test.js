@@ -51,6 +51,7 @@ test("each process has only the rights that it needs", async (t) => {
     ["updater", "delete pods -A", "no"],
     ["updater", "create pods --subresource=eviction -A", "no"],
     ["updater", "patch deployments -A", "no"],
+    ["updater", "patch horizontalpodautoscalers -A", "no"],
     ["updater", `list secrets -n ${HOME}`, "no"],
     ["updater", "list resourcequotas -A", "yes"],
     ["updater", "get nodes --subresource=proxy", "no"],

@@ -42,6 +42,18 @@ for (const [name, refuse] of Object.entries(REFUSERS)) {
     t.strictSame(new Set(pods.map((each) => `${sizeIn(each)} ${reasonsIn(each)}`)), new Set(["300m/600m Refused"]));
     const [event] = await handle(cluster, pods[0]).events(1);
     t.match(event, { type: "Warning", reason: "Refused", message: /denied.* request: over the limit/ });
+
+    await cluster.kubectl(["delete", "events", "--all", "-n", scene.namespace]);
+    const next = pod({
+      ...APP,
+      owner: pods.find((each) => each.metadata.labels.app === "web").metadata.ownerReferences[0],
+    });
+    const isBoosted = () =>
+      dryRun(cluster, scene.namespace, next).then(
+        () => false,
+        (error) => /over the limit/.test(error.message),
+      );
+    t.ok(await until("the boost to come back once the events have gone", isBoosted));
     await scene.end();
   });
 }

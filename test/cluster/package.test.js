@@ -83,6 +83,7 @@ t.test("the plugin's one file works with no Node on the PATH", needsNode(), asyn
     return stdout + (args[0] === "boost" ? stderr : "");
   };
   await install(cluster);
+  await boostedAndBack(t, cluster);
 
   t.equal(await kubectl("boost", "--version"), `${RELEASED.VERSION}\n`);
   const explain = ["explain", "-f", join(ROOT, "deploy/examples/jvm-deployment.yaml")];

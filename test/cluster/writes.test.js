@@ -195,24 +195,31 @@ t.test("a status that is stripped, on its way or afterwards, is reported and not
   }
 });
 
-t.test("in an excluded namespace only a boost of ours is undone, and nothing is raised", async (t) => {
-  const { namespace, updater } = await setUp(t, (name) => ["--exclude-namespaces", name]);
-  const ours = await play(t, cluster, x3(), namespace);
-  const plan = JSON.parse(ours.created.metadata.annotations["startup-boost/plan"]);
-  const cpu = (requests, limits) => ({ requests: { cpu: requests }, limits: { cpu: limits } });
-  const forgeries = [
-    { startup: cpu("3", "4"), postStartup: cpu("200m", "1") },
-    { startup: cpu("200m", "1"), postStartup: cpu("1m", "10m") },
-  ];
-  const forged = await playMany(cluster, 2, pod({ cpu: "200m/1" }), namespace);
-  for (const [index, app] of forged.entries()) {
-    await app.report({ restartCount: 1 - index, ready: index === 1 });
-    const text = JSON.stringify({ ...plan, containers: [{ ...plan.containers[0], ...forgeries[index] }] });
-    await annotate(app, { "startup-boost/plan": text }, { "startup-boost/managed": "true" });
-    await until("it to be seen", () => updater.log().includes(`/${app.name}","msg":"left alone`));
-  }
-  await ours.turnReady();
-  const after = await ours.reaches("unboosted");
-  t.strictSame([sizeIn(after), after.metadata.labels["startup-boost/managed"]], ["200m/1", "false"]);
-  for (const app of forged) t.equal((await app.get()).metadata.generation, 1);
-});
+const LEFT_OUT = {
+  excluded: (name) => ["--exclude-namespaces", name],
+  "not included": () => ["--include-namespaces=other"],
+};
+
+for (const [how, flagsFor] of Object.entries(LEFT_OUT)) {
+  t.test(`in a namespace that is ${how} only a boost of ours is undone, and nothing is raised`, async (t) => {
+    const { namespace, updater } = await setUp(t, flagsFor);
+    const ours = await play(t, cluster, x3(), namespace);
+    const plan = JSON.parse(ours.created.metadata.annotations["startup-boost/plan"]);
+    const cpu = (requests, limits) => ({ requests: { cpu: requests }, limits: { cpu: limits } });
+    const forgeries = [
+      { startup: cpu("3", "4"), postStartup: cpu("200m", "1") },
+      { startup: cpu("200m", "1"), postStartup: cpu("1m", "10m") },
+    ];
+    const forged = await playMany(cluster, 2, pod({ cpu: "200m/1" }), namespace);
+    for (const [index, app] of forged.entries()) {
+      await app.report({ restartCount: 1 - index, ready: index === 1 });
+      const text = JSON.stringify({ ...plan, containers: [{ ...plan.containers[0], ...forgeries[index] }] });
+      await annotate(app, { "startup-boost/plan": text }, { "startup-boost/managed": "true" });
+      await until("it to be seen", () => updater.log().includes(`/${app.name}","msg":"left alone`));
+    }
+    await ours.turnReady();
+    const after = await ours.reaches("unboosted");
+    t.strictSame([sizeIn(after), after.metadata.labels["startup-boost/managed"]], ["200m/1", "false"]);
+    for (const app of forged) t.equal((await app.get()).metadata.generation, 1);
+  });
+}

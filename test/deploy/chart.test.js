@@ -233,3 +233,11 @@ t.test("the two webhooks differ only in which namespaces and pods they get", asy
   );
   t.strictSame({ ...optedIn, name: usual.name, matchConditions: usual.matchConditions }, usual);
 });
+
+t.test("the values that leave namespaces out bind the updater and the drain", async (t) => {
+  const all = await objects({ namespaces: { include: ["shop"], exclude: ["bank"] } });
+  for (const { spec } of [find(all, "Deployment", "updater"), find(all, "Job", "boost-drain")]) {
+    const args = spec.template.spec.containers[0].args.join(" ");
+    t.match([args, args], [/--include-namespaces=shop\b/, /--exclude-namespaces=\S*bank/]);
+  }
+});

@@ -119,7 +119,7 @@ await fc.assert(
   fc.asyncProperty(text, async (body) => (await post(body)).statusCode === 400),
   { ...runs, numRuns: 200 },
 );
-assert.match((await send(`"${"a".repeat(BOUNDS.reviewBytes)}"`)).warnings[0], /larger than/);
+assert.match((await send(`"${"a".repeat(BOUNDS.reviewBytes)}"`)).warnings[0], /larger than (4194304|4 MiB)/);
 assert.match((await send(`${"[".repeat(100_000)}${"]".repeat(100_000)}`)).warnings[0], /nested more than/);
 
 // Whatever a plan or a status is forged to say, the updater settles, and within the caps.

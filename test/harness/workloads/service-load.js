@@ -8,6 +8,7 @@ export const WARM_UPS = {
   brief: (age) => Math.max(1, 3 - age / 15),
   usual: (age) => Math.max(1, 5 - (4 * age) / 90),
   flat: (age) => (age < 100 ? 5 : 1),
+  long: (age) => (age < 150 ? 5 : 1),
 };
 
 /** What a container uses to start, if its limit allows. */

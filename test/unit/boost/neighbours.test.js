@@ -131,6 +131,7 @@ t.test("after a refusal that a boost may have caused, that controller's pods get
     [`(combined from similar events): Error creating: ${WEBHOOK}`, "1", /^50m\/200m .*refused: admission webhook/],
     [`create Pod web-0 in StatefulSet web failed error: ${WEBHOOK}`, "1", /^50m\/200m .*refused: admission webhook/],
     [forbidden("exceeded quota: for-the-team, requested: limits.cpu=4"), "1", /^50m\/200m .*for-the-team/],
+    [forbidden("exceeded quota: other, requested: limits.memory=4Gi"), "1", /^50m\/200m .*other/],
     [forbidden("exceeded quota: q, requested: limits.cpu=4"), "1", /^50m\/4 $/],
     [forbidden('error looking up service account shop/web: serviceaccount "web" not found'), "1", /^50m\/4 $/],
     [forbidden("exceeded quota: count, requested: pods=1, used: pods=4, limited: pods=4"), "1", /^50m\/4 $/],

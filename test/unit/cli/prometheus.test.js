@@ -24,7 +24,12 @@ async function serve(t, answer = () => [200, SUCCESS]) {
   return { seen, prometheus: `https://127.0.0.1:${server.address().port}` };
 }
 
-const folder = t.testdir({ ca: bundle["ca.crt"], token: "\uFEFFBearer s3cret\r\n", two: "s3cret s3cret" });
+const folder = t.testdir({
+  ca: bundle["ca.crt"],
+  token: "\uFEFFBearer s3cret\r\n",
+  two: "s3cret s3cret",
+  large: "a".repeat(2 ** 20 + 1),
+});
 const CREDENTIALS = {
   prometheusCa: join(folder, "ca"),
   prometheusTokenFile: join(folder, "token"),
@@ -38,6 +43,14 @@ t.test("it sends a token and headers, to a server that the CA has signed", async
   t.strictSame(await ask({ prometheus }), { series: [[{ at: 1, value: 2 }]], warning: undefined });
   t.match(seen, [{ authorization: /^Bearer s3cret$/, "x-scope-orgid": "s3cret-tenant" }]);
   t.match(await problemOf({ prometheus, prometheusCa: undefined }), /cannot reach 127.0.0.1.*certificate/);
+});
+
+t.test("a token file or a CA file of more than 1 MiB is refused", async (t) => {
+  for (const flag of ["prometheusCa", "prometheusTokenFile"])
+    t.match(
+      await problemOf({ prometheus: "https://127.0.0.1:1", [flag]: join(folder, "large") }),
+      /large.*(1048576|1 MiB)/,
+    );
 });
 
 t.test("the token may come from the environment, but rules to preview may not", async (t) => {

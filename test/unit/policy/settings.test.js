@@ -1,7 +1,7 @@
 import t from "tap";
 import { parseSetting } from "../../../shared/index.ts";
 import { review } from "../../harness/simulated/planning.js";
-import { planIn, pod, sizeIn } from "../../harness/workloads/workloads.js";
+import { container, planIn, pod, sizeIn } from "../../harness/workloads/workloads.js";
 
 t.test("values as people type them", async (t) => {
   const table = [
@@ -90,3 +90,16 @@ t.test(
     t.strictSame([sizeIn(result.pod), result.warnings.length], ["100m/400m", 20]);
   },
 );
+
+t.test("past a limit on input, the message names it", async (t) => {
+  for (const value of [`1.${"0".repeat(70)}x`, `1.${"0".repeat(70)}`])
+    t.throws(() => parseSetting("cpu", value), /at most 64 characters/);
+  for (const list of ["containers", "initContainers"]) {
+    const withMany = (length) => {
+      const many = Array.from({ length }, (_, index) => container({ name: `c${index}` }));
+      return review(pod({ boost: { [list === "containers" ? "c0.cpu" : "app.cpu"]: "2x" }, spec: { [list]: many } }));
+    };
+    t.equal(withMany(256).outcome, "boosted");
+    t.match(withMany(257).warnings, [{ message: /256/ }]);
+  }
+});

@@ -108,6 +108,7 @@ rules:
   t.equal(sizeIn(boosted("bank", { spec: { nodeSelector: { pool: "old" } } })), "5/10");
   t.equal(planIn(boosted("shop-eu", { spec: { containers: [container({ name: "proxy" })] } })), null);
 
+  t.throws(() => parseRules(`rules: []\n#${"a".repeat(2 ** 20)}`), /larger than 1048576 bytes/);
   const broken = {
     "rules:\n  - boost:\n      cpu: 1,5x": /line 3: cpu: "1,5x".*1\.5x/,
     "rules:\n  - boost: {}\n  - boost: {cpus: 2x}": /line 3: .*did you mean cpu/,

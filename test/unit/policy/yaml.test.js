@@ -38,6 +38,12 @@ t.test("so do keys, and what an alias brings", async (t) => {
 t.test("aliases may not multiply without end", async (t) => {
   const levels = Array.from({ length: 30 }, (_, level) => `l${level + 1}: &l${level + 1} [*l${level}, *l${level}]`);
   t.throws(() => readYaml(["l0: &l0 [a]", ...levels].join("\n")), /aliases repeat too many values/);
+  const list = (item, count) => `[${Array(count).fill(item)}]`;
+  const repeated = (written, first, second) =>
+    `a: &a ${list("x", written)}\nb: &b ${list("*a", first)}\nc: ${list("*b", second)}`;
+  t.ok(readYaml(repeated(40, 40, 40)));
+  t.throws(() => readYaml(repeated(100, 100, 100)), /over 1000 for each one written/, "a million values from 300");
+  t.throws(() => readYaml(repeated(5000, 20, 20)), /2000000 in all/, "two million from 5,000");
   t.throws(() => readYaml("a: &a [*a]"), /line 1: no anchor "a"/);
 });
 

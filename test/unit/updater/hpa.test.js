@@ -38,6 +38,7 @@ t.test("with no boost, the warm-up alone makes the HPA add pods", async (t) => {
 t.test("the HPA cannot tell that a rollout has happened", async (t) => {
   for (const [name, kind] of Object.entries(KINDS))
     for (const warmUp of ["brief", "usual", "flat"]) await goesUnseen(t, `${name}, ${warmUp}`, { ...kind, warmUp });
+  await goesUnseen(t, "the longest warm-up that is guaranteed", { ...BURSTABLE, warmUp: "long" });
   await goesUnseen(t, "4 Burstable pods", { ...BURSTABLE, replicas: 4 });
   await goesUnseen(t, "6, one at a time", { ...BURSTABLE, replicas: 6, oneAtATime: true, warmUp: "flat" });
   const many = { ...GUARANTEED, replicas: 30, oneAtATime: true, warmUp: "brief", seconds: 900 };

@@ -24,7 +24,8 @@ test("an unboost that brings one is made only where that kills nothing", (t) => 
   const resizePolicy = [{ resourceName: "memory", restartPolicy: "RestartContainer" }];
   const rows = [
     ["10Mi", {}, "200m/1", /^$/],
-    ["60Mi", {}, "600m/3", /limit of 64Mi to container other, which uses 60Mi/],
+    ["51Mi", {}, "200m/1", /^$/],
+    ["52Mi", {}, "600m/3", /limit of 64Mi to container other, which uses 52Mi/],
     [undefined, {}, "600m/3", /does not say how much memory/],
     ["10Mi", { resizePolicy }, "600m/3", /would restart it/],
   ];
@@ -74,4 +75,16 @@ test("a re-boost stops at a maximum, and at a ratio", (t) => {
       ],
     );
   }
+});
+
+test("an unboost keeps to a ratio, and is stuck under a maximum that is below its size", (t) => {
+  const endOf = (range) => summary(withRange(start().run(), range).ready().settle().wait(60).settle());
+  t.strictSame(endOf({ maxLimitRequestRatio: { cpu: "2" } }), ["500m/1", "unboosted", "StartupComplete"]);
+  t.strictSame(endOf({ max: { cpu: "2" } }), ["200m/1", "unboosted", "StartupComplete"]);
+  t.strictSame(endOf({ max: { cpu: "800m" } }), ["600m/3", "stuck", "ResizeRefused"]);
+});
+
+test("a raise that leaves a request under a minimum is not made", (t) => {
+  const sim = withRange(unboosted({ boost: { cpu: "auto" } }), { min: { cpu: "300m" } });
+  t.equal(sizeIn(sim.exit().settle().run().wait(5).settle().pod), "200m/1");
 });

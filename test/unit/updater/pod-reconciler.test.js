@@ -142,13 +142,16 @@ t.test("a damaged plan has one warning, and a namespace that is not served has n
   const erased = world.addPod("erased", x3(), { namespace: "other" }).change(ready);
   const ours = world.addPod("ours", x3(), { namespace: "other" });
   ours.change((sim) => sim.ready().pod.metadata.managedFields.push({ manager: "kubelet", fieldsV1: {} }));
+  const forged = world.addPod("forged", x3(), { namespace: "other" });
+  const fieldsV1 = { "f:metadata": { "f:annotations": { "f:startup-boost/status": {} } } };
+  forged.change((sim) => sim.ready().pod.metadata.managedFields.push({ manager: "kubectl-annotate", fieldsV1 }));
   await world.wait(1);
   damaged.change(ready);
   ours.change((sim) => sim.exit().run());
   await world.wait(5);
   t.strictSame(
-    [damaged, erased, ours].map(({ pod }) => sizeIn(pod)),
-    ["600m/3", "600m/3", "200m/1"],
+    [damaged, erased, forged, ours].map(({ pod }) => sizeIn(pod)),
+    ["600m/3", "600m/3", "600m/3", "200m/1"],
   );
   t.strictSame(
     [world.reasons(), await world.metric("stuck_pods", "DamagedPlan")],
