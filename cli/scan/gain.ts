@@ -16,6 +16,9 @@ export interface Gain {
 /** In millicores: what a start is taken to use where nothing shows it, and at most. */
 export const [ASSUMED_USE, MOST_USE] = [1000, 2000];
 
+/** `auto` raises a container this long after it has begun to run. */
+const RAISED_AFTER_SECONDS = 2;
+
 export const medianOf = (values: readonly number[]): number | undefined =>
   values.toSorted((a, b) => a - b)[Math.floor((values.length - 1) / 2)];
 
@@ -41,7 +44,10 @@ function estimateUnboosted(subject: Subject, seconds: number): number {
   const limits = limitsOf(subject);
   const usage = startupUsageOf({ ...subject, limit: limits.unboosted });
   const use = Math.min(usage?.use ?? ASSUMED_USE, usage?.isUpperBound ? ASSUMED_USE : MOST_USE, limits.boosted);
-  return seconds * Math.max(1, use / limits.unboosted);
+  const unraised = subject.plan?.raisedWhenRunning ? Math.min(seconds, RAISED_AFTER_SECONDS) : 0;
+  // Counters have all the work of the start. With none, only the time after the raise is taken to have been faster.
+  const working = usage?.isUpperBound === false ? seconds : seconds - unraised;
+  return seconds - working + working * Math.max(1, use / limits.unboosted);
 }
 
 export function gainOf(subject: Subject): Gain | undefined {

@@ -347,12 +347,12 @@ t.test("what a boost has given", async (t) => {
   const rows = [
     ["an unboosted replica", [...replicas({ ready: 70 }), boosted], { earlierStarts: [44] }, 70, "unboosted pods"],
     ["a restart that had no boost", [restarted, boosted], {}, 50, "unboosted pods"],
-    ["a replica of another size", [...replicas({ cpu: "100m/100m" }), boosted], {}, 40, "estimate"],
+    ["a replica of another size", [...replicas({ cpu: "100m/100m" }), boosted], {}, 34, "estimate"],
     ["earlier pods", [boosted], { earlierStarts: [90, 44, 41] }, 44, "history"],
-    ["no evidence", [boosted], {}, 40, "estimate"],
+    ["no evidence: 2 s before the raise, and 8 s on one core", [boosted], {}, 34, "estimate"],
     ["the CPU that its start took", [boosted], counters(12, 16, 0), 64, "estimate"],
     ["a start that only waited", [boosted], counters(12, 0.1, 0), 10, "estimate"],
-    ["counters of a whole day", [boosted], counters(86_400, 9000, 0), 40, "estimate"],
+    ["counters of a whole day", [boosted], counters(86_400, 9000, 0), 34, "estimate"],
   ];
   for (const [name, pods, evidence, unboostedSeconds, basis] of rows) {
     const [{ startupSeconds, warmUpSeconds, gain }] = entriesOf(pods, evidence);
@@ -363,8 +363,8 @@ t.test("what a boost has given", async (t) => {
     );
   }
   const report = reportOf(judgedOf([boosted]), 1, []);
-  t.strictSame([report.totals.secondsSaved, report.totals.secondsGained], [0, { measured: 0, estimated: 30 }]);
-  t.match(asPage(report, "shop", new Date(0)), "10 s, against an estimated 40 s");
+  t.strictSame([report.totals.secondsSaved, report.totals.secondsGained], [0, { measured: 0, estimated: 24 }]);
+  t.match(asPage(report, "shop", new Date(0)), "10 s, against an estimated 34 s");
 });
 
 t.test("nothing is claimed for a container that starts at once", async (t) => {
