@@ -60,6 +60,8 @@ async function nextPodOf({ metadata: { namespace, name }, spec: { template } }) 
 const verdictOf = (containers, reason = "none") => (containers?.length > 0 ? show(containers[0].startup) : reason);
 const expected = Object.fromEntries(ROWS.map(([, name, , verdict]) => [name, verdict]));
 let nextPods;
+/** `explain` gives only the message of a warning, which has to be the webhook's. */
+const reasonOf = new Map();
 
 test("the webhook", async (t) => {
   await addNode(cluster, "plain");
@@ -82,6 +84,7 @@ test("the webhook", async (t) => {
   const verdicts = {};
   for (const next of nextPods) {
     const plan = planIn(await until("admission", () => dryRun(cluster, next.metadata.namespace, next)));
+    for (const { message, reason } of plan?.warnings ?? []) reasonOf.set(message, reason);
     verdicts[next.metadata.name] = verdictOf(plan?.containers, plan?.warnings[0]?.reason);
   }
   t.strictSame(verdicts, expected);
@@ -94,7 +97,7 @@ test("explain", async (t) => {
   const explained = await json(["explain", "-f", "-", ...FLAGS], { input });
   const verdicts = explained.map(({ name, containers, warnings }) => [
     name,
-    verdictOf(containers, warnings[0]?.reason),
+    verdictOf(containers, reasonOf.get(warnings[0]) ?? warnings[0]),
   ]);
   t.strictSame(Object.fromEntries(verdicts), expected);
 });

@@ -122,7 +122,7 @@ test("an external ClusterIssuer takes over", async (t) => {
 });
 
 test("doctor fails on a Certificate that cannot be issued, while the old one still serves", async (t) => {
-  await helm(["upgrade"], issuedBy({ kind: "ClusterIssuer", name: "misspelt" }));
+  await helm(["upgrade"], { ...issuedBy({ kind: "ClusterIssuer", name: "misspelt" }), defaults: { hold: "0s" } });
   const finding = await until("cert-manager's message", async () =>
     (await problems()).find(({ message }) => /not found/.test(message)),
   );

@@ -25,11 +25,13 @@ export async function underLoad(t, cluster, change) {
     changed = true;
   });
   await load;
+  let left = [];
   const pods = await until(
-    "every boost to end",
+    () => `every boost to end; ${left.length} have not, such as ${JSON.stringify(left[0])}`,
     async () => {
       const all = await podsIn(cluster, namespace);
-      return all.every((each) => !planIn(each) || statusIn(each)?.phase === "unboosted") && all;
+      left = all.filter((each) => planIn(each) && statusIn(each)?.phase !== "unboosted");
+      return left.length === 0 && all;
     },
     { every: 500 },
   );
