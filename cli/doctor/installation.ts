@@ -58,7 +58,8 @@ export async function checkNodes(api: Api): Promise<Finding[]> {
   );
 }
 
-const REINSTALL = "Apply the chart again: helm upgrade --install startup-boost deploy/chart -n startup-boost.";
+const REINSTALL =
+  "Install the chart, or apply it again: helm upgrade startup-boost deploy/chart -n startup-boost --reset-then-reuse-values.";
 
 export function checkConfiguration([first, second]: Installation[]): Finding[] {
   if (!first) return [fail("no MutatingWebhookConfiguration of startup-boost was found", REINSTALL)];

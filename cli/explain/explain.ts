@@ -95,12 +95,16 @@ function tableOf(plans: ContainerPlan[]): string {
   return table(["CONTAINER", "RESOURCE", "STARTUP", "POST-STARTUP", "UNTIL", "SET BY"], rows);
 }
 
+const NOTHING_ASKS = "not boosted: nothing asks for a boost. If its Namespace has the label, add that to the input.";
+
 /**
  * The line "not boosted" is omitted if a warning already says so, or if a note says that there may still be a boost.
  */
 function outcomeOf({ plans, warnings, notes }: Explanation): string[] {
   if (plans.length > 0) return [tableOf(plans), ...plans.flatMap(heldBackNote)];
-  return notes.length > 0 || warnings.some(({ skipsPod }) => skipsPod) ? [] : ["not boosted"];
+  return notes.length > 0 || warnings.some(({ skipsPod }) => skipsPod)
+    ? []
+    : [warnings.length > 0 ? "not boosted" : NOTHING_ASKS];
 }
 
 function toText(explanation: Explanation): string {

@@ -87,11 +87,12 @@ function linesOf(pod: ManagedPod, now: number, pause: Pause | undefined): Line[]
     const saved = known?.find((each) => each.name === name);
     const unsaved = summaryWithoutStatus(container);
     const overdue = late.includes(name) && saved?.phase !== "stuck";
+    const hasEnded = pod.over && saved?.phase !== "unboosted";
     return {
       ...where,
       container: name,
-      phase: overdue ? "overdue" : pod.over && saved?.phase !== "unboosted" ? "ended" : (saved?.phase ?? unsaved.phase),
-      reason: overdue || pod.over ? saved?.reason : (saved?.reason ?? unsaved.reason),
+      phase: overdue ? "overdue" : hasEnded ? "ended" : (saved?.phase ?? unsaved.phase),
+      reason: hasEnded ? undefined : (saved?.reason ?? (overdue ? undefined : unsaved.reason)),
       message: overdue ? "the boost should have ended; run doctor to see whether the updater is up" : saved?.message,
       resources: RESOURCES.filter((resource) => boosts(plan, resource)),
       current: container.spec,

@@ -20,7 +20,7 @@ annotations:
     - A rollout does not mislead an HPA. While a pod warms up, its CPU request follows its use. That also serves containers with no CPU limit.
     - A CPU boost lasts until the container has warmed up, with no second key, through a canary's light traffic or an idle wait.
     - No pod is missed, though the webhook was down or paused, or the label came later. Switching the label off ends the boosts that are under way.
-    - A value that a person resizes stands, and a LimitRange that is newer than a pod neither kills a container nor leaves it boosted.
+    - A value that a person resizes stands, and a LimitRange that is newer than a pod does not get a container killed.
     - Plain init containers are boosted in pods with `spec.resources` too.
     - The log has each resize with its sizes and its reason.
     - '`explain`, `scan` and `doctor` plan as the webhook does. `scan --rules` takes the chart''s values, and `doctor -n` works for a namespace''s admin.'

@@ -3,6 +3,7 @@ import { BOUNDS } from "../../../shared/bounds.ts";
 import { OWNED_THROUGH } from "../../../shared/kube/controller-name.ts";
 import { labelsSchema, type Pod, podSchema } from "../../../shared/kube/pod.ts";
 import type { Labels } from "../../../shared/kube/selector.ts";
+import { DOMAIN, ENABLED_LABEL } from "../../../shared/names.ts";
 import { misspeltKeys, settingKeys } from "../../../shared/policy/annotations.ts";
 import { type Warning, warningOf } from "../../../shared/reasons.ts";
 import { fromFile, inFile, nameOfFile } from "../../../shared/runtime/files.ts";
@@ -106,12 +107,15 @@ type Meta = z.infer<typeof metaSchema>;
  */
 function misplacedIn(kind: string, path: string[], outer: Meta[], inner: Meta): Warning[] {
   const home = formatPath([...path, "metadata", "annotations"]);
+  // In the template, `enabled` by itself would ask for no boost.
+  const fixFor = (key: string) =>
+    key === ENABLED_LABEL
+      ? `label the Namespace with it, or move it to ${home} beside ${DOMAIN}/cpu`
+      : `move it to ${home}`;
   const stray = (keys: string[], where: string): Warning[] =>
     [...new Set(keys)]
       .filter((key) => inner?.annotations?.[key] === undefined)
-      .map((key) =>
-        warningOf("Misplaced", `${key} is ${where}, where it has no effect`, { fix: `move it to ${home}` }),
-      );
+      .map((key) => warningOf("Misplaced", `${key} is ${where}, where it has no effect`, { fix: fixFor(key) }));
   const annotated = outer.flatMap((meta) => settingKeys(meta?.annotations));
   const labelled = [...outer, inner].flatMap((meta) => settingKeys(meta?.labels));
   return [

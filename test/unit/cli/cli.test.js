@@ -212,6 +212,13 @@ t.test("explain names two files that disagree on a Namespace", async (t) => {
   t.equal(await stderrOf("a.json", "c.json", "app.json"), "");
 });
 
+t.test("explain says where the label belongs", async (t) => {
+  const app = workload("Deployment", "shop", "web", pod());
+  t.match((await cli(["explain", "-f", "-"], { input: JSON.stringify(app) })).stdout, /If its Namespace has the label/);
+  app.metadata.labels = { "startup-boost/enabled": "true" };
+  t.match((await explain(app)).json[0].warnings, [/label the Namespace with it/]);
+});
+
 t.test("the bundle runs as a program, as a link to the checkout needs", async (t) => {
   t.match((await run(BUNDLE, ["--version"])).stdout, /^\d+\.\d+\.\d+\n$/);
 });
