@@ -41,7 +41,7 @@ async function bareList() {
 
 const tellPeak = save("peak.cjs", 'process.on("exit", () => console.error("peak", process.resourceUsage().maxRSS));');
 
-const rules = save("rules.yaml", { rules: [{ boost: { cpu: "auto" } }] });
+const rules = save("rules.yaml", { rules: [{ match: { owners: "*" }, boost: { cpu: "auto" } }] });
 
 async function measure(workloads) {
   const bare = await secondsOf(bareList);
