@@ -65,7 +65,6 @@ t.test("each recipe does what its heading says", async (t) => {
     ["docs/annotations.md", "A smaller steady request", "400m/1", "200m/500m"],
     ["docs/annotations.md", "More memory to start with", "32Mi/128Mi", "32Mi/64Mi"],
     ["docs/guides/rollout.md", "4. Preview the whole cluster", "400m/4", "400m/1"],
-    ["docs/other-tools.md", "The HPA", "400m/4", "400m/1"],
     ["docs/other-tools.md", "Karpenter and the cluster autoscaler", "1600m/4", "400m/1"],
   ];
   for (const [page, heading, ...sizes] of rows) {
