@@ -91,8 +91,10 @@ export class Cache {
       onObject: (key, object, listed) => this.setPod(key, object as V1Pod | undefined, listed),
     });
     this.view = new ClusterView(settings);
-    // A drain plans no pod, and lends nothing.
-    const kinds = kindsFor(settings).filter((name) => !settings.drain || name === "limitranges" || name === "vpas");
+    // A drain plans no pod, and lends nothing. And our own events only warn of sizes that are written at creation.
+    const isNeeded = (name: KindName) =>
+      settings.drain ? ["limitranges", "vpas"].includes(name) : name !== "troubles";
+    const kinds = kindsFor(settings).filter(isNeeded);
     this.#watches = watchView(startWatch, this.view, kinds, {
       limitranges: (namespace) => this.pods.queueAll(this.pods.byNamespace.get(namespace)),
       nodes: (_, before, after) => this.#nodeChanged(before, after),
