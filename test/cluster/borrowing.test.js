@@ -324,10 +324,11 @@ t.test("2,000 pods that are Unschedulable for good cost no steady stream of list
   // It is the last test, and deleting so many pods would take longer than making them.
   const scene = await startScene(cluster);
   const app = await running(scene, X3);
-  const seen = { lists: 0, watches: 0 };
+  const seen = { lists: [], watches: 0 };
   proxy.fault = ({ method, url, watch }) => {
     // The watch of events looks up one name for each renewal, and an API that is absent is asked for now and then, whatever the pods do.
-    if (method === "GET" && !watch && !/\/(events|clusterresourcequotas)\?/.test(url)) seen.lists++;
+    if (method === "GET" && !watch && !/\/(events|clusterresourcequotas|noderesourcetopologies)\?/.test(url))
+      seen.lists.push(url);
     if (watch && url.includes(scene.nodes[0])) seen.watches++;
   };
   // Each would fit on the node were it empty, so only the node's pods can tell that it does not.
@@ -336,7 +337,7 @@ t.test("2,000 pods that are Unschedulable for good cost no steady stream of list
   await unschedulable(last);
   const { watches } = seen;
   await until("the node's watch to be renewed", () => seen.watches > watches);
-  t.ok(seen.lists <= 3, `${seen.lists} lists`);
+  t.ok(seen.lists.length <= 3, `${seen.lists.length} lists: ${seen.lists.join(" ")}`);
   await running(scene, { cpu: "1" });
   t.equal(sizeIn(await app.get()), "1/1500m", "and a stranger among them still gets its room");
 });
