@@ -6,7 +6,7 @@ import { defineRealVpa, startVpa } from "../harness/neighbours/vpa.js";
 import { dryRun, isCalled, register, startUpdater, startWebhook, unregister } from "../harness/product/product.js";
 import { until } from "../harness/run.js";
 import { podOf, podsIn } from "../harness/workloads/pods.js";
-import { planIn, pod, show, sizeIn, stateIn, workload } from "../harness/workloads/workloads.js";
+import { planIn, pod, show, sizeIn, startupIn, stateIn, workload } from "../harness/workloads/workloads.js";
 
 const canRun = process.env.CLUSTER === "node";
 const test = (name, body) => t.test(name, canRun ? {} : skipped("the VPA needs the node back end"), body);
@@ -138,7 +138,7 @@ for (const args of [[], ["--vpa"]]) {
       t.strictSame(
         pods
           .filter(({ boost }) => boost)
-          .map(({ app }) => [sizeIn(app.created), planIn(app.created).containers.length]),
+          .map(({ app }) => [startupIn(app.created), planIn(app.created).containers.length]),
         ["80m/4", "30m/4", "140m/280m", "80m/4"].map((size) => [size, 1]),
       );
       await endAsTheirTwins(t, pods);
