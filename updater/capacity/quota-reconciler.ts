@@ -5,12 +5,15 @@ import { mapSize } from "../../shared/kube/size.ts";
 import type { Cache } from "../cache/cache.ts";
 import type { Dependencies } from "../dependencies.ts";
 import { earliest } from "../pod/decide/step.ts";
+import { isAboveItsSpec } from "../pod/observe/kubelet.ts";
 import { type Reconciler, type Request, requeueAt } from "../runtime/work-queue.ts";
 import { expiryOf, hasRoomFor, type QuotaState, quotaShares, type RefusedPod, type Returned } from "./plan/quota.ts";
 import type { Borrower } from "./plan/share.ts";
 
 /** How long a quota may go on counting CPU that has been given back. */
 const RECOUNT_MS = 5000;
+/** The same, once the kubelet has reported the lower size, which is what makes the quota count again. */
+const RECOUNT_AFTER_REPORT_MS = 1000;
 
 /** What a namespace's last reconcile saw. */
 interface Seen {
@@ -25,7 +28,10 @@ function returnedSince(seen: Seen | undefined, borrowers: readonly Borrower[], n
     const cpu = mapSize((field) => max(0n, loan.has[field] - (loans.get(pod.uid)?.has[field] ?? 0n)));
     return cpu.requests + cpu.limits > 0n ? { pod, cpu, until: now + RECOUNT_MS } : [];
   });
-  return [...(seen?.returned ?? []).filter(({ until }) => now < until), ...added];
+  const reported = new Set(borrowers.flatMap(({ pod }) => (pod.containers.some(isAboveItsSpec) ? [] : pod.uid)));
+  return [...(seen?.returned ?? []).filter(({ until }) => now < until), ...added].map((each) =>
+    reported.has(each.pod.uid) ? { ...each, until: Math.min(each.until, now + RECOUNT_AFTER_REPORT_MS) } : each,
+  );
 }
 
 export function quotaReconciler({ clock, log, metrics }: Dependencies, cache: Cache): Reconciler {
@@ -78,7 +84,7 @@ export function quotaReconciler({ clock, log, metrics }: Dependencies, cache: Ca
     }
     shareOut(state);
     // The room that is kept for a refused pod can be lent again once the refusal is old.
-    return requeueAt(earliest([returned[0]?.until, ...refused.map(expiryOf)]), now);
+    return requeueAt(earliest([...returned.map(({ until }) => until), ...refused.map(expiryOf)]), now);
   }
 
   return { lane: "decide", reconcile };

@@ -383,6 +383,33 @@ t.test("a boost shrinks as others use its quota, and grows again when they have 
   t.strictSame([world.count("resize"), await world.metric("yields_total", "quota")], [3, 2]);
 });
 
+t.test("a workflow that creates a pod every few seconds always finds room in its quota", async (t) => {
+  const usedBy = (apps) => apps.reduce((sum, app) => sum + Number(toMilli(app.state().resources.requests.cpu)), 0);
+  for (const seconds of [2, 3, 4, 6]) {
+    const world = await startWorld();
+    world.addNode("node", "64");
+    const given = { cpu: "1/1", boost: { cpu: "4x" } };
+    const apps = ["a", "b"].map((name) => world.addPod(name, given, { owner: "web" }));
+    await underQuota("12", apps, world);
+    t.ok(usedBy(apps) >= 6000, "both are boosted");
+    const refused = [];
+    for (const tasks of range(10)) {
+      if (usedBy(apps) + (tasks + 1) * 1000 > 12_000) refused.push(tasks + 1);
+      await underQuota("12", apps, world, (tasks + 1) * 1000, seconds);
+    }
+    t.strictSame(refused, [], `every ${seconds} s`);
+  }
+});
+
+t.test("a boost does not shrink twice for CPU that its kubelet is slow to give back", async (t) => {
+  const world = await startWorld();
+  const app = world.addPod("app", X3);
+  await underQuota("2500m", [app], world);
+  world.confirms = false;
+  await underQuota("2500m", [app], world, 1000, 4);
+  t.strictSame([state(app), world.count("resize")], ["900m/1500m Partial", 1]);
+});
+
 t.test("a boost that has shrunk is not raised again by a plan that was under way", async (t) => {
   const world = await startWorld();
   world.lag = ({ kind }) => (kind === "list" ? new Promise((resolve) => world.clock.after(300, resolve)) : undefined);
