@@ -179,9 +179,16 @@ t.test("boosts shrink ahead of bare pods that fill their quota", async (t) => {
   const scene = await labelledScene(t, { quota: { "limits.cpu": "12" } });
   await scene.deploy("Deployment", "web", ONE, { replicas: 2 });
   await areRaised(scene, 2, "web", 3000n);
+  // The API server judges a dry run by its cached copy of the quota, which may not count the last pod yet.
+  const hasRoom = async () => {
+    const { status } = await cluster.api.send("GET", `/api/v1/namespaces/${scene.namespace}/resourcequotas/quota`);
+    const used = toMilli(status.used["limits.cpu"]);
+    const isUpToDate = used === sum(limitsOf(await scene.pods()));
+    return isUpToDate && used <= 11_000n && dryRun(cluster, scene.namespace, scene.body(ONE));
+  };
   for (const _ of range(10)) {
     // No pod is refused, so nothing but the others' use of the quota makes the boosts shrink.
-    await until("room for the next task", () => dryRun(cluster, scene.namespace, scene.body(ONE)), { seconds: 15 });
+    await until("room for the next task", hasRoom, { seconds: 15 });
     await scene.add(ONE);
   }
   t.equal((await scene.runs(12)).length, 12);
