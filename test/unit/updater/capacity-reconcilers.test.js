@@ -337,11 +337,11 @@ const setQuota = (world, used) =>
     status: { hard: { cpu: "2" }, used: { cpu: used } },
   });
 
-function refuse(world, cpu) {
+function refuse(world, cpu, owner = "web") {
   const message = `exceeded quota: q, requested: cpu=${cpu}, used: cpu=2, limited: cpu=2`;
-  const involvedObject = { kind: "ReplicaSet", name: "web", uid: "web" };
+  const involvedObject = { kind: "ReplicaSet", name: owner, uid: owner };
   const lastTimestamp = new Date(world.clock.now()).toISOString();
-  world.put("events", { metadata: { name: "e", namespace: "default" }, involvedObject, message, lastTimestamp });
+  world.put("events", { metadata: { name: owner, namespace: "default" }, involvedObject, message, lastTimestamp });
 }
 
 t.test("pods on different nodes share a quota, and get the rest once it is deleted", async (t) => {
@@ -445,6 +445,17 @@ t.test("a boost shrinks for a pod that its quota refused, whose controller is wo
   t.ok(roomAt());
   await underQuota("2500m", [app], world, 100);
   t.equal(world.count("status"), writes);
+});
+
+t.test("a refusal whose pod has been created since does not take the place of one whose pod waits", async (t) => {
+  const world = await startWorld();
+  const app = world.addPod("app", HELD_BACK);
+  refuse(world, "600m", "created");
+  await underQuota("2500m", [app], world, 1100);
+  t.equal(state(app), "740m/1500m Partial");
+  refuse(world, "800m", "waiting");
+  await underQuota("2500m", [app], world, 1100);
+  t.equal(state(app), "500m/1500m HeldBack");
 });
 
 t.test("room is kept for a refused pod for as long as its controller may wait between tries", async (t) => {

@@ -64,13 +64,14 @@ const borrowersUnder = (quota: Quota, state: QuotaState): Borrower[] =>
 
 /**
  * The room that is kept for pods that are known to come: those that the quota has refused, or else the next pod of a
- * borrower's own rollout. None is kept for a pod that would not fit without the boosts either.
+ * borrower's own rollout. None is kept for a pod that would not fit without the boosts either. If the refused pods do not
+ * fit together, all the room is kept, since nothing shows which of them have been created by now.
  */
 function keptRoom(quota: Quota, field: Field, free: bigint, state: QuotaState): bigint {
-  const addIfItFits = (kept: bigint, needed: bigint) => (kept + needed <= free ? kept + needed : kept);
+  const fits = (needed: bigint) => needed <= free;
   const ofRefused = state.refused.flatMap((each) => (each.quota === quota.name ? each.cpu[field] : []));
   const ofSiblings = borrowersUnder(quota, state).flatMap(({ pod, loan }) => (pod.owner ? loan.floor[field] : []));
-  return ofSiblings.filter((needed) => needed <= free).reduce(max, ofRefused.reduce(addIfItFits, 0n));
+  return ofSiblings.filter(fits).reduce(max, min(free, sum(ofRefused.filter(fits))));
 }
 
 /** A raise that has been allowed may be stored at any moment. */
