@@ -7,7 +7,15 @@ import type { Dependencies } from "../dependencies.ts";
 import { earliest } from "../pod/decide/step.ts";
 import { isAboveItsSpec } from "../pod/observe/kubelet.ts";
 import { type Reconciler, type Request, requeueAt } from "../runtime/work-queue.ts";
-import { expiryOf, hasRoomFor, type QuotaState, quotaShares, type RefusedPod, type Returned } from "./plan/quota.ts";
+import {
+  endOfFirstWait,
+  expiryOf,
+  hasRoomFor,
+  type QuotaState,
+  quotaShares,
+  type RefusedPod,
+  type Returned,
+} from "./plan/quota.ts";
 import type { Borrower } from "./plan/share.ts";
 
 /** How long a quota may go on counting CPU that has been given back. */
@@ -77,14 +85,15 @@ export function quotaReconciler({ clock, log, metrics }: Dependencies, cache: Ca
     else seenByNamespace.delete(namespace);
 
     const refused = cache.refusedIn(namespaces);
-    const state = { namespace, quotas, borrowers, returned, refused };
+    const state = { namespace, quotas, borrowers, returned, refused, now };
     for (const each of refused.filter((pod) => pod.namespace === namespace)) {
       if (hasRoomFor(each, state)) wakeController(each);
       else woken.delete(each);
     }
     shareOut(state);
     // The room that is kept for a refused pod can be lent again once the refusal is old.
-    return requeueAt(earliest([...returned.map(({ until }) => until), ...refused.map(expiryOf)]), now);
+    const lessRoomAt = refused.map((each) => (now < endOfFirstWait(each) ? endOfFirstWait(each) : expiryOf(each)));
+    return requeueAt(earliest([...returned.map(({ until }) => until), ...lessRoomAt]), now);
   }
 
   return { lane: "decide", reconcile };

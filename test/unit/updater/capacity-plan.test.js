@@ -113,7 +113,7 @@ t.test("a pod counts as the scheduler counts it", async (t) => {
 t.test("what a quota of 2 lends, and what it has a boost shrink to", async (t) => {
   const exceeded = (requested) =>
     `Error creating: pods "a" is forbidden: exceeded quota: q, requested: ${requested}, used: x, limited: y`;
-  function shareUnder(key, used, loans, { message, returned = 0 } = {}) {
+  function shareUnder(key, used, loans, { message, secondsAgo = 120, returned = 0 } = {}) {
     const status = { hard: { [key]: "2" }, used: { [key]: used } };
     const borrowers = loans.map(borrower);
     return quotaShares({
@@ -122,6 +122,7 @@ t.test("what a quota of 2 lends, and what it has a boost shrink to", async (t) =
       borrowers,
       returned: [{ pod: borrowers[0].pod, cpu: both(returned) }],
       refused: [toRefusedPod("", failedCreateSchema.parse({ involvedObject: {}, message }))].filter(Boolean),
+      now: secondsAgo * 1000,
     })(borrowers[0]);
   }
   const show = (size) => size && `${size.requests}/${size.limits}`;
@@ -142,6 +143,7 @@ t.test("what a quota of 2 lends, and what it has a boost shrink to", async (t) =
     ["of limits", "1000/300", "limits.cpu", "1750m", half],
     ["another boost has come", "200/1000", "cpu", "1500m", [...half, {}]],
     ["a pod was refused", "160/1000", "cpu", "1500m", half, { message: exceeded("requests.cpu=800m") }],
+    ["only just", "0/1000", "cpu", "1500m", half, { message: exceeded("requests.cpu=800m"), secondsAgo: 119 }],
     ["the quota is exceeded", "0/1000", "cpu", "3", half],
     ["what it gave back is still counted", undefined, "cpu", "1750m", half, { returned: 250 }],
     ["unless a refused pod waits", "200/1000", "cpu", "1750m", half, { returned: 250, message: exceeded("cpu=500m") }],

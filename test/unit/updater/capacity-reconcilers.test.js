@@ -449,13 +449,29 @@ t.test("a boost shrinks for a pod that its quota refused, whose controller is wo
 
 t.test("a refusal whose pod has been created since does not take the place of one whose pod waits", async (t) => {
   const world = await startWorld();
-  const app = world.addPod("app", HELD_BACK);
   refuse(world, "600m", "created");
+  await world.wait(120);
+  const app = world.addPod("app", HELD_BACK);
   await underQuota("2500m", [app], world, 1100);
   t.equal(state(app), "740m/1500m Partial");
   refuse(world, "800m", "waiting");
   await underQuota("2500m", [app], world, 1100);
   t.equal(state(app), "500m/1500m HeldBack");
+});
+
+t.test("a refused controller that cannot be woken finds room for all its pods, for two minutes", async (t) => {
+  const world = await startWorld();
+  const app = world.addPod("app", X3, { owner: "web" });
+  await underQuota("2500m", [app], world);
+  refuse(world, "500m", "web");
+  await underQuota("2500m", [app], world);
+  t.equal(state(app), "1500m/1500m Starting", "one that can be woken needs room for only one");
+  refuse(world, "500m", "stranger");
+  await underQuota("2500m", [app], world);
+  await world.wait(105);
+  t.equal(state(app), "500m/1500m HeldBack");
+  await world.wait(10);
+  t.equal(state(app), "1500m/1500m Starting");
 });
 
 t.test("room is kept for a refused pod for as long as its controller may wait between tries", async (t) => {

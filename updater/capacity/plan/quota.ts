@@ -20,6 +20,11 @@ const REFUSAL_LASTS_MS = 1_200_000;
 
 export const expiryOf = ({ at }: RefusedPod): number => at + REFUSAL_LASTS_MS;
 
+/** Each change to a controller's new pods costs it another refusal, so even its first wait can be 41 s, or twice that. */
+const FIRST_WAIT_MS = 120_000;
+
+export const endOfFirstWait = ({ at }: RefusedPod): number => at + FIRST_WAIT_MS;
+
 export const isRecent = (refused: RefusedPod, now: number): boolean => now < expiryOf(refused);
 
 /** Reads a `FailedCreate` event. Returns undefined unless a quota has refused the pod for its CPU. */
@@ -50,6 +55,7 @@ export interface QuotaState {
   returned: readonly Returned[];
   /** The last refused pod of each controller that may still be trying. */
   refused: readonly RefusedPod[];
+  now: number;
 }
 
 export const cpuHardLimits = ({ hardLimits }: Quota): HardLimit[] =>
@@ -63,15 +69,27 @@ const borrowersUnder = (quota: Quota, state: QuotaState): Borrower[] =>
   state.borrowers.filter(({ pod, loan }) => !loan.waitsForRoom && counts(quota, pod, state));
 
 /**
+ * A refused controller may lack several pods, and each further refusal multiplies its wait. One that has a boosted pod
+ * can be woken for each of them. Any other has to find all the room there is when it first tries again.
+ */
+function roomForController(refused: RefusedPod, field: Field, free: bigint, { borrowers, now }: QuotaState): bigint {
+  const onePod = refused.cpu[field];
+  if (onePod === 0n || onePod > free) return 0n;
+  const canBeWoken = borrowers.some(({ pod }) => pod.owner && pod.owner === refused.ownerUid);
+  return canBeWoken || now >= endOfFirstWait(refused) ? onePod : free;
+}
+
+/**
  * The room that is kept for pods that are known to come: those that the quota has refused, or else the next pod of a
  * borrower's own rollout. None is kept for a pod that would not fit without the boosts either. If the refused pods do not
  * fit together, all the room is kept, since nothing shows which of them have been created by now.
  */
 function keptRoom(quota: Quota, field: Field, free: bigint, state: QuotaState): bigint {
-  const fits = (needed: bigint) => needed <= free;
-  const ofRefused = state.refused.flatMap((each) => (each.quota === quota.name ? each.cpu[field] : []));
+  const ofRefused = state.refused
+    .filter((each) => each.quota === quota.name)
+    .map((each) => roomForController(each, field, free, state));
   const ofSiblings = borrowersUnder(quota, state).flatMap(({ pod, loan }) => (pod.owner ? loan.floor[field] : []));
-  return ofSiblings.filter(fits).reduce(max, min(free, sum(ofRefused.filter(fits))));
+  return ofSiblings.filter((needed) => needed <= free).reduce(max, min(free, sum(ofRefused)));
 }
 
 /** A raise that has been allowed may be stored at any moment. */
