@@ -237,10 +237,16 @@ function holds(given) {
   for (const name of NAMES) sim.run(name).ready(true, name);
   // A warm-up may last until the timeout, which is an hour where admission has put that in place of `never`.
   const longest = Math.max(900, ...planIn(sim.pod).containers.map(({ timeout }) => timeout ?? 0));
+  // A memory limit that stays blocked is tried and put back once in five minutes, for as long as that lasts.
+  let lateRetries = 0;
   const finish = () => {
-    for (let round = 0; round <= longest / 300; round++) {
+    // In the round after the timeout, a node that does not answer is reported.
+    for (let round = 0; round <= longest / 300 + 1; round++) {
+      const before = sim.writes.length;
       node();
       sim.settle(node).wait(301);
+      const retries = sim.writes.slice(before).filter((write) => write === "retry").length;
+      if (round >= 4) lateRetries += Math.min(retries, 2 * NAMES.length);
     }
   };
   const reasons = () => JSON.parse(sim.pod.metadata.annotations["startup-boost/status"]).containers;
@@ -264,6 +270,7 @@ function holds(given) {
     10 * restarts +
     3 * count("refusedStep", "defer", "blockMemory", "minute", "busy", "warm") +
     2 * chosen.length +
+    lateRetries +
     (hadLimitRange ? 4 : 0);
   assert.ok(writes <= bound, `${writes} writes, more than ${bound}`);
 }
