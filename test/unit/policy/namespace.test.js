@@ -31,6 +31,9 @@ t.test("what a namespace's label and annotations make of 200m/1", async (t) => {
     ["another container's", { settings: { "proxy.startup-boost/enabled": "false" } }, "200m/4"],
     ["it follows a rule", { rule: { cpu: "3x" } }, "200m/4"],
     ["but not a rule that names the pod", { rule: { cpu: "3x" }, match: { containers: "app" } }, "600m/3"],
+    ["by its image", { rule: { cpu: "3x" }, match: { images: "*/spring-*" }, image: "shop/spring-web:1" }, "600m/3"],
+    ["by its labels", { rule: { cpu: "3x" }, match: { labels: "tier=web" }, labels: { tier: "web" } }, "600m/3"],
+    ["or by its owner", { rule: { cpu: "3x" }, match: { owners: "ReplicaSet" } }, "600m/3"],
     ["such a rule's timing leaves it its size", { rule: { hold: "1m" }, match: { containers: "app" } }, "200m/4"],
     [
       "its annotations follow such a rule too",
