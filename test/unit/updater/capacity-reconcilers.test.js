@@ -1,4 +1,4 @@
-// The node and quota reconcilers, with the pod reconciler that carries out what they allowance.
+// The node and quota reconcilers, with the pod reconciler that carries out what they allow.
 import t from "tap";
 import { toMilli } from "../../../shared/kube/quantity.ts";
 import { ApiError } from "../../../shared/runtime/api.ts";
@@ -358,11 +358,12 @@ t.test("pods on different nodes share a quota, and get the rest once it is delet
   t.strictSame(apps.map(state), Array(2).fill("1500m/1500m Starting"));
 });
 
+const requestsOf = (apps) => apps.reduce((sum, app) => sum + Number(toMilli(app.state().resources.requests.cpu)), 0);
+
 /** Plays the quota controller for a quota on `requests.cpu`. `others` is what other pods use of it, in millicores. */
 async function underQuota(hard, apps, world, others = 0, seconds = 10) {
   for (let tenths = 0; tenths < seconds * 10; tenths++) {
-    const used = apps.reduce((sum, app) => sum + Number(toMilli(app.state().resources.requests.cpu)), others);
-    const status = { hard: { cpu: hard }, used: { cpu: `${used}m` } };
+    const status = { hard: { cpu: hard }, used: { cpu: `${requestsOf(apps) + others}m` } };
     world.put("resourcequotas", { metadata: { name: "q", namespace: "default" }, status });
     await world.wait(0.1);
   }
@@ -384,17 +385,16 @@ t.test("a boost shrinks as others use its quota, and grows again when they have 
 });
 
 t.test("a workflow that creates a pod every few seconds always finds room in its quota", async (t) => {
-  const usedBy = (apps) => apps.reduce((sum, app) => sum + Number(toMilli(app.state().resources.requests.cpu)), 0);
   for (const seconds of [2, 3, 4, 6]) {
     const world = await startWorld();
     world.addNode("node", "64");
     const given = { cpu: "1/1", boost: { cpu: "4x" } };
     const apps = ["a", "b"].map((name) => world.addPod(name, given, { owner: "web" }));
     await underQuota("12", apps, world);
-    t.ok(usedBy(apps) >= 6000, "both are boosted");
+    t.ok(requestsOf(apps) >= 6000, "both are boosted");
     const refused = [];
     for (const tasks of range(10)) {
-      if (usedBy(apps) + (tasks + 1) * 1000 > 12_000) refused.push(tasks + 1);
+      if (requestsOf(apps) + (tasks + 1) * 1000 > 12_000) refused.push(tasks + 1);
       await underQuota("12", apps, world, (tasks + 1) * 1000, seconds);
     }
     t.strictSame(refused, [], `every ${seconds} s`);
@@ -501,6 +501,41 @@ t.test("a ClusterResourceQuota is shared among the boosts of all its namespaces"
   const apps = ["a", "b", "c"].map((namespace) => world.addPod(namespace, HELD_BACK, { namespace }));
   await world.wait(10);
   t.strictSame(apps.map(state), ["750m/1500m Partial", "750m/1500m Partial", "1500m/1500m -"]);
+});
+
+/** Each plays a quota of 12 CPUs that spans the namespaces `a` and `b`, from the millicores that they use. */
+const TENANT_QUOTAS = {
+  "a ClusterResourceQuota": (world, { a, b }) =>
+    world.put("clusterresourcequotas", {
+      metadata: { name: "tenant" },
+      spec: { quota: { hard: { cpu: "12" } } },
+      status: { total: { used: { cpu: `${a + b}m` } }, namespaces: [{ namespace: "a" }, { namespace: "b" }] },
+    }),
+  "a ResourceQuota that its operator lowers by what the other namespace uses": (world, { a, b }) =>
+    world.put("resourcequotas", {
+      metadata: { name: "tenant", namespace: "a" },
+      status: { hard: { cpu: `${12_000 - b}m` }, used: { cpu: `${a}m` } },
+    }),
+};
+
+t.test("boosts in one of a tenant's namespaces leave room for each pod of the other", async (t) => {
+  for (const [name, setUsed] of Object.entries(TENANT_QUOTAS)) {
+    const world = await startWorld();
+    world.addNode("node", "64");
+    const given = { cpu: "1/1", boost: { cpu: "6x" } };
+    const apps = ["one", "two"].map((each) => world.addPod(each, given, { namespace: "a", owner: "web" }));
+    t.equal(requestsOf(apps), 12_000, "as they are created, the boosts take all of the quota");
+    const refused = [];
+    for (const others of range(10)) {
+      for (const _ of range(30)) {
+        setUsed(world, { a: requestsOf(apps), b: others * 1000 });
+        await world.wait(0.1);
+      }
+      if (others === 0) t.ok(requestsOf(apps) > 4000, "they keep a share");
+      if (requestsOf(apps) + (others + 1) * 1000 > 12_000) refused.push(others + 1);
+    }
+    t.strictSame(refused, [], name);
+  }
 });
 
 t.test("a raise that a quota refuses for its own charge is followed by the smallest one", async (t) => {
