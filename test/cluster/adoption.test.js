@@ -7,7 +7,7 @@ import { save } from "../harness/cluster/control-plane.js";
 import { startNeighbour } from "../harness/neighbours/neighbour.js";
 import { cli, dryRun, HOME, install, releaseMetric, releasePods, upgrade } from "../harness/product/product.js";
 import { ROOT, run, until } from "../harness/run.js";
-import { addRoomyNode, confirmResizes, onNode, play } from "../harness/workloads/played.js";
+import { addRoomyNode, confirmResizes, onNode, play, setStatus, startedIn } from "../harness/workloads/played.js";
 import { podOf } from "../harness/workloads/pods.js";
 import {
   container,
@@ -165,6 +165,8 @@ test("a pause stops every replica, and outlasts an upgrade that restarts them", 
     /^warn startup-boost has been paused since/,
     /^warn .* reached the webhook, which is paused/,
   ]);
+  const [cold, warm] = [await play(t, cluster, ASKING, "shop"), await play(t, cluster, ASKING, "shop")];
+  await setStatus(cluster, warm.created, startedIn(warm.created, 10));
 
   await upgrade({ ...VALUES, logLevel: "debug" });
   await done.report({ restartCount: 1 });
@@ -181,6 +183,12 @@ test("a pause stops every replica, and outlasts an upgrade that restarts them", 
 
   t.match(await cli(["resume", "-n", HOME]), { code: 0 });
   t.strictSame([await sizeOfNext("shop"), sizeIn(await done.reaches("Reboosted"))], ["200m/3", "400m/2"]);
+  await cold.sized("400m/2");
+  const { stdout } = await cli(["status", "-n", "shop"]);
+  t.notMatch(stdout, /paused/i);
+  t.match(stdout, `${cold.name}: admission had missed it`);
+  t.match(stdout, `${warm.name}: it was created while nothing could be boosted`);
+  t.equal(warm.resizes().length, 0);
 });
 
 test("with no updater, pause --now does not claim that boosts end", async (t) => {
