@@ -9,7 +9,7 @@ import { refusePods } from "../harness/neighbours/policies.js";
 import { startProxy } from "../harness/neighbours/proxy.js";
 import { cli, HOME, isCalled, sampleOf, upgrade } from "../harness/product/product.js";
 import { range, until } from "../harness/run.js";
-import { addNode, play } from "../harness/workloads/played.js";
+import { addNode, confirmResizes, play, setStatus, startedIn } from "../harness/workloads/played.js";
 import { create, podsIn } from "../harness/workloads/pods.js";
 import { container, csa, planIn, pod, reasonsIn, startupIn, workload } from "../harness/workloads/workloads.js";
 
@@ -370,6 +370,16 @@ test("another booster, and a stuck pod", async (t) => {
   await app.report({ ready: true, conditions, resources: app.created.spec.containers[0].resources });
   await names(t, "pods", /default\/pinned is stuck: ResizeInfeasible/);
   t.match((await cli(["status"])).stdout, /^pinned +app +STUCK .*ResizeInfeasible$/m);
+});
+
+test("a service that its probe would kill with no boost", async (t) => {
+  const namespace = await scratch(t);
+  t.teardown(confirmResizes(cluster, namespace));
+  const startupProbe = { tcpSocket: { port: 80 }, periodSeconds: 1, failureThreshold: 30 };
+  const body = pod({ name: "slow", cpu: "100m/100m", boost: { cpu: "10x", hold: "0s" }, startupProbe });
+  const app = await play(t, cluster, body, namespace);
+  await setStatus(cluster, app.created, startedIn(app.created, 11));
+  await warns(t, "pods", /slow depends on its boost: .* its startup probe allows 30 s/, ["-n", namespace]);
 });
 
 test("a webhook that could block pods", async (t) => {
