@@ -486,15 +486,18 @@ t.test("room is kept for a refused pod for as long as its controller may wait be
   t.equal(state(app), "600m/1500m Partial");
 });
 
+/** A ClusterResourceQuota on the CPU of the namespaces `a` and `b`. */
+const putClusterQuota = (world, { hard, used }) =>
+  world.put("clusterresourcequotas", {
+    metadata: { name: "tenant" },
+    spec: { quota: { hard: { cpu: hard } } },
+    status: { total: { used: { cpu: used } }, namespaces: [{ namespace: "a" }, { namespace: "b" }] },
+  });
+
 t.test("a ClusterResourceQuota is shared among the boosts of all its namespaces", async (t) => {
   const world = await startWorld();
   world.addNode("node", "16");
-  const setUsed = (cpu) =>
-    world.put("clusterresourcequotas", {
-      metadata: { name: "tenant" },
-      spec: { quota: { hard: { cpu: "2" } } },
-      status: { total: { used: { cpu } }, namespaces: [{ namespace: "a" }, { namespace: "b" }] },
-    });
+  const setUsed = (cpu) => putClusterQuota(world, { hard: "2", used: cpu });
   setUsed("1");
   const charges = ["1250m", "1500m"];
   world.fault = ({ kind, key }) => void (kind === "resize" && !key.startsWith("c/") && setUsed(charges.shift()));
@@ -505,12 +508,7 @@ t.test("a ClusterResourceQuota is shared among the boosts of all its namespaces"
 
 /** Each plays a quota of 12 CPUs that spans the namespaces `a` and `b`, from the millicores that they use. */
 const TENANT_QUOTAS = {
-  "a ClusterResourceQuota": (world, { a, b }) =>
-    world.put("clusterresourcequotas", {
-      metadata: { name: "tenant" },
-      spec: { quota: { hard: { cpu: "12" } } },
-      status: { total: { used: { cpu: `${a + b}m` } }, namespaces: [{ namespace: "a" }, { namespace: "b" }] },
-    }),
+  "a ClusterResourceQuota": (world, { a, b }) => putClusterQuota(world, { hard: "12", used: `${a + b}m` }),
   "a ResourceQuota that its operator lowers by what the other namespace uses": (world, { a, b }) =>
     world.put("resourcequotas", {
       metadata: { name: "tenant", namespace: "a" },
