@@ -125,6 +125,8 @@ export class PodCache {
     }
     const after = this.#pods.get(key);
     if (after) this.#index(after, true);
+    // The kubelet's report of a resize leaves the loan as it is, but has its quota counted again.
+    if (after?.borrowing) this.#queue.quota(after.pod.namespace);
     this.#queue.pod(key);
   }
 

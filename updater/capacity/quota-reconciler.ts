@@ -1,45 +1,71 @@
 // Shares out what a namespace's quotas can lend among its borrowers, and shrinks their boosts as others use the quotas.
 import { isDeepStrictEqual } from "node:util";
 import { max } from "../../shared/kube/quantity.ts";
-import { mapSize } from "../../shared/kube/size.ts";
+import { FIELDS, mapSize, sameSize } from "../../shared/kube/size.ts";
 import type { Cache } from "../cache/cache.ts";
 import type { Dependencies } from "../dependencies.ts";
 import { earliest } from "../pod/decide/step.ts";
-import { isAboveItsSpec } from "../pod/observe/kubelet.ts";
+import { isAboveItsSpec, mayBeBelowItsSpec } from "../pod/observe/kubelet.ts";
 import { type Reconciler, type Request, requeueAt } from "../runtime/work-queue.ts";
 import {
   endOfFirstWait,
   expiryOf,
   hasRoomFor,
   type QuotaState,
+  type QuotaUse,
   quotaShares,
   type RefusedPod,
   type Returned,
 } from "./plan/quota.ts";
 import type { Borrower } from "./plan/share.ts";
 
-/** How long a quota may go on counting CPU that has been given back. */
+/** How long a quota may take to count a resize. */
 const RECOUNT_MS = 5000;
-/** The same, once the kubelet has reported the lower size, which is what makes the quota count again. */
+/** The same, once the kubelet has reported the new size, which is what makes the quota count again. */
 const RECOUNT_AFTER_REPORT_MS = 1000;
 
-/** What a namespace's last reconcile saw. */
-interface Seen {
-  borrowers: readonly Borrower[];
-  returned: (Returned & { until: number })[];
+/** A resize that a quota may not have counted yet. `cpu` is what it has given back, if anything. */
+interface RecentResize extends Returned {
+  isRaise: boolean;
+  until: number;
 }
 
-/** Adds what the borrowers have given back since they were last seen, and drops what has been recounted by now. */
-function returnedSince(seen: Seen | undefined, borrowers: readonly Borrower[], now: number): Seen["returned"] {
-  const loans = new Map(borrowers.map(({ pod, loan }) => [pod.uid, loan]));
+/** What a namespace's last reconcile saw. */
+interface Seen extends QuotaUse {
+  resizes: RecentResize[];
+  /** The quotas' usage may lack a raise. */
+  mayLackRaise: boolean;
+  /** The last use of the quotas that was seen while no raise was under way or in doubt. */
+  withoutRaises: QuotaUse;
+}
+
+function isReported({ pod, isRaise }: RecentResize, borrowers: ReadonlyMap<string, Borrower>): boolean {
+  const containers = borrowers.get(pod.uid)?.pod.containers;
+  return !!containers && !containers.some(isRaise ? mayBeBelowItsSpec : isAboveItsSpec);
+}
+
+/** Adds the borrowers' resizes since they were last seen, and drops those that have been counted by now. */
+function recentResizes(seen: Seen | undefined, borrowers: readonly Borrower[], now: number): RecentResize[] {
+  const byUid = new Map(borrowers.map((each) => [each.pod.uid, each]));
   const added = (seen?.borrowers ?? []).flatMap(({ pod, loan }) => {
-    const cpu = mapSize((field) => max(0n, loan.has[field] - (loans.get(pod.uid)?.has[field] ?? 0n)));
-    return cpu.requests + cpu.limits > 0n ? { pod, cpu, until: now + RECOUNT_MS } : [];
+    const has = byUid.get(pod.uid)?.loan.has ?? mapSize(() => 0n);
+    const cpu = mapSize((field) => max(0n, loan.has[field] - has[field]));
+    const isRaise = FIELDS.some((field) => has[field] > loan.has[field]);
+    return sameSize(has, loan.has) ? [] : { pod, cpu, isRaise, until: now + RECOUNT_MS };
   });
-  const reported = new Set(borrowers.flatMap(({ pod }) => (pod.containers.some(isAboveItsSpec) ? [] : pod.uid)));
-  return [...(seen?.returned ?? []).filter(({ until }) => now < until), ...added].map((each) =>
-    reported.has(each.pod.uid) ? { ...each, until: Math.min(each.until, now + RECOUNT_AFTER_REPORT_MS) } : each,
+  return [...(seen?.resizes ?? []).filter(({ until }) => now < until), ...added].map((each) =>
+    isReported(each, byUid) ? { ...each, until: Math.min(each.until, now + RECOUNT_AFTER_REPORT_MS) } : each,
   );
+}
+
+/** What to keep of this reconcile for the next one. */
+function nextSeen(seen: Seen | undefined, use: QuotaUse, now: number): Seen {
+  const resizes = recentResizes(seen, use.borrowers, now);
+  // A recount that has missed a raise can stand for five minutes, so only a later change of the quota ends the doubt.
+  const mayLackRaise =
+    resizes.some(({ isRaise }) => isRaise) || (!!seen?.mayLackRaise && isDeepStrictEqual(seen.quotas, use.quotas));
+  const isRaising = mayLackRaise || use.borrowers.some(({ raise }) => raise);
+  return { ...use, resizes, mayLackRaise, withoutRaises: seen && isRaising ? seen.withoutRaises : use };
 }
 
 export function quotaReconciler({ clock, log, metrics }: Dependencies, cache: Cache): Reconciler {
@@ -79,13 +105,14 @@ export function quotaReconciler({ clock, log, metrics }: Dependencies, cache: Ca
     const quotas = cache.quotasIn(namespace);
     const namespaces = [...new Set([namespace, ...quotas.flatMap((quota) => quota.namespaces ?? [])])];
     const borrowers = namespaces.flatMap((each) => cache.pods.borrowingByNamespace.borrowers(each));
-    const returned = returnedSince(seenByNamespace.get(namespace), borrowers, now);
-    if (quotas.length > 0 && borrowers.length + returned.length > 0)
-      seenByNamespace.set(namespace, { borrowers, returned });
+    const seen = nextSeen(seenByNamespace.get(namespace), { namespace, quotas, borrowers }, now);
+    const { resizes } = seen;
+    if (quotas.length > 0 && borrowers.length + resizes.length > 0) seenByNamespace.set(namespace, seen);
     else seenByNamespace.delete(namespace);
 
+    const beforeRaises = seen.mayLackRaise ? seen.withoutRaises : undefined;
     const refused = cache.refusedIn(namespaces);
-    const state = { namespace, quotas, borrowers, returned, refused, now };
+    const state = { namespace, quotas, borrowers, beforeRaises, returned: resizes, refused, now };
     for (const each of refused.filter((pod) => pod.namespace === namespace)) {
       if (hasRoomFor(each, state)) wakeController(each);
       else woken.delete(each);
@@ -93,7 +120,7 @@ export function quotaReconciler({ clock, log, metrics }: Dependencies, cache: Ca
     shareOut(state);
     // The room that is kept for a refused pod can be lent again once the refusal is old.
     const lessRoomAt = refused.map((each) => (now < endOfFirstWait(each) ? endOfFirstWait(each) : expiryOf(each)));
-    return requeueAt(earliest([...returned.map(({ until }) => until), ...lessRoomAt]), now);
+    return requeueAt(earliest([...resizes.map(({ until }) => until), ...lessRoomAt]), now);
   }
 
   return { lane: "decide", reconcile };

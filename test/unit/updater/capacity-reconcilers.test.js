@@ -331,10 +331,10 @@ t.test("when another pod takes the room, another node yields at once, and that i
   t.strictSame([short(), statusIn(first.pod).loan.state], [2, "yielded"]);
 });
 
-const setQuota = (world, used) =>
+const setQuota = (world, used, hard = "2") =>
   world.put("resourcequotas", {
     metadata: { name: "q", namespace: "default" },
-    status: { hard: { cpu: "2" }, used: { cpu: used } },
+    status: { hard: { cpu: hard }, used: { cpu: used } },
   });
 
 function refuse(world, cpu, owner = "web") {
@@ -410,6 +410,55 @@ t.test("a boost does not shrink twice for CPU that its kubelet is slow to give b
   t.strictSame([state(app), world.count("resize")], ["900m/1500m Partial", 1]);
 });
 
+t.test("a quota whose usage lacks our latest raises lends no more than half", async (t) => {
+  const rows = [
+    ["its recount has missed one raise", { missing: 2500 }],
+    ["the same, beside other pods", { missing: 2500, others: 4000 }],
+    ["its watch has shown neither raise yet", { missing: 5000 }],
+    ["the kubelet is slow to have it counted again", { missing: 2500, seconds: 4, confirms: false }],
+    ["nothing has it counted again for five minutes", { missing: 2500, seconds: 300 }],
+  ];
+  for (const [name, { missing, others = 0, seconds = 0.5, confirms = true }] of rows) {
+    const world = await startWorld();
+    const setUsed = (cpu) => setQuota(world, `${others + cpu}m`, `${others + 12_000}m`);
+    world.addNode("node", "64");
+    world.confirms = confirms;
+    setUsed(2000);
+    const given = { ...HELD_BACK, cpu: "1/1", boost: { cpu: "4x", timeout: "1h" } };
+    const apps = ["a", "b"].map((each) => world.addPod(each, given));
+    await world.wait(0.2);
+    t.equal(world.count("resize"), 2, "both are raised");
+    setUsed(7000 - missing);
+    await world.wait(seconds);
+    setUsed(7000);
+    await world.wait(10);
+    t.strictSame([...apps.map(({ pod }) => sizeIn(pod)), world.count("resize")], ["3500m/4", "3500m/4", 2], name);
+  }
+});
+
+t.test("room that comes free in a quota just after a raise is lent once the raise cannot explain it", async (t) => {
+  /** Others use 4 CPUs of a quota of 5.5, so a pod of 500m is raised by 500m. */
+  async function sizeAfter(...readings) {
+    const world = await startWorld();
+    world.addNode("node", "64");
+    world.confirms = false;
+    setQuota(world, "4500m", "5500m");
+    const app = world.addPod("app", HELD_BACK);
+    await world.wait(0.2);
+    for (const [used, hard = "5500m"] of readings) {
+      setQuota(world, used, hard);
+      await world.wait(0.2);
+      app.change((sim) => sim.confirm());
+      await world.wait(1.2);
+    }
+    return sizeIn(app.pod);
+  }
+  t.equal(await sizeAfter(["4500m"]), "1/1500m", "as much as the raise");
+  t.equal(await sizeAfter(["4500m"], ["4400m"]), "1300m/1500m", "and the quota is then counted again");
+  t.equal(await sizeAfter(["1"]), "1500m/1500m", "far more than the raise");
+  t.equal(await sizeAfter(["5", "6"]), "1250m/1500m", "by a higher hard limit");
+});
+
 t.test("a boost that has shrunk is not raised again by a plan that was under way", async (t) => {
   const world = await startWorld();
   world.lag = ({ kind }) => (kind === "list" ? new Promise((resolve) => world.clock.after(300, resolve)) : undefined);
@@ -453,7 +502,7 @@ t.test("a refusal whose pod has been created since does not take the place of on
   await world.wait(120);
   const app = world.addPod("app", HELD_BACK);
   await underQuota("2500m", [app], world, 1100);
-  t.equal(state(app), "740m/1500m Partial");
+  t.equal(state(app), "800m/1500m Partial", "900m would be free, and 600m of that is kept");
   refuse(world, "800m", "waiting");
   await underQuota("2500m", [app], world, 1100);
   t.equal(state(app), "500m/1500m HeldBack");

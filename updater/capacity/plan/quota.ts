@@ -47,11 +47,17 @@ export interface Returned {
   cpu: Size;
 }
 
-export interface QuotaState {
+/** A namespace's quotas and their borrowers at one moment. */
+export interface QuotaUse {
   namespace: string;
   quotas: readonly Quota[];
   /** Those of every namespace that one of these quotas counts, on a node or not. */
   borrowers: readonly Borrower[];
+}
+
+export interface QuotaState extends QuotaUse {
+  /** How they stood before our latest raises, for as long as a quota may not have counted those. */
+  beforeRaises?: QuotaUse | undefined;
   returned: readonly Returned[];
   /** The last refused pod of each controller that may still be trying. */
   refused: readonly RefusedPod[];
@@ -61,11 +67,11 @@ export interface QuotaState {
 export const cpuHardLimits = ({ hardLimits }: Quota): HardLimit[] =>
   hardLimits.filter(({ resource }) => resource === "cpu");
 
-const counts = (quota: Quota, { namespace, scopes }: Borrower["pod"], state: QuotaState): boolean =>
+const counts = (quota: Quota, { namespace, scopes }: Borrower["pod"], state: QuotaUse): boolean =>
   (quota.namespaces ?? [state.namespace]).includes(namespace) && countsScopes(quota, scopes);
 
 /** A pod with `when-full: wait` does not borrow, so its boost counts as any other use of the quota. */
-const borrowersUnder = (quota: Quota, state: QuotaState): Borrower[] =>
+const borrowersUnder = (quota: Quota, state: QuotaUse): Borrower[] =>
   state.borrowers.filter(({ pod, loan }) => !loan.waitsForRoom && counts(quota, pod, state));
 
 /**
@@ -96,22 +102,49 @@ function keptRoom(quota: Quota, field: Field, free: bigint, state: QuotaState): 
 const mayHave = ({ loan, raise }: Borrower, field: Field): bigint =>
   max(loan.has[field], min(raise?.cpu[field] ?? 0n, loan.whole[field]));
 
+/** What would be free under a hard limit without the boosts, if its usage counts exactly what they have. */
+const freeWithoutBoosts = (quota: Quota, { field, hard, used }: HardLimit, use: QuotaUse): bigint =>
+  hard - used + sum(borrowersUnder(quota, use).map(({ loan }) => loan.has[field]));
+
+function raisedSince(before: QuotaUse, borrowers: readonly Borrower[], field: Field): bigint {
+  const had = new Map(before.borrowers.map(({ pod, loan }) => [pod.uid, loan.has[field]]));
+  return sum(borrowers.map(({ pod, loan }) => max(0n, loan.has[field] - (had.get(pod.uid) ?? 0n))));
+}
+
+/**
+ * A quota's usage can lack a raise that has been stored: our watch may be behind, and the quota controller overwrites
+ * the charge if it recounts from pods that it read just before. That looks like room that has come free. This returns
+ * how much of such room our latest raises could explain.
+ */
+function doubtfulRoom(quota: Quota, hardLimit: HardLimit, state: QuotaState): bigint {
+  const { beforeRaises: before } = state;
+  const { field, hard } = hardLimit;
+  const quotaBefore = before?.quotas.find(({ name }) => name === quota.name);
+  const limitBefore = quotaBefore && cpuHardLimits(quotaBefore).find((each) => each.field === field);
+  if (!before || !limitBefore) return 0n;
+  const freeBefore = freeWithoutBoosts(quota, { ...limitBefore, hard }, before);
+  const cameFree = max(0n, freeWithoutBoosts(quota, hardLimit, state) - freeBefore);
+  return min(cameFree, raisedSince(before, borrowersUnder(quota, state), field));
+}
+
 /**
  * Works out the most that any one pod may borrow under a hard limit. A quota's usage lags behind our resizes, so what
  * is free is known only within bounds. Raises go by the lower one, and shrinking by the upper.
  */
-function levelsOf(quota: Quota, { field, hard, used }: HardLimit, state: QuotaState) {
+function levelsOf(quota: Quota, hardLimit: HardLimit, state: QuotaState) {
+  const { field, hard, used } = hardLimit;
   const borrowers = borrowersUnder(quota, state);
   const sharing = borrowers.filter(({ loan }) => loan.shares || loan.has[field] > 0n);
   const returned = state.returned.filter(({ pod }) => counts(quota, pod, state)).map(({ cpu }) => cpu[field]);
-  const freeAtLeast = hard - used + sum(borrowers.map(({ loan }) => loan.has[field]));
+  const freeAsCounted = freeWithoutBoosts(quota, hardLimit, state);
+  const freeAtLeast = freeAsCounted - doubtfulRoom(quota, hardLimit, state);
   const freeAtMost = hard - used + sum([...borrowers.map((each) => mayHave(each, field)), ...returned]);
   const lendableOf = (free: bigint, kept = keptRoom(quota, field, free, state)) => min(free / 2n, free - kept);
   // More free room can mean less to lend, because another pod then fits.
   const atLeast = lendableOf(freeAtLeast, keptRoom(quota, field, freeAtMost, state));
   // A refused pod does not wait for the bounds to meet. A boost that has shrunk too far grows again.
   const podIsWaiting = state.refused.some((each) => each.quota === quota.name && each.cpu[field] > hard - used);
-  const atMost = max(lendableOf(freeAtLeast), podIsWaiting ? 0n : lendableOf(freeAtMost));
+  const atMost = max(lendableOf(freeAsCounted), podIsWaiting ? 0n : lendableOf(freeAtMost));
   const fromNothing = sharing.map(({ loan }) => ({ least: 0n, most: loan.whole[field] }));
   const fromNow = sharing.map((each) => ({ least: mayHave(each, field), most: each.loan.whole[field] }));
   return {

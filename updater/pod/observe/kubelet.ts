@@ -91,6 +91,10 @@ function excessOf(container: ManagedContainer, resource: Resource, field: Field)
 export const isAboveItsSpec = (container: ManagedContainer): boolean =>
   RESOURCES.some((resource) => FIELDS.some((field) => excessOf(container, resource, field) >= ROUNDING[resource]));
 
+/** Whether the kubelet may have yet to report a raise of CPU. A container that is not created has no size in its status. */
+export const mayBeBelowItsSpec = (container: ManagedContainer): boolean =>
+  container.state === "new" || FIELDS.some((field) => -excessOf(container, "cpu", field) >= ROUNDING.cpu);
+
 /** The spec has a higher CPU limit than the container was created with, and the kubelet reports none of that. */
 export function runsAsCreated({ plan, spec, actual, state }: ManagedContainer): boolean {
   const created = sizeOf(plan.heldBack, "cpu").limits;
