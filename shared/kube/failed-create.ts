@@ -5,7 +5,7 @@ import { printable } from "../text.ts";
 const PREAMBLE = /^.*?(?:Error creating: |error: )(?:pods "[^"]*" is forbidden: )?/;
 
 /** A quota that is new or contended refuses a pod of any size, and so does one that wants a value to be set. */
-const AT_ANY_SIZE = /status unknown for quota|cannot be fulfilled on resourcequotas|failed quota/;
+const AT_ANY_SIZE = /status unknown for quota|cannot be fulfilled on (cluster)?resourcequotas|failed quota/;
 
 /** Takes a refusal by the API server. One that has none of these words, as for a missing service account, is not about a size. */
 export const mayBeForABoost = (refusal: string): boolean =>

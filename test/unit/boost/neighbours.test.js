@@ -141,6 +141,7 @@ t.test("after a refusal that a boost may have caused, that controller's pods get
       "1",
       /^50m\/4 $/,
     ],
+    [forbidden('Operation cannot be fulfilled on clusterresourcequotas.quota.openshift.io "cpu"'), "1", /^50m\/4 $/],
     [forbidden(POLICY), "another controller", /^50m\/4 $/],
   ];
   const admitted = (message, uid, boost = "{cpu-limit: 4}") => {
