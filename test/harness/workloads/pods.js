@@ -114,9 +114,16 @@ export function handle(cluster, created) {
   return self;
 }
 
+/** A quota whose status keeps changing answers with a conflict, which says nothing of the pod. Any other error stands. */
+const post = (cluster, namespace, body, retries = 5) =>
+  cluster.api.send("POST", `/api/v1/namespaces/${namespace}/pods`, { body }).catch((error) => {
+    if (retries === 0 || error.code !== 409 || !/fulfilled on resourcequotas/.test(error.message)) throw error;
+    return post(cluster, namespace, body, retries - 1);
+  });
+
 /** Creates a pod, which goes when the test `t` ends. */
 export async function create(t, cluster, body, namespace = "default") {
-  const pod = handle(cluster, await cluster.api.send("POST", `/api/v1/namespaces/${namespace}/pods`, { body }));
+  const pod = handle(cluster, await post(cluster, namespace, body));
   t?.teardown(pod.remove);
   return pod;
 }
