@@ -179,12 +179,15 @@ t.test("boosts shrink ahead of bare pods that fill their quota", async (t) => {
   const scene = await labelledScene(t, { quota: { "limits.cpu": "12" } });
   await scene.deploy("Deployment", "web", ONE, { replicas: 2 });
   await areRaised(scene, 2, "web", 3000n);
+  const quota = `/api/v1/namespaces/${scene.namespace}/resourcequotas/quota`;
+  let recounts = 0;
   // The API server judges a dry run by its cached copy of the quota, which may not count the last pod yet.
   const hasRoom = async () => {
-    const { status } = await cluster.api.send("GET", `/api/v1/namespaces/${scene.namespace}/resourcequotas/quota`);
-    const used = toMilli(status.used["limits.cpu"]);
-    const isUpToDate = used === sum(limitsOf(await scene.pods()));
-    return isUpToDate && used <= 11_000n && dryRun(cluster, scene.namespace, scene.body(ONE));
+    const used = toMilli((await cluster.api.send("GET", quota)).status.used["limits.cpu"]);
+    const limits = sum(limitsOf(await scene.pods()));
+    // A recount that has overwritten a charge can stand for five minutes. A change of `hard` brings another.
+    if (used < limits) await cluster.api.send("PATCH", quota, { body: { spec: { hard: { pods: 100 + recounts++ } } } });
+    return used === limits && used <= 11_000n && dryRun(cluster, scene.namespace, scene.body(ONE));
   };
   for (const _ of range(10)) {
     // No pod is refused, so nothing but the others' use of the quota makes the boosts shrink.
