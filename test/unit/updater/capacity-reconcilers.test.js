@@ -363,8 +363,7 @@ const requestsOf = (apps) => apps.reduce((sum, app) => sum + Number(toMilli(app.
 /** Plays the quota controller for a quota on `requests.cpu`. `others` is what other pods use of it, in millicores. */
 async function underQuota(hard, apps, world, others = 0, seconds = 10) {
   for (let tenths = 0; tenths < seconds * 10; tenths++) {
-    const status = { hard: { cpu: hard }, used: { cpu: `${requestsOf(apps) + others}m` } };
-    world.put("resourcequotas", { metadata: { name: "q", namespace: "default" }, status });
+    setQuota(world, `${requestsOf(apps) + others}m`, hard);
     await world.wait(0.1);
   }
 }
