@@ -36,7 +36,7 @@ interface Seen extends QuotaUse {
   /** The quotas' usage may lack a raise. */
   mayLackRaise: boolean;
   /** The last use of the quotas that was seen while no raise was under way or in doubt. */
-  withoutRaises: QuotaUse;
+  beforeRaises: QuotaUse;
 }
 
 function isReported({ pod, isRaise }: RecentResize, borrowers: ReadonlyMap<string, Borrower>): boolean {
@@ -65,7 +65,7 @@ function nextSeen(seen: Seen | undefined, use: QuotaUse, now: number): Seen {
   const mayLackRaise =
     resizes.some(({ isRaise }) => isRaise) || (!!seen?.mayLackRaise && isDeepStrictEqual(seen.quotas, use.quotas));
   const isRaising = mayLackRaise || use.borrowers.some(({ raise }) => raise);
-  return { ...use, resizes, mayLackRaise, withoutRaises: seen && isRaising ? seen.withoutRaises : use };
+  return { ...use, resizes, mayLackRaise, beforeRaises: seen && isRaising ? seen.beforeRaises : use };
 }
 
 export function quotaReconciler({ clock, log, metrics }: Dependencies, cache: Cache): Reconciler {
@@ -110,7 +110,7 @@ export function quotaReconciler({ clock, log, metrics }: Dependencies, cache: Ca
     if (quotas.length > 0 && borrowers.length + resizes.length > 0) seenByNamespace.set(namespace, seen);
     else seenByNamespace.delete(namespace);
 
-    const beforeRaises = seen.mayLackRaise ? seen.withoutRaises : undefined;
+    const beforeRaises = seen.mayLackRaise ? seen.beforeRaises : undefined;
     const refused = cache.refusedIn(namespaces);
     const state = { namespace, quotas, borrowers, beforeRaises, returned: resizes, refused, now };
     for (const each of refused.filter((pod) => pod.namespace === namespace)) {
